@@ -1,0 +1,68 @@
+"""What the state-space assessment is fitted to."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """One series of observations: catch at age, a survey at age, or a biomass index.
+
+    `values` has axes (year, age), over consecutive `years`, with NaN for missing. A biomass
+    index has no ages and one column. `time` is a survey's timing, as a fraction of the year.
+    """
+
+    name: str
+    kind: Literal["catch", "survey", "biomass"]
+    years: Ints
+    ages: Ints
+    values: Floats
+    time: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class AssessmentData:
+    """Observations and biology. The first fleet is the catch, in thousands of fish.
+
+    `years` and `ages` are those of the model's states, and span all fleets. Every table has
+    axes (year, age) over them; weights are in kg. The four catch tables are NaN in years that
+    their files do not cover, which can only be years without catch data.
+    """
+
+    years: Ints
+    ages: Ints
+    fleets: tuple[Fleet, ...]
+    natural_mortality: Floats
+    maturity: Floats
+    stock_weight: Floats
+    f_before_spawning: Floats
+    m_before_spawning: Floats
+    catch_weight: Floats
+    landed_fraction: Floats
+    landing_weight: Floats
+    discard_weight: Floats
+
+    def tables(self) -> dict[str, Floats]:
+        """The (year, age) tables by name."""
+        return {k: v for k, v in vars(self).items() if k not in ("years", "ages", "fleets")}
+
+    def peel(self, years: int) -> "AssessmentData":
+        """The data as they stood `years` ago: each fleet loses its own last years."""
+        if not 0 <= years < len(self.fleets[0].years) - 1:
+            raise InputError(
+                f"cannot peel {years} years from {len(self.fleets[0].years)} years of catch"
+            )
+        keep = [max(len(fleet.years) - years, 0) for fleet in self.fleets]
+        fleets = tuple(
+            replace(fleet, years=fleet.years[:n], values=fleet.values[:n])
+            for fleet, n in zip(self.fleets, keep, strict=True)
+        )
+        last = max(fleet.years[-1] for fleet in fleets if len(fleet.years))
+        n = int(np.searchsorted(self.years, last)) + 1
+        tables = {name: table[:n] for name, table in self.tables().items()}
+        return AssessmentData(self.years[:n], self.ages, fleets, **tables)
