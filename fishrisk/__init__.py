@@ -1,7 +1,8 @@
 """How much catch is safe when the stock assessment is uncertain?"""
 
+from fishrisk.advice.buffers import buffer, cv_from_sigma, sigma_from_cv
 from fishrisk.errors import InputError
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError"]
+__all__ = ["InputError", "buffer", "cv_from_sigma", "sigma_from_cv"]

@@ -1,0 +1,55 @@
+"""The P* buffer: the fraction of a lognormal OFL that is exceeded with probability P*."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from fishrisk.arguments import numbers, plain, together
+
+
+def buffer(sigma: ArrayLike, p_star: ArrayLike) -> Any:
+    """ABC / OFL = exp(sigma * z), with z the standard normal quantile of `p_star`.
+
+    Ralston et al. (2011); Wetzel & Hamel (2023), eq. 4. The OFL estimate is taken as the median
+    of a lognormal distribution whose log has standard deviation `sigma`, and `p_star` is the
+    accepted probability that the ABC exceeds the true OFL. The arguments broadcast; two scalars
+    give a float. The result is a multiplier (0.939), not a reduction (6.1%).
+
+    `sigma` must be above zero: an assessment run without a Hessian prints a standard error of
+    zero, which means unknown, and must not turn into "no buffer". `p_star` must be above 0 and
+    at most 0.5, since an ABC may not exceed the OFL.
+    """
+    sigmas, risks = together(sigma=checked_sigma(sigma), p_star=checked_p_star(p_star))
+    return plain(np.exp(sigmas * ndtri(risks)))
+
+
+def overfishing_probability(fraction: ArrayLike, sigma: ArrayLike) -> Any:
+    """The P* of catching `fraction` of the OFL: the inverse of `buffer`. Broadcasts."""
+    fractions, sigmas = together(
+        fraction=numbers("fraction of the OFL", fraction, at_least=0), sigma=checked_sigma(sigma)
+    )
+    with np.errstate(divide="ignore"):
+        return plain(ndtr(np.log(fractions) / sigmas))
+
+
+def sigma_from_cv(cv: ArrayLike) -> Any:
+    """Log-scale standard deviation of a lognormal, sqrt(ln(1 + CV^2)). A CV of 100% is 1."""
+    return plain(np.sqrt(np.log1p(numbers("cv", cv, at_least=0, at_most=1e100) ** 2)))
+
+
+def cv_from_sigma(sigma: ArrayLike) -> Any:
+    """Coefficient of variation of a lognormal, sqrt(exp(sigma^2) - 1)."""
+    return plain(np.sqrt(np.expm1(numbers("sigma", sigma, at_least=0, at_most=25) ** 2)))
+
+
+def checked_sigma(sigma: ArrayLike) -> Any:
+    """`sigma` as an array, if a buffer can rest on it."""
+    hint = "a standard error of zero means unknown, not certain; a CV of 60% is 0.6"
+    return numbers("sigma", sigma, above=0, at_most=10, hint=hint)
+
+
+def checked_p_star(p_star: ArrayLike) -> Any:
+    """`p_star` as an array, if it keeps the ABC at or below the OFL."""
+    return numbers("p_star", p_star, above=0, at_most=0.5, hint="a risk of 45% is 0.45")
