@@ -1,0 +1,89 @@
+"""Limits on input and run size, all far above real use, and checks for arguments."""
+
+import math
+import reprlib
+from collections.abc import Collection
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000  # on disk, and again once unzipped
+MAX_TABLE_BYTES = 100_000_000  # a CSV file or workbook, on disk and unzipped
+MAX_SMALL_FILE_BYTES = 10_000_000  # a Lowestoft, configuration or parameter file
+MAX_CELLS = 10_000_000
+MAX_NESTING = 50
+MAX_AGES = 500
+MAX_YEARS = 2_000
+MAX_FLEETS = 200
+MAX_REPLICATES = 1_000_000
+MAX_RUN_VALUES = 500_000_000  # numbers held at once: 4 GB
+
+T = TypeVar("T")
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: short, whatever its size."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """`value` as a finite float from `low` to `high`; with `strict`, not equal to either."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number{_span(low, high, strict)}; got {shown(value)}")
+    return float(numbers(name, value, low, high, strict=strict))
+
+
+def numbers(
+    name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> Floats:
+    """Like `number`, for a scalar or an array of any shape."""
+    expected = f"{name} must be a number{_span(low, high, strict)}"
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iuf":
+            if not all(isinstance(v, Real) and not isinstance(v, bool) for v in array.flat):
+                raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{expected}; got {shown(values)}") from None
+    inside = (array > low) & (array < high) if strict else (array >= low) & (array <= high)
+    good = inside & np.isfinite(array)
+    if not good.all():
+        raise InputError(f"{expected}; got {array[~good].flat[0]:g}")
+    return array
+
+
+def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    """`value` as an int from `low` to `high`. A float such as 1e3 is accepted."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (real and low <= value <= high and abs(value) < 2**63 and value == int(value)):
+        raise InputError(f"{name} must be a whole number{_span(low, high)}; got {shown(value)}")
+    return int(value)
+
+
+def choice(name: str, value: T, options: Collection[T]) -> T:
+    """`value`, if it is one of `options`."""
+    if not (value is None or np.isscalar(value)) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise InputError(f"{name} must be one of {listed}; got {shown(value)}")
+    return value
+
+
+def run_size(limit: int = MAX_RUN_VALUES, **sizes: int) -> None:
+    """Refuse a run too large to hold, as in `run_size(replicates=n, years=y, ages=a)`."""
+    total = math.prod(int(size) for size in sizes.values())
+    if total > limit:
+        parts = " x ".join(f"{size:,} {name.replace('_', ' ')}" for name, size in sizes.items())
+        raise InputError(f"the run is too large: {parts} is {total:,}; the limit is {limit:,}")
+
+
+def _span(low: float, high: float, strict: bool = False) -> str:
+    bounds = [("above" if strict else "at least", low), ("below" if strict else "at most", high)]
+    words = [f"{word} {bound:,.10g}" for word, bound in bounds if math.isfinite(bound)]
+    return ", " + " and ".join(words) if words else ""
