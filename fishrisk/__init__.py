@@ -2,7 +2,8 @@
 
 from fishrisk.advice.buffers import buffer, cv_from_sigma, sigma_from_cv
 from fishrisk.errors import InputError
+from fishrisk.sigma.historical import historical_sigma
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "buffer", "cv_from_sigma", "sigma_from_cv"]
+__all__ = ["InputError", "buffer", "cv_from_sigma", "historical_sigma", "sigma_from_cv"]

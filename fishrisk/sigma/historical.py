@@ -1,0 +1,218 @@
+"""Sigma from the disagreement among past assessments of a stock (Ralston et al. 2011)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.arguments import whole_number
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.sigma import intervals
+from fishrisk.sigma.history import SERIES, checked_history, list_assessments
+
+DIVISORS = ("degrees_of_freedom", "residuals")
+APPROACHES = ("mean", "ratios", "newest")
+_SUMS = ["n", "df", "total", "sum_squares"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HistoricalSigma:
+    """Among-assessment variation in log biomass.
+
+    by_stock: stock, assessments (those compared), first_year, last_year, n (deviations),
+        df (the sum over years of estimates less one), total and sum_squares (of deviations), sigma.
+    residuals: stock, assessment, year, residual; for "ratios", each pair's log ratio over sqrt(2).
+    excluded: stock, reason, for each stock that gave no deviation.
+    """
+
+    by_stock: pd.DataFrame
+    residuals: pd.DataFrame
+    excluded: pd.DataFrame
+    divisor: str
+    approach: str
+    window: int | None
+
+    @property
+    def sigma(self) -> float:
+        """Pooled with every deviation weighing the same (the paper's method 2)."""
+        return float(self._sigma_of(self.by_stock[_SUMS].to_numpy(float).sum(axis=0)))
+
+    @property
+    def sigma_equal_stocks(self) -> float:
+        """Pooled with every stock weighing the same (method 1): their root mean square."""
+        return float(np.sqrt((self.by_stock["sigma"] ** 2).mean()))
+
+    @property
+    def n(self) -> int:
+        """The number of deviations."""
+        return int(self.by_stock["n"].sum())
+
+    @property
+    def df(self) -> int:
+        """Degrees of freedom that go with the divisor, if the deviations were independent."""
+        if self.divisor == "residuals" and self.approach != "ratios":
+            return self.n - 1
+        return int(self.by_stock["df"].sum())
+
+    def independent_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The chi-square interval. It is too narrow: a stock's deviations are correlated."""
+        return intervals.chi_square_interval(self.sigma, self.df, level)
+
+    def interval(
+        self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
+    ) -> tuple[float, float]:
+        """The percentile interval from resampling whole stocks; (nan, nan) for one stock."""
+        totals = intervals.resampled_totals(self.by_stock[_SUMS], seed=seed, draws=draws)
+        low, high = intervals.percentile_interval(self._sigma_of(totals), level)
+        return (float(low), float(high)) if len(self.by_stock) > 1 else (np.nan, np.nan)
+
+    def select(self, stocks: Iterable[str]) -> "HistoricalSigma":
+        """The same estimate for some of the stocks."""
+        wanted = [stocks] if isinstance(stocks, str) else list(stocks)
+        known = set(self.by_stock["stock"])
+        unknown = [stock for stock in wanted if stock not in known]
+        if unknown or not wanted:
+            raise InputError(f"expected one or more stocks that have a sigma; got {unknown}")
+        return replace(
+            self,
+            by_stock=self.by_stock[self.by_stock["stock"].isin(wanted)].reset_index(drop=True),
+            residuals=self.residuals[self.residuals["stock"].isin(wanted)].reset_index(drop=True),
+            excluded=self.excluded.iloc[:0],
+        )
+
+    def by_group(
+        self, groups: Mapping[str, str], level: float = 0.95, *, seed: int = 1, draws: int = 10_000
+    ) -> pd.DataFrame:
+        """Pooled sigma and its interval for each group; `groups` gives every stock's group."""
+        labels = self.by_stock["stock"].map(groups)
+        if labels.isna().any():
+            raise InputError(f"no group is given for {list(self.by_stock['stock'][labels.isna()])}")
+        rows = []
+        for group, stocks in self.by_stock["stock"].groupby(labels, sort=False):
+            part = self.select(stocks)
+            limits = part.interval(level, seed=seed, draws=draws)
+            rows.append((group, len(stocks), part.sigma, *limits, part.sigma_equal_stocks, part.n))
+        columns = ["group", "stocks", "sigma", "low", "high", "sigma_equal_stocks", "n"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def _sigma_of(self, sums: Floats) -> Floats:
+        return _sigma_from_sums(sums, self.divisor, self.approach)
+
+    def __repr__(self) -> str:
+        left_out = f", {len(self.excluded)} left out" if len(self.excluded) else ""
+        return (
+            f"Historical sigma {self.sigma:.3f} from {len(self.by_stock)} stocks{left_out} "
+            f"({self.n} deviations, approach {self.approach}, divisor {self.divisor})"
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.by_stock.drop(columns=["total", "sum_squares"])
+        return f"<p>{self!r}</p>{table.to_html(index=False, float_format='{:.3f}'.format)}"
+
+
+def historical_sigma(
+    history: pd.DataFrame,
+    divisor: str = "degrees_of_freedom",
+    *,
+    window: int | None = 20,
+    approach: str = "mean",
+) -> HistoricalSigma:
+    """The standard deviation of log biomass among repeated assessments, by stock and pooled.
+
+    history: columns stock, assessment, year and biomass, in any one unit within a stock.
+    divisor: "degrees_of_freedom" follows the equation of Ralston et al. (2011) and allows for the
+        fitted year means. "residuals" takes the plain sample standard deviation of the deviations,
+        which gives the published values and is biased low.
+    window: years used, counted back from the last of each stock's newest assessment; None for all.
+    approach: deviations from each year's "mean" log biomass (the paper's approach 2), log "ratios"
+        of all pairs over sqrt(2) (approach 1), or deviations from the "newest" assessment (3).
+    """
+    for name, value, allowed in ("divisor", divisor, DIVISORS), ("approach", approach, APPROACHES):
+        if not isinstance(value, str) or value not in allowed:
+            raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+    history = checked_history(history)
+    rows = comparable_rows(history, window, need_newest=approach == "newest")
+    residuals = _deviations(rows, approach)
+
+    by_stock = rows.groupby("stock", sort=False).agg(
+        assessments=("assessment", "nunique"),
+        first_year=("year", "min"),
+        last_year=("year", "max"),
+        estimates=("year", "size"),
+        years=("year", "nunique"),
+    )
+    deviations = residuals["residual"].groupby(residuals["stock"], sort=False)
+    by_stock["n"] = deviations.size()
+    by_stock["df"] = by_stock.pop("estimates") - by_stock.pop("years")
+    by_stock["total"] = deviations.sum()
+    by_stock["sum_squares"] = (residuals["residual"] ** 2).groupby(residuals["stock"]).sum()
+    if divisor == "residuals":  # one deviation has no sample standard deviation
+        by_stock = by_stock[by_stock["n"] > 1]
+        residuals = residuals[residuals["stock"].isin(by_stock.index)]
+    if by_stock.empty:
+        raise InputError(
+            "no stock has two assessments that overlap"
+            + (f" in the last {window} years of its newest" if window else "")
+            + "; sigma needs repeated estimates of the same years"
+        )
+    by_stock["sigma"] = _sigma_from_sums(by_stock[_SUMS].to_numpy(float), divisor, approach)
+
+    counts = history.groupby("stock", sort=False)["assessment"].nunique()
+    by_stock = by_stock.loc[counts.index[counts.index.isin(by_stock.index)]]
+    left_out = counts.drop(by_stock.index)
+    reasons = np.where(left_out > 1, "too little overlap in the window", "only one assessment")
+    excluded = pd.DataFrame({"stock": left_out.index, "reason": reasons})
+    return HistoricalSigma(
+        by_stock.reset_index(),
+        residuals.reset_index(drop=True),
+        excluded,
+        divisor,
+        approach,
+        window,
+    )
+
+
+def comparable_rows(
+    history: pd.DataFrame, window: int | None, *, need_newest: bool = False
+) -> pd.DataFrame:
+    """Rows in the window whose year has two or more estimates, with `log` and `newest` added."""
+    newest = list_assessments(history).groupby("stock", sort=False).tail(1).set_index("stock")
+    rows = history.assign(
+        log=np.log(history["biomass"]),
+        newest=history["assessment"] == history["stock"].map(newest["assessment"]),
+    )
+    if window is not None:
+        window = whole_number("window", window, at_least=1, at_most=9999)
+        years_back = rows["stock"].map(newest["last_year"]) - rows["year"]
+        rows = rows[years_back.between(0, window - 1)]
+    by_year = rows.groupby(["stock", "year"], sort=False)["newest"]
+    keep = by_year.transform("size") > 1
+    return rows[keep & by_year.transform("any") if need_newest else keep]
+
+
+def _deviations(rows: pd.DataFrame, approach: str) -> pd.DataFrame:
+    keys = [rows["stock"], rows["year"]]
+    if approach == "mean":
+        rows = rows.assign(residual=rows["log"] - rows["log"].groupby(keys).transform("mean"))
+    elif approach == "newest":
+        reference = rows["log"].where(rows["newest"]).groupby(keys).transform("max")
+        rows = rows.assign(residual=rows["log"] - reference)[~rows["newest"]]
+    else:
+        pairs = int((rows.groupby(keys).size() ** 2).sum())
+        if pairs > 20_000_000:
+            raise InputError(f"{pairs:,} ratios are too many; use the approach 'mean'")
+        rows = rows.merge(rows[[*SERIES, "year", "log"]], on=["stock", "year"], suffixes=("", "_j"))
+        rows = rows[rows["assessment"] != rows["assessment_j"]]
+        rows = rows.assign(residual=(rows["log"] - rows["log_j"]) / np.sqrt(2))
+    return rows[[*SERIES, "year", "residual"]]
+
+
+def _sigma_from_sums(sums: Floats, divisor: str, approach: str) -> Floats:
+    """Sigma from sums [..., (n, df, total, sum_squares)]."""
+    n, df, total, sum_squares = np.moveaxis(sums, -1, 0)
+    if divisor == "residuals":
+        return np.sqrt(np.maximum(sum_squares - total**2 / n, 0) / (n - 1))
+    # No mean is fitted to ratios, so each one counts.
+    return np.sqrt(sum_squares / (n if approach == "ratios" else df))
