@@ -9,7 +9,7 @@ from fishrisk.errors import InputError
 
 COLUMNS = ["stock", "assessment", "year", "biomass"]
 SERIES = ["stock", "assessment"]
-_YEAR_IN_LABEL = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
+YEAR_IN_LABEL = re.compile(r"(?<!\d)(?:19|20|21)[0-9]{2}(?!\d)")
 
 
 def checked_history(history: pd.DataFrame) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def list_assessments(history: pd.DataFrame) -> pd.DataFrame:
     series = history.groupby(SERIES, sort=False)["year"].agg(first_year="min", last_year="max")
     series = series.reset_index()
     labels = [str(label) for label in series["assessment"]]
-    found = [_YEAR_IN_LABEL.search(label) for label in labels]
+    found = [YEAR_IN_LABEL.search(label) for label in labels]
     series["assessed"] = [
         int(match[0]) if match else last
         for match, last in zip(found, series["last_year"], strict=True)
