@@ -1,0 +1,206 @@
+"""A stock at the start of its first projection year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishrisk import arguments
+from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk.errors import InputError
+from fishrisk.population.dynamics import survival, survivorship
+from fishrisk.population.recruitment import Recruitment
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stock:
+    """Numbers, biology and fishery of one stock. Change one with `dataclasses.replace`.
+
+    A *group* is one sex or growth morph in one area. Wherever a function takes `f`, it is a
+    multiplier: F at age is f x the sum over fleets of `relative_f` x `selectivity`.
+
+    Attributes
+    ----------
+    year : the first projection year.
+    first_age : the age at recruitment. Recruits come from the spawning that many years before.
+    numbers : (group, age) at the start of `year`, in any one unit (fish, thousands).
+    natural_mortality : (group, age), per year.
+    fecundity : (group, age), spawning output in `ssb_unit` per unit of numbers, mature or not.
+    selectivity : (fleet, group, age), the selectivity that kills: landings and dead discards.
+    selected_weight : (fleet, group, age), selectivity of the fish that count as yield times their
+        weight, in tonnes per unit of numbers. `catch_basis` says which fish those are.
+    relative_f : (fleet,), each fleet's F when f is 1.
+    recruit_split : (group,), the share of recruits that each group gets.
+    female : (group,), the groups that hold females.
+    f_before_spawning, m_before_spawning : fractions of F and M before spawning; one, or by age.
+    pope : F is a mid-year harvest rate (Pope's approximation), not a continuous rate.
+    movement : (age, from group, to group), the fractions of survivors that move at year's end.
+    past_ssb : spawning output of the years before `year`, oldest first. Needed only when
+        `first_age` is 2 or more; years not given take the first projection year's value.
+    current_f : the recent multiplier, which sets `spawning_biomass` when F precedes spawning.
+    spr_target : the source's target spawning potential ratio, if it has one.
+    fixed_catches : tonnes by year, that the source's own forecast treats as already decided.
+    notes : what the reader assumed or could not reconcile. Show them with any result.
+    """
+
+    name: str = "stock"
+    year: int
+    first_age: int
+    numbers: Floats
+    natural_mortality: Floats
+    fecundity: Floats
+    selectivity: Floats
+    selected_weight: Floats
+    relative_f: Floats = field(default_factory=lambda: np.ones(1))
+    recruitment: Recruitment | None = None
+    recruit_split: Floats = field(default_factory=lambda: np.ones(1))
+    female: Flags = field(default_factory=lambda: np.ones(1, dtype=bool))
+    f_before_spawning: Floats | float = 0.0
+    m_before_spawning: Floats | float = 0.0
+    plus_group: bool = True
+    pope: bool = False
+    movement: Floats | None = None
+    past_ssb: tuple[float, ...] = ()
+    current_f: float = 0.0
+    spr_target: float | None = None
+    fixed_catches: Mapping[int, float] = field(default_factory=dict)
+    fleets: tuple[str, ...] = ()
+    ssb_unit: str = "t"
+    catch_basis: str = "dead catch"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        shape = self._checked("numbers", self.numbers).shape
+        if len(shape) != 2 or shape[0] < 1 or shape[1] < 2:
+            raise InputError(f"{self.name}: numbers must be (group, age), two ages or more")
+        groups, ages = shape
+        fleets = self._checked("relative_f", self.relative_f).size
+        for name, wanted, at_most in (
+            ("numbers", shape, None),
+            ("natural_mortality", shape, 50),
+            ("fecundity", shape, None),
+            ("selectivity", (fleets, *shape), None),
+            ("selected_weight", (fleets, *shape), None),
+            ("relative_f", (fleets,), None),
+            ("recruit_split", (groups,), 1),
+            ("f_before_spawning", shape, 1),
+            ("m_before_spawning", shape, 1),
+        ):
+            self._store(name, self._checked(name, getattr(self, name), at_most), wanted)
+        self._store("female", np.asarray(self.female, dtype=bool), (groups,))
+        if self.movement is not None:
+            moves = self._checked("movement", self.movement, 1)
+            self._store("movement", moves, (ages, groups, groups))
+            if not np.allclose(self.movement.sum(axis=-1), 1.0):
+                raise InputError(f"{self.name}: movement from each group must sum to 1")
+        for name in ("year", "first_age"):
+            whole = arguments.whole_number(f"{self.name}: {name}", getattr(self, name), at_least=0)
+            object.__setattr__(self, name, whole)
+        self._checked("current_f", self.current_f)
+        self._checked("past_ssb", self.past_ssb)
+        self._checked("fixed_catches", list(self.fixed_catches.values()))
+        if self.spr_target is not None:
+            arguments.number(f"{self.name}: spr_target", self.spr_target, above=0, at_most=1)
+        if not np.isclose(self.recruit_split.sum(), 1.0):
+            raise InputError(f"{self.name}: recruit_split must sum to 1 over the {groups} groups")
+        if self.plus_group and not self.natural_mortality[:, -1].all():
+            raise InputError(f"{self.name}: natural mortality must be above 0 in the plus group")
+        if self.first_age == 0 and self.fecundity[:, 0].any():
+            raise InputError(f"{self.name}: recruits of age 0 cannot spawn; give them maturity 0")
+        if self.pope and np.any(self.f_before_spawning):
+            raise InputError(f"{self.name}: with Pope's approximation no F can precede spawning")
+
+    def _checked(self, name: str, value: Any, at_most: float | None = None) -> Floats:
+        return arguments.numbers(f"{self.name}: {name}", value, at_least=0, at_most=at_most)
+
+    def _store(self, name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+        try:
+            full = np.broadcast_to(array, shape).copy()
+        except ValueError:
+            raise InputError(
+                f"{self.name}: {name} must have shape {shape}; got {array.shape}"
+            ) from None
+        full.flags.writeable = False
+        object.__setattr__(self, name, full)
+
+    @classmethod
+    def from_ages(
+        cls,
+        *,
+        numbers: Any,
+        natural_mortality: Any,
+        fecundity: Any,
+        selectivity: Any,
+        catch_weight: Any,
+        discard_selectivity: Any = 0.0,
+        **fields: Any,
+    ) -> "Stock":
+        """A stock of one sex, area and fleet, from vectors by age.
+
+        `catch_weight` is in tonnes per unit of numbers (kg, for numbers in thousands). Fish taken
+        by `discard_selectivity` die but are not yield. `fields` go to `Stock`: `year` and
+        `first_age` are required.
+        """
+        given = {
+            "numbers": numbers,
+            "selectivity": selectivity,
+            "catch_weight": catch_weight,
+            "discard_selectivity": discard_selectivity,
+        }
+        alive, landed, weight, discarded = arguments.together(
+            **{name: arguments.numbers(name, value, at_least=0) for name, value in given.items()}
+        )
+        if discarded.any():
+            fields.setdefault("catch_basis", "landings")
+        return cls(
+            numbers=alive[None],
+            natural_mortality=natural_mortality,
+            fecundity=fecundity,
+            selectivity=landed + discarded,
+            selected_weight=landed * weight,
+            **fields,
+        )
+
+    @property
+    def ages(self) -> Ints:
+        return self.first_age + np.arange(self.numbers.shape[1])
+
+    @cached_property
+    def total_selectivity(self) -> Floats:
+        """(group, age): F at age when f is 1."""
+        return np.tensordot(self.relative_f, self.selectivity, axes=1)
+
+    @cached_property
+    def total_selected_weight(self) -> Floats:
+        """(group, age): `selected_weight` summed over fleets when f is 1."""
+        return np.tensordot(self.relative_f, self.selected_weight, axes=1)
+
+    @property
+    def m_by_sex(self) -> dict[str, float]:
+        """M of "female" and, if the stock has them, "male": the mean over the ages that spawn.
+
+        Ages are weighted by their share of unfished spawning output, so that the high M of
+        juveniles in an age-varying schedule does not count.
+        """
+        m = self.natural_mortality
+        alive = self.recruit_split[:, None] * survivorship(
+            survival(0.0, m), plus_group=self.plus_group
+        )
+        by_age = (alive * self.fecundity).sum(axis=0)
+        weights = self.recruit_split[:, None] * (by_age if by_age.any() else np.ones(m.shape[1]))
+        sexes = {"female": self.female, "male": ~self.female}
+        return {
+            sex: float(np.average(m[groups], weights=weights[groups]))
+            for sex, groups in sexes.items()
+            if weights[groups].any()
+        }
+
+    def __repr__(self) -> str:
+        summary = (
+            f"Stock {self.name!r} at the start of {self.year}: ages {self.first_age}-"
+            f"{self.ages[-1]}{'+' * self.plus_group}, {len(self.numbers)} group(s), "
+            f"{len(self.relative_f)} fleet(s), spawning output in {self.ssb_unit}"
+        )
+        return "\n".join((summary, *self.notes))
