@@ -34,7 +34,7 @@ def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """`value` as a finite float from `low` to `high`; with `strict`, not equal to either."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not _is_real(value):
         raise InputError(f"{name} must be a number{_span(low, high, strict)}; got {shown(value)}")
     return float(numbers(name, value, low, high, strict=strict))
 
@@ -46,9 +46,8 @@ def numbers(
     expected = f"{name} must be a number{_span(low, high, strict)}"
     try:
         array = np.asarray(values)
-        if array.dtype.kind not in "iuf":
-            if not all(isinstance(v, Real) and not isinstance(v, bool) for v in array.flat):
-                raise TypeError
+        if array.dtype.kind not in "iuf" and not all(map(_is_real, array.flat)):
+            raise TypeError
         array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{expected}; got {shown(values)}") from None
@@ -61,8 +60,9 @@ def numbers(
 
 def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`. A float such as 1e3 is accepted."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (real and low <= value <= high and abs(value) < 2**63 and value == int(value)):
+    if not (
+        _is_real(value) and low <= value <= high and abs(value) < 2**63 and value == int(value)
+    ):
         raise InputError(f"{name} must be a whole number{_span(low, high)}; got {shown(value)}")
     return int(value)
 
@@ -81,6 +81,10 @@ def run_size(limit: int = MAX_RUN_VALUES, **sizes: int) -> None:
     if total > limit:
         parts = " x ".join(f"{size:,} {name.replace('_', ' ')}" for name, size in sizes.items())
         raise InputError(f"the run is too large: {parts} is {total:,}; the limit is {limit:,}")
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _span(low: float, high: float, strict: bool = False) -> str:

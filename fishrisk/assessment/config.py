@@ -26,3 +26,7 @@ class Config:
     scaled_years: Ints  # keyScaledYears
     catch_scale: Ints  # keyParScaledYA, (scaled year, age)
     fbar_ages: tuple[int, int]  # fbarRange, inclusive
+    # What a file declares, kept only to be checked against the data.
+    biomass_fleets: tuple[int, ...] | None = None  # where keyBiomassTreat is 2
+    plus_group_fleets: tuple[int, ...] = ()  # where a per-fleet maxAgePlusGroup is 1
+    source: str = "the configuration"

@@ -1,0 +1,170 @@
+"""A default configuration for a set of data, and the check that the two belong together."""
+
+import numpy as np
+
+from fishrisk.arrays import Flags, Ints
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.errors import InputError
+
+
+def default_config(data: AssessmentData) -> Config:
+    """A first model, close to SAM's default.
+
+    Each age has its own F and, in each survey, its own catchability, except that the two oldest
+    share. F increments are AR(1) over ages. There is one sd for F, one for recruitment, one for
+    survival and one per fleet. Fbar spans the ages that give the middle half of the catch weight.
+    """
+    ages, fleets = data.ages, data.fleets
+    f_state = _keys_by_age(_observed_ages(fleets[0], ages))
+    catchability = np.full((len(fleets), len(ages)), -1)
+    observation_sd = catchability.copy()
+    for i, fleet in enumerate(fleets):
+        columns = _columns(fleet, ages)
+        observation_sd[i, columns] = i
+        if i:
+            keys = np.maximum(_keys_by_age(_observed_ages(fleet, ages)), 0)
+            catchability[i, columns] = catchability.max() + 1 + keys[columns]
+    f_state[_columns(fleets[0], ages) & (f_state < 0)] = 0
+    return Config(
+        min_age=int(ages[0]),
+        max_age=int(ages[-1]),
+        plus_group=True,
+        f_state=f_state,
+        f_correlation=2 if f_state.max() > 0 else 0,
+        f_sd=np.minimum(f_state, 0),
+        n_sd=np.minimum(np.arange(len(ages)), 1),
+        catchability=catchability,
+        observation_sd=observation_sd,
+        observation_correlation=("ID",) * len(fleets),
+        age_distance=np.full((len(fleets), len(ages) - 1), -1),
+        scaled_years=np.arange(0),
+        catch_scale=np.empty((0, len(ages)), dtype=np.int64),
+        fbar_ages=_main_ages(data),
+    )
+
+
+def check_config(data: AssessmentData, config: Config) -> None:
+    """Raise InputError unless every observation has its parameters, and every parameter a use."""
+    try:
+        _check_shapes(data, config)
+        _check_fleets(data, config)
+        _check_keys(data, config)
+    except InputError as error:
+        raise InputError(f"{config.source}: {error}") from None
+
+
+def _columns(fleet: Fleet, ages: Ints) -> Flags:
+    """The columns of a key matrix that a fleet uses."""
+    return ages == ages[0] if fleet.kind == "biomass" else np.isin(ages, fleet.ages)
+
+
+def _observed_ages(fleet: Fleet, ages: Ints) -> Flags:
+    observed = _columns(fleet, ages)
+    observed[observed] = ~np.isnan(fleet.values).all(axis=0)
+    return observed
+
+
+def _keys_by_age(observed: Flags) -> Ints:
+    """A key for each observed age but the oldest. Other ages share the key of the age below."""
+    return np.minimum(np.cumsum(observed) - 1, max(observed.sum() - 2, 0))
+
+
+def _main_ages(data: AssessmentData) -> tuple[int, int]:
+    catch = data.fleets[0]
+    weight = data.catch_weight[np.ix_(catch.years - data.years[0], catch.ages - data.ages[0])]
+    cumulative = np.nansum(catch.values * weight, axis=0).cumsum()
+    young, old = catch.ages[np.searchsorted(cumulative, cumulative[-1] * np.array([0.25, 0.75]))]
+    return int(young), int(old)
+
+
+def _check_shapes(data: AssessmentData, config: Config) -> None:
+    ages, fleets = len(data.ages), len(data.fleets)
+    if (config.min_age, config.max_age) != (data.ages[0], data.ages[-1]):
+        raise InputError(
+            f"minAge and maxAge are {config.min_age} and {config.max_age}, but the data have ages "
+            f"{data.ages[0]}-{data.ages[-1]}"
+        )
+    if ages < 2:
+        raise InputError("the model needs at least two ages")
+    if len(config.catchability) != fleets:
+        raise InputError(
+            f"the keys are for {len(config.catchability)} fleets, but the data have {fleets}: "
+            + ", ".join(repr(fleet.name) for fleet in data.fleets)
+        )
+    for name, keys, shape in (
+        ("keyLogFsta", config.f_state, (ages,)),
+        ("keyVarF", config.f_sd, (ages,)),
+        ("keyVarLogN", config.n_sd, (ages,)),
+        ("keyLogFpar", config.catchability, (fleets, ages)),
+        ("keyVarObs", config.observation_sd, (fleets, ages)),
+        ("keyCorObs", config.age_distance, (fleets, ages - 1)),
+        ("keyParScaledYA", config.catch_scale, (len(config.scaled_years), ages)),
+    ):
+        if not isinstance(keys, np.ndarray) or keys.dtype.kind != "i" or keys.shape != shape:
+            raise InputError(f"{name} must be an array of whole numbers with shape {shape}")
+    structures = config.observation_correlation
+    if len(structures) != fleets or set(structures) - {"ID", "AR", "US"}:
+        raise InputError(f"obsCorStruct must be ID, AR or US for each of {fleets} fleets")
+    if config.f_correlation not in (0, 1, 2):
+        raise InputError(f"corFlag = {config.f_correlation} is not supported; expected 0, 1 or 2")
+    young, old = config.fbar_ages
+    if not config.min_age <= young <= old <= config.max_age:
+        raise InputError(
+            f"fbarRange must run upwards within ages {config.min_age}-{config.max_age}; "
+            f"found {young} to {old}"
+        )
+    if (config.f_state[young - config.min_age : old - config.min_age + 1] < 0).all():
+        raise InputError(f"fbarRange must include a fished age; found {young} to {old}")
+
+
+def _check_fleets(data: AssessmentData, config: Config) -> None:
+    for i, fleet in enumerate(data.fleets):
+        biomass, name = fleet.kind == "biomass", f"fleet {i + 1} ({fleet.name!r})"
+        if config.biomass_fleets is not None and biomass != (i in config.biomass_fleets):
+            raise InputError(
+                f"keyBiomassTreat must be {2 if biomass else -1} for {name}, which is "
+                + ("a biomass index" if biomass else "by age")
+            )
+        if biomass and config.observation_correlation[i] != "ID":
+            raise InputError(f"obsCorStruct must be ID for {name}, which is a biomass index")
+        if i in config.plus_group_fleets and not biomass and fleet.ages[-1] < config.max_age:
+            raise InputError(
+                f"maxAgePlusGroup = 1 is not supported for {name}, whose last age "
+                f"({fleet.ages[-1]}) is below the model's ({config.max_age})"
+            )
+    years = config.scaled_years.tolist()
+    if len(set(years)) < len(years) or not set(years) <= set(data.fleets[0].years.tolist()):
+        raise InputError(f"keyScaledYears must be different years of the catch; found {years}")
+
+
+def _check_keys(data: AssessmentData, config: Config) -> None:
+    ages = data.ages
+    used = np.array([_columns(fleet, ages) for fleet in data.fleets])
+    surveyed = used & (np.arange(len(used)) > 0)[:, None]
+    autoregressive = np.array([kind == "AR" for kind in config.observation_correlation])
+    pairs = used[:, 1:] & used[:, :-1] & autoregressive[:, None]
+    # A state takes its sd from its youngest age.
+    first = np.isin(np.arange(len(ages)), np.unique(config.f_state, return_index=True)[1])
+    first &= config.f_state >= 0
+    everywhere = np.ones(len(ages), bool)
+    scaled = (config.catch_scale >= 0) & used[0]
+    for name, keys, needed, useful in (
+        ("keyLogFsta", config.f_state, _observed_ages(data.fleets[0], ages), everywhere),
+        ("keyVarF", config.f_sd, first, first),
+        ("keyVarLogN", config.n_sd, everywhere, everywhere),
+        ("keyLogFpar", config.catchability, surveyed, surveyed),
+        ("keyVarObs", config.observation_sd, used, used),
+        ("keyCorObs", config.age_distance, pairs, pairs),
+        ("keyParScaledYA", config.catch_scale, scaled, scaled),
+    ):
+        for *row, column in np.argwhere(needed & (keys < 0))[:1]:
+            fleet = f" of fleet {row[0] + 1} ({data.fleets[row[0]].name!r})" if row else ""
+            raise InputError(f"{name} needs a key for age {ages[column]}{fleet}; found none")
+        in_use = np.unique(keys[useful & (keys >= 0)])
+        if len(in_use) <= keys.max(initial=-1):
+            idle = np.setdiff1d(np.arange(len(in_use) + 1), in_use)[0]
+            raise InputError(
+                f"{name} has keys up to {keys.max()}, but nothing in the model or data uses key "
+                f"{idle}; keys must count up from 0 without gaps"
+            )

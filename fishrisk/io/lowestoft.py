@@ -1,0 +1,214 @@
+"""A folder of Lowestoft files as the data of an assessment."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.errors import InputError
+from fishrisk.io.lowestoft_files import AgeTable, read_age_table, read_surveys
+from fishrisk.io.text import PathLike, as_path
+
+# Kind: what it holds, and its other usual names.
+KINDS = {
+    "cn": ("catch numbers", ("canum",)),
+    "cw": ("catch weights", ("weca",)),
+    "sw": ("stock weights", ("west",)),
+    "nm": ("natural mortality", ("natmor", "natmort")),
+    "mo": ("maturity", ("matprop", "mat")),
+    "pf": ("the share of F before spawning", ("fprop", "propf")),
+    "pm": ("the share of M before spawning", ("mprop", "propm")),
+    "survey": ("survey indices", ("surveys", "fleet", "fleets", "tun", "tuning")),
+    "lf": ("the landed fraction", ("landfrac",)),
+    "lw": ("landing weights", ("wela",)),
+    "dw": ("discard weights", ("wedi",)),
+}
+_OPTIONAL = ("lf", "lw", "dw")
+_RECENT_YEARS = 3
+
+Paths = PathLike | Sequence[PathLike] | None
+
+
+def read_lowestoft(
+    folder: PathLike | None = None, *, decimal: str | None = None, **paths: Paths
+) -> AssessmentData:
+    """Read cn, cw, sw, nm, mo, pf, pm and survey files, and lf, lw and dw if present.
+
+    Files are found in `folder` by name (cn.dat, CANUM.TXT, cod_cn.dat). Any can be named
+    instead, as in `cn="catch.txt"`; `survey` may be a list. Catch is in thousands and weights
+    are in kg. Whatever is left out or filled in is reported by a warning.
+    """
+    limits.choice("decimal", decimal, (None, ".", ","))
+    files = find_files(folder, **paths)
+    surveys = [fleet for path in files.pop("survey") for fleet in read_surveys(path, decimal)]
+    tables = {kind: read_age_table(path, decimal) for kind, (path,) in files.items()}
+    catch = _catch(tables["cn"])
+    fleets = (catch, *surveys)
+    years = _union([fleet.years for fleet in fleets])
+    ages = _union([fleet.ages for fleet in fleets])
+    limits.whole(
+        "the number of years that the catch and surveys span", len(years), 1, limits.MAX_YEARS
+    )
+    caught = np.isin(years, catch.years[~np.isnan(catch.values).all(axis=1)])
+    later = years > years[caught][-1]
+
+    def biology(kind: str, high: float) -> Floats:
+        values = _on_grid(tables[kind], years, ages)
+        _carry_forward(values, later, tables[kind], years)
+        _check(values, np.ones(values.shape, bool), high, kind, tables[kind], years, ages, fleets)
+        return np.minimum(values, high)
+
+    def of_catch(kind: str, high: float, share: Floats | float = 1.0) -> Floats:
+        values = _on_grid(tables[kind], years, ages)
+        needed = np.outer(caught, np.isin(ages, catch.ages)) & (np.asarray(share) > 0)
+        if kind == "cw":  # a biomass index is predicted from catch weights
+            indexed = np.isin(years, _biomass_years(surveys))
+            _carry_forward(values, later & indexed, tables[kind], years)
+            needed |= np.outer(indexed, np.isin(ages, catch.ages))
+        # A weight or fraction may be left blank where there were no such fish.
+        _check(values, needed, high, kind, tables[kind], years, ages, fleets)
+        values[~(values >= 0)] = np.nan
+        known = caught | ~np.isnan(values[:, np.isin(ages, catch.ages)]).any(axis=1)
+        return np.where(known[:, None], np.minimum(np.nan_to_num(values), high), np.nan)
+
+    mortality, maturity = biology("nm", 20), biology("mo", 1)
+    weight = of_catch("cw", np.inf)
+    landed = of_catch("lf", 1) if "lf" in tables else np.where(np.isnan(weight), np.nan, 1.0)
+    data = AssessmentData(
+        years,
+        ages,
+        fleets,
+        natural_mortality=mortality,
+        maturity=maturity,
+        stock_weight=biology("sw", np.inf),
+        f_before_spawning=biology("pf", 1),
+        m_before_spawning=biology("pm", 1),
+        catch_weight=weight,
+        landed_fraction=landed,
+        landing_weight=of_catch("lw", np.inf, landed) if "lw" in tables else weight.copy(),
+        discard_weight=of_catch("dw", np.inf, 1 - landed) if "dw" in tables else weight.copy(),
+    )
+    if ages[-1] > catch.ages[-1]:
+        warnings.warn(
+            f"{tables['cn'].path} ends at age {catch.ages[-1]} and a survey at age {ages[-1]}, so "
+            "the last age of the catch is taken as a true age, not a plus group.",
+            stacklevel=2,
+        )
+    return data
+
+
+def find_files(folder: PathLike | None = None, **paths: Paths) -> dict[str, list[Path]]:
+    """The file (for surveys, the files) that `read_lowestoft` reads for each kind."""
+    root = None if folder is None else as_path(folder)
+    try:
+        present = sorted(path for path in root.iterdir() if path.is_file()) if root else []
+    except OSError as error:
+        raise InputError(
+            f"{root}: expected a folder of Lowestoft files ({error.strerror})"
+        ) from None
+    kind_of = {name: kind for kind, (_, others) in KINDS.items() for name in (kind, *others)}
+    files: dict[str, list[Path]] = {}
+    for name, given in paths.items():
+        kind = kind_of.get(name.lower()) or limits.choice("a kind of Lowestoft file", name, KINDS)
+        if given is not None:
+            several = kind == "survey" and isinstance(given, list | tuple) and given
+            listed = [as_path(path) for path in several or [given]]  # type: ignore[arg-type]
+            files[kind] = [root / p if root and (root / p).exists() else p for p in listed]
+    for kind, (content, others) in KINDS.items():
+        found = [] if kind in files else _named(present, (kind, *others))
+        if len(found) > 1:
+            raise InputError(
+                f"{root}: several files could hold {content} "
+                f"({', '.join(path.name for path in found)}); name one with {kind}="
+            )
+        if found:
+            files[kind] = found
+        if kind not in files and kind not in _OPTIONAL:
+            raise InputError(
+                f"{root or 'Lowestoft files'}: no file of {content}; expected {kind}.dat or "
+                f"{others[0].upper()}, or a path given as {kind}="
+            )
+    return files
+
+
+def _named(present: list[Path], names: tuple[str, ...]) -> list[Path]:
+    """Files with one of `names`, or failing that, with one after a prefix such as "cod_"."""
+    ending = rf"({'|'.join(names)})(\.(dat|txt|csv|prn))?(\.gz)?"
+    for prefix in ("", r"[^.~].*[-_. ]"):
+        if found := [p for p in present if re.fullmatch(prefix + ending, p.name, re.IGNORECASE)]:
+            return found
+    return []
+
+
+def _catch(table: AgeTable) -> Fleet:
+    values = np.where(table.values > 0, table.values, np.nan)
+    if np.isnan(values).all():
+        raise InputError(f"{table.path}: expected catch numbers above zero, found none")
+    return Fleet("Catch", "catch", table.years, table.ages, values)
+
+
+def _union(spans: list[Ints]) -> Ints:
+    joined = np.concatenate(spans)
+    return np.arange(joined.min(), joined.max() + 1)
+
+
+def _biomass_years(fleets: list[Fleet]) -> list[int]:
+    return [y for f in fleets if f.kind == "biomass" for y in f.years[~np.isnan(f.values[:, 0])]]
+
+
+def _on_grid(table: AgeTable, years: Ints, ages: Ints) -> Floats:
+    """The table over the model's years and ages, NaN where it has nothing."""
+    values = np.full((len(years), len(ages)), np.nan)
+    inside = np.ix_(np.isin(table.years, years), np.isin(table.ages, ages))
+    values[np.ix_(np.isin(years, table.years), np.isin(ages, table.ages))] = table.values[inside]
+    return values
+
+
+def _carry_forward(values: Floats, wanted: Flags, table: AgeTable, years: Ints) -> None:
+    """Give the `wanted` years that follow the file's end the mean of its last years."""
+    beyond = wanted & (years > table.years[-1])
+    recent = values[np.isin(years, table.years[-_RECENT_YEARS:])]
+    if beyond.any() and len(recent):
+        values[beyond] = recent.mean(axis=0)
+        if np.nan_to_num(np.ptp(recent, axis=0)).any():
+            warnings.warn(
+                f"{table.path} ends in {table.years[-1]}, before the surveys do; later years take "
+                f"the mean of its last {len(recent)}.",
+                stacklevel=2,
+            )
+
+
+def _check(
+    values: Floats,
+    needed: Flags,
+    high: float,
+    kind: str,
+    table: AgeTable,
+    years: Ints,
+    ages: Ints,
+    fleets: tuple[Fleet, ...],
+) -> None:
+    # Fractions that were computed and then rounded can pass 1 by a hair.
+    bad = np.argwhere(needed & ~((values >= 0) & (values <= high + 1e-4)))
+    if not len(bad):
+        return
+    year, age, value = years[bad[0, 0]], ages[bad[0, 1]], values[tuple(bad[0])]
+    content = KINDS[kind][0]
+    for unit, wanted, covered in (("year", year, table.years), ("age", age, table.ages)):
+        if wanted not in covered:
+            users = [f.name for f in fleets if wanted in (f.years if unit == "year" else f.ages)]
+            raise InputError(
+                f"{table.path}: expected {content} for {unit} {wanted}, found {unit}s "
+                f"{covered[0]}-{covered[-1]}. Extend the file, or shorten the {unit}s of "
+                f"{' and '.join(map(limits.shown, users)) or 'the surveys'}."
+            )
+    span = "of zero or more" if np.isinf(high) else f"from 0 to {high:g}"
+    raise InputError(
+        f"{table.path}, line {table.lines[year - table.years[0]]} (year {year}, age {age}): "
+        f"expected {content} {span}, found {'no value' if np.isnan(value) else f'{value:g}'}"
+    )
