@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishrisk.advice.buffers import checked_sigma
-from fishrisk.arguments import numbers, plain, together
+from fishrisk.arrays import plain, together
+from fishrisk.limits import numbers
 
 GROWTH_RATE = 0.075  # per year, as a fraction of the first year's sigma: all species together
 GROWTH_PER_M = 0.52  # their alternative, r = 0.52 M
@@ -20,7 +21,7 @@ def aged_sigma(sigma: ArrayLike, age: ArrayLike, rate: ArrayLike = GROWTH_RATE) 
     """
     sigmas, ages, rates = together(
         sigma=checked_sigma(sigma),
-        age=numbers("the assessment's age", age, at_least=0, at_most=1000),
-        rate=numbers("sigma's growth rate", rate, at_least=0, at_most=2),
+        age=numbers("the assessment's age", age, 0, 5000),
+        rate=numbers("sigma's growth rate", rate, 0, 2),
     )
     return plain(sigmas * (1 + rates * np.maximum(ages - 1, 0)))

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from fishrisk.arguments import numbers, plain, together
+from fishrisk.arrays import Floats, plain, together
+from fishrisk.errors import InputError
+from fishrisk.limits import numbers
 
 
 def buffer(sigma: ArrayLike, p_star: ArrayLike) -> Any:
@@ -28,7 +30,7 @@ def buffer(sigma: ArrayLike, p_star: ArrayLike) -> Any:
 def overfishing_probability(fraction: ArrayLike, sigma: ArrayLike) -> Any:
     """The P* of catching `fraction` of the OFL: the inverse of `buffer`. Broadcasts."""
     fractions, sigmas = together(
-        fraction=numbers("fraction of the OFL", fraction, at_least=0), sigma=checked_sigma(sigma)
+        fraction=numbers("fraction of the OFL", fraction, 0), sigma=checked_sigma(sigma)
     )
     with np.errstate(divide="ignore"):
         return plain(ndtr(np.log(fractions) / sigmas))
@@ -36,20 +38,25 @@ def overfishing_probability(fraction: ArrayLike, sigma: ArrayLike) -> Any:
 
 def sigma_from_cv(cv: ArrayLike) -> Any:
     """Log-scale standard deviation of a lognormal, sqrt(ln(1 + CV^2)). A CV of 100% is 1."""
-    return plain(np.sqrt(np.log1p(numbers("cv", cv, at_least=0, at_most=1e100) ** 2)))
+    return plain(np.sqrt(np.log1p(numbers("cv", cv, 0, 1e100) ** 2)))
 
 
 def cv_from_sigma(sigma: ArrayLike) -> Any:
     """Coefficient of variation of a lognormal, sqrt(exp(sigma^2) - 1)."""
-    return plain(np.sqrt(np.expm1(numbers("sigma", sigma, at_least=0, at_most=25) ** 2)))
+    return plain(np.sqrt(np.expm1(numbers("sigma", sigma, 0, 25) ** 2)))
 
 
-def checked_sigma(sigma: ArrayLike) -> Any:
+def checked_sigma(sigma: ArrayLike) -> Floats:
     """`sigma` as an array, if a buffer can rest on it."""
-    hint = "a standard error of zero means unknown, not certain; a CV of 60% is 0.6"
-    return numbers("sigma", sigma, above=0, at_most=10, hint=hint)
+    sigmas = numbers("sigma", sigma, 0, 10)
+    if not sigmas.all():
+        raise InputError("sigma must be above 0: a standard error of zero means unknown")
+    return sigmas
 
 
-def checked_p_star(p_star: ArrayLike) -> Any:
+def checked_p_star(p_star: ArrayLike) -> Floats:
     """`p_star` as an array, if it keeps the ABC at or below the OFL."""
-    return numbers("p_star", p_star, above=0, at_most=0.5, hint="a risk of 45% is 0.45")
+    risks = numbers("p_star", p_star, 0, 0.5)
+    if not risks.all():
+        raise InputError("p_star must be above 0: any catch carries some risk")
+    return risks
