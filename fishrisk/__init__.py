@@ -2,6 +2,7 @@
 
 from fishrisk.advice.buffers import buffer, cv_from_sigma, sigma_from_cv
 from fishrisk.assessment.configure import default_config
+from fishrisk.assessment.fit import assess
 from fishrisk.errors import InputError
 from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.io.lowestoft import read_lowestoft
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Recruitment",
     "Stock",
+    "assess",
     "buffer",
     "cv_from_sigma",
     "default_config",

@@ -51,6 +51,10 @@ class AssessmentData:
         """The (year, age) tables by name."""
         return {k: v for k, v in vars(self).items() if k not in ("years", "ages", "fleets")}
 
+    def columns(self, fleet: Fleet) -> Ints:
+        """The age index of each of a fleet's columns; a biomass index counts as the first age."""
+        return np.zeros(1, np.int64) if fleet.kind == "biomass" else fleet.ages - self.ages[0]
+
     def peel(self, years: int) -> "AssessmentData":
         """The data as they stood `years` ago: each fleet loses its own last years."""
         if not 0 <= years < len(self.fleets[0].years) - 1:

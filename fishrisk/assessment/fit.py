@@ -1,0 +1,153 @@
+"""Fitting the state-space assessment, and what a fit holds."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.arrays import Floats
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.configure import check_config, default_config
+from fishrisk.assessment.data import AssessmentData
+from fishrisk.assessment.model import Model
+from fishrisk.assessment.optimise import Estimates, differentiate, invert_hessian, minimise
+from fishrisk.assessment.quantities import numbers_and_f, summarise
+from fishrisk.assessment.start import cold_start, warm_start
+from fishrisk.assessment.uncertainty import Uncertainty
+from fishrisk.errors import InputError
+
+_COLD_TOLERANCE, _WARM_TOLERANCE = 1e-8, 1e-3
+_NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
+_RESTARTS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted assessment. Standard errors are worked out when first asked for.
+
+    `nll` is the negative log likelihood by the Laplace approximation. `values` are the fixed
+    parameters, named by `labels`. `states` has axes (year, state): log N by age in thousands,
+    then the log F states.
+    """
+
+    data: AssessmentData
+    config: Config
+    nll: float
+    converged: bool
+    labels: list[tuple[str, int]]
+    values: Floats
+    states: Floats
+    curvature: Floats = field(repr=False)  # the optimiser's, for warm starts
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(Model(self.data, self.config), self.values, self.states)
+
+    @property
+    def numbers(self) -> pd.DataFrame:
+        """Thousands of fish on 1 January, by year and age."""
+        return self._by_year_and_age(numbers_and_f(self.states, self.config)[0])
+
+    @property
+    def f(self) -> pd.DataFrame:
+        """Fishing mortality by year and age."""
+        return self._by_year_and_age(numbers_and_f(self.states, self.config)[1])
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The columns of `summary` that need no standard errors."""
+        columns = summarise(self.states, self.data, self.config)
+        return pd.DataFrame(columns, index=pd.Index(self.data.years, name="year"))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """By year: ssb, fbar, recruits, total_biomass and catch, in tonnes and thousands.
+
+        Each has a `_log_se` by the delta method, which includes the parameters' uncertainty, and
+        `_low` and `_high` limits two of those away, as in SAM.
+        """
+        nudge = 1e-5 * np.eye(self.states.shape[1])[:, None]
+        above, below = (summarise(self.states + d, self.data, self.config) for d in (nudge, -nudge))
+        columns = {}
+        for name, value in self.estimates.items():
+            slope = (above[str(name)] - below[str(name)]) / 2e-5
+            variance = np.einsum("iy,yij,jy->y", slope, self.uncertainty.state_covariance, slope)
+            se = np.sqrt(variance) / value
+            low, high = value * np.exp(-2 * se), value * np.exp(2 * se)
+            columns |= {name: value, f"{name}_low": low, f"{name}_high": high, f"{name}_log_se": se}
+        return pd.DataFrame(columns)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The fixed parameters under SAM's names and keys, with standard errors."""
+        se = np.sqrt(np.diag(self.uncertainty.parameter_covariance))
+        frame = pd.DataFrame(self.labels, columns=["name", "key"])
+        return frame.assign(estimate=self.values, se=se)
+
+    def _by_year_and_age(self, table: Floats) -> pd.DataFrame:
+        years, ages = pd.Index(self.data.years, name="year"), pd.Index(self.data.ages, name="age")
+        return pd.DataFrame(table, years, ages)
+
+    def __repr__(self) -> str:
+        years, outcome = self.data.years, "converged" if self.converged else "NOT CONVERGED"
+        return (
+            f"Fit of {years[0]}-{years[-1]}, {len(self.values)} parameters: "
+            f"negative log likelihood {self.nll:.4f}, {outcome}"
+        )
+
+
+def assess(
+    data: AssessmentData,
+    config: Config | None = None,
+    *,
+    start: Fit | None = None,
+    tolerance: float | None = None,
+) -> Fit:
+    """Fit the state-space model of Nielsen & Berg (2014) by the Laplace approximation.
+
+    The search ends when a further step promises less than `tolerance` in log likelihood: 1e-8
+    by default, and 1e-3 from a `start`, such as last year's fit. A search that tight (below
+    1e-4) also checks the Hessian, and only a minimum counts as converged.
+    """
+    config = default_config(data) if config is None else config
+    check_config(data, config)
+    if tolerance is None:
+        tolerance = _COLD_TOLERANCE if start is None else _WARM_TOLERANCE
+    tolerance = limits.number("tolerance", tolerance, 1e-10, 1)
+    model = Model(data, config)
+    if start is None:
+        at = cold_start(model, data, config)
+    else:
+        at = warm_start(model, data, config, start)
+    nll, converged = _search(model, at, tolerance)
+    if start is not None and not converged:
+        return assess(data, config)
+    if not np.isfinite(nll):
+        raise InputError(
+            "the data do not determine the stock's numbers and F: check that the catch covers "
+            "every fished age, and that the surveys overlap it"
+        )
+    labels = model.parameters.labels
+    return Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
+
+
+def _search(model: Model, at: Estimates, tolerance: float) -> tuple[float, bool]:
+    """BFGS; a tight search goes on from the true Hessian until that finds nothing more."""
+    observed, rough = model.observed[None], max(tolerance, _NEAR_ENOUGH / 10)
+    (nll,), (converged,) = minimise(model, observed, at, rough)
+    if tolerance >= _NEAR_ENOUGH or not np.isfinite(nll):
+        return float(nll), bool(converged)
+    for _ in range(_RESTARTS):
+        covariance, is_minimum = invert_hessian(differentiate(model, at.values[0], at.states[0])[0])
+        if np.isnan(covariance).any():
+            break
+        before, at.curvature[0] = nll, covariance
+        (nll,), (converged,) = minimise(model, observed, at, tolerance, steps=100)
+        if not converged:
+            (nll,), (converged,) = minimise(model, observed, at, _NEAR_ENOUGH, steps=1)
+        at.curvature[0] = covariance
+        if converged and is_minimum and before - nll < 10 * _NEAR_ENOUGH:
+            return float(nll), True
+    return float(nll), False

@@ -1,0 +1,33 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core.caching import FunctionCache
+
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+class _FolderCache(FunctionCache):
+    """Numba notices edits to a function's own file only, and would go on running old callees."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), _SOURCES)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an inner routine. It cannot allocate, which spares it all reference counting."""
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(error_model="numpy", **options)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a routine that Python calls, and keep it on disk."""
+    compiled: Any = njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled._cache = _FolderCache(function)
+    return compiled

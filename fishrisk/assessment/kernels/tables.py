@@ -1,0 +1,109 @@
+"""The tables through which the kernels see a model, and their scratch space.
+
+Every term of the likelihood is a normal density of a residual,
+
+    residual = observation - offset - sum over its parts of sign x log(sum of exp(atom)),
+
+where an atom is one state, plus a constant, plus perhaps a function of one log F. A process
+error is a residual whose observation is zero. Correlated residuals form a block. Each state
+that a part depends on has a slot, which holds that element of the prediction's Jacobian.
+The same residuals recur every year; `*_start` arrays give the range that belongs to each item.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.kernels.lanes import WIDTH
+
+LINEAR, DECAY, CATCH, EXPLOITABLE = range(4)  # an atom's function of F; see `joint.f_effect`
+
+
+class Tables(NamedTuple):
+    states_per_year: int
+    ages: int
+    reach: Ints  # (all states,) of the band Hessian
+    block_start: Ints  # residuals
+    packed_start: Ints  # where each block's square matrix begins, when they are laid end to end
+    part_start: Ints  # by residual
+    slot_start: Ints  # by residual
+    offset_sign: Floats  # by residual
+    offset_key: Ints  # (year, residual): the parameter, or -1
+    part_sign: Floats
+    atom_start: Ints  # by part
+    part_slot_start: Ints
+    atom_kind: Ints
+    atom_time: Floats  # fraction of the year for which a DECAY atom's fish die
+    atom_slot: Ints  # of its linear state
+    atom_f_slot: Ints  # of its log F
+    atom_constant: Floats  # (year, atom)
+    atom_m: Floats  # (year, atom)
+    slot_state: Ints  # counted from the year's first state, so negative for the year before
+    slot_residual: Ints
+
+
+class Scratch(NamedTuple):
+    """Float arrays whose last axis is the lane. Kernels view them through `as_lanes`."""
+
+    parameters: Any
+    covariance: Any  # packed
+    observed: Any  # (year, residual), less offsets
+    present: Any  # (year, residual)
+    precision: Any  # (year, packed)
+    states: Any
+    trial: Any
+    step: Any
+    gradient: Any
+    direction: Any
+    f: Any  # exp of the log F states
+    slopes: Any  # (year, atom, 3): derivatives in log F
+    share: Any  # (year, atom) of its part's sum
+    jacobian: Any  # (year, slot)
+    weighted: Any  # (year, residual): precision times residual
+    factor: Any
+    inverse: Any
+    d_parameters: Any
+    d_covariance: Any
+    by_residual: Any  # (2, residual)
+    by_slot: Any  # (2, slot)
+    by_packed: Any  # (2, packed)
+
+
+def allocate(tables: Tables, parameters: int) -> Scratch:
+    years, residuals = tables.offset_key.shape
+    states, packed = len(tables.reach), int(tables.packed_start[-1])
+    atoms, slots = len(tables.atom_kind), len(tables.slot_state)
+    band = (states, int(tables.reach.max()) + 1)
+    return Scratch(
+        parameters=_aligned(parameters),
+        covariance=_aligned(packed),
+        observed=_aligned(years, residuals),
+        present=_aligned(years, residuals),
+        precision=_aligned(years, packed),
+        states=_aligned(states),
+        trial=_aligned(states),
+        step=_aligned(states),
+        gradient=_aligned(states),
+        direction=_aligned(states),
+        f=_aligned(states),
+        slopes=_aligned(years, atoms, 3),
+        share=_aligned(years, atoms),
+        jacobian=_aligned(years, slots),
+        weighted=_aligned(years, residuals),
+        factor=_aligned(*band),
+        inverse=_aligned(*band),
+        d_parameters=_aligned(parameters),
+        d_covariance=_aligned(packed),
+        by_residual=_aligned(2, residuals),
+        by_slot=_aligned(2, slots),
+        by_packed=_aligned(2, packed),
+    )
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a vector boundary, so that no load straddles two cache lines."""
+    size = int(np.prod(shape)) * WIDTH
+    raw = np.zeros(size + WIDTH)
+    skip = (-raw.ctypes.data // raw.itemsize) % WIDTH
+    return raw[skip : skip + size].reshape(*shape, WIDTH)

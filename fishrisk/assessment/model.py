@@ -1,0 +1,97 @@
+"""One assessment model, evaluated on many data sets or parameter vectors at once."""
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.data import AssessmentData
+from fishrisk.assessment.kernels.laplace import GRADIENT, MODE, TERMINAL, approximate
+from fishrisk.assessment.kernels.tables import allocate
+from fishrisk.assessment.parameters import Parameters
+from fishrisk.assessment.terms import build_tables, log_observations
+
+
+class Model:
+    """The Laplace approximation to the likelihood, for data laid out like `data`.
+
+    Methods take `observed` (data set, year, residual) and the `rows` of it to use; `values`
+    (row, parameter); and `states` (row, year, state), which give the years to fit, start the
+    search and are overwritten with the mode. `tolerance` is the gain in log likelihood at which
+    that search ends. Results are NaN for a row that has no mode. Not for sharing between threads.
+    """
+
+    def __init__(self, data: AssessmentData, config: Config) -> None:
+        self.parameters = Parameters(data, config)
+        self.tables = build_tables(data, config, self.parameters)
+        self.observed = log_observations(data, self.tables.states_per_year)
+        self._scratch = allocate(self.tables, len(self.parameters))
+
+    def nll_and_gradient(
+        self, observed: Floats, rows: Ints, values: Floats, states: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        nll, gradient, _ = self._run(GRADIENT, observed, rows, values, states, tolerance)
+        return nll, gradient[:, 0]
+
+    def update_states(
+        self,
+        observed: Floats,
+        rows: Ints,
+        values: Floats,
+        states: Floats,
+        tolerance: float,
+        fixed_year: int = -1,
+    ) -> Floats:
+        """Find the mode only. `states` may start at a `fixed_year`, which is taken as known."""
+        return self._run(MODE, observed, rows, values, states, tolerance, fixed_year + 1)[0]
+
+    def terminal_covariance(
+        self,
+        observed: Floats,
+        rows: Ints,
+        values: Floats,
+        states: Floats,
+        tolerance: float,
+        parameter_covariance: Floats,
+    ) -> Floats:
+        """Covariance of the last year's states, with the parameters' part by the delta method."""
+        _, slopes, given_parameters = self._run(TERMINAL, observed, rows, values, states, tolerance)
+        return given_parameters + slopes @ parameter_covariance @ slopes.swapaxes(-1, -2)
+
+    def state_bands(self, values: Floats, states: Floats) -> tuple[Floats, Floats]:
+        """The factored Hessian at the mode of the own data, and its inverse (see `kernels.band`)."""
+        self.nll_and_gradient(
+            self.observed[None], np.zeros(1, np.int64), values[None], states[None].copy(), 1e-8
+        )
+        offset = np.arange(self._scratch.factor.shape[1])
+        inside = offset <= np.minimum(self.tables.reach, np.arange(states.size)[::-1])[:, None]
+        factor, inverse = self._scratch.factor[..., 0], self._scratch.inverse[..., 0]
+        return np.where(inside, factor, 0.0), np.where(inside, inverse, 0.0)
+
+    def _run(
+        self,
+        job: int,
+        observed: Floats,
+        rows: Ints,
+        values: Floats,
+        states: Floats,
+        tolerance: float,
+        first: int = 0,
+    ) -> tuple[Floats, Floats, Floats]:
+        count, size = len(rows), self.tables.states_per_year
+        last = max(first - 1, 0) + states.shape[1]
+        # The kernel checks no bounds.
+        assert observed.shape[1:] == self.observed.shape and last <= len(self.observed)
+        assert values.shape == (count, len(self.parameters)) and states.shape[::2] == (count, size)
+        values = np.ascontiguousarray(values)
+        covariance = self.parameters.covariance(values)
+        outputs = {MODE: 0, GRADIENT: 1, TERMINAL: size}[job]
+        nll, terminal = np.empty(count), np.empty((count, outputs, size))
+        direct = np.empty((count, outputs, values.shape[1]))
+        in_covariance = np.empty((count, outputs, covariance.shape[1]))
+        approximate(
+            *(self.tables, self._scratch, job, first, last, tolerance, observed, rows),
+            *(values, covariance, states, nll, direct, in_covariance, terminal),
+        )
+        if outputs:
+            direct += self.parameters.pull_back(values[:, None], covariance[:, None], in_covariance)
+        return nll, direct, terminal

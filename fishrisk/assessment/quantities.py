@@ -1,0 +1,50 @@
+"""What follows from the states: F at age, stock summaries and error-free observations."""
+
+import numpy as np
+
+from fishrisk.arrays import Floats
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.population.dynamics import catch_at_age, spawning_output, sum_over_ages, survival
+
+
+def numbers_and_f(states: Floats, config: Config) -> tuple[Floats, Floats]:
+    """Numbers (thousands) and F with axes (..., age), from log states (..., state)."""
+    ages, values = len(config.f_state), np.exp(states)
+    return values[..., :ages], values[..., ages + config.f_state] * (config.f_state >= 0)
+
+
+def fbar(f: Floats, config: Config) -> Floats:
+    """Mean F over the configured ages."""
+    low, high = (age - config.min_age for age in config.fbar_ages)
+    return sum_over_ages(f[..., low : high + 1]) / (high + 1 - low)
+
+
+def summarise(states: Floats, data: AssessmentData, config: Config) -> dict[str, Floats]:
+    """Biomass and catch (tonnes), Fbar and recruits, from states with axes (..., year, state)."""
+    numbers, f = numbers_and_f(states, config)
+    m, before = data.natural_mortality, (data.f_before_spawning, data.m_before_spawning)
+    return {
+        "ssb": spawning_output(numbers, data.maturity * data.stock_weight, f, m, *before),
+        "fbar": fbar(f, config),
+        "recruits": numbers[..., 0],
+        "total_biomass": sum_over_ages(numbers * data.stock_weight),
+        "catch": sum_over_ages(catch_at_age(numbers, f, m) * data.catch_weight),
+    }
+
+
+def unscaled_observations(
+    fleet: Fleet, data: AssessmentData, numbers: Floats, f: Floats, m: Floats, weight: Floats
+) -> Floats:
+    """What a fleet would see without error, catchability or catch scaling; axes (..., column).
+
+    Goto et al. (2022), equations 2a and 3a. The biomass index uses `f` only for its age pattern
+    and its mortality, and is NaN where nothing is fished. `weight` is the catch weight.
+    """
+    if fleet.kind == "catch":
+        return catch_at_age(numbers, f, m)[..., data.columns(fleet)]
+    if fleet.kind == "survey":
+        return (numbers * survival(fleet.time * f, fleet.time * m))[..., data.columns(fleet)]
+    exploitable = sum_over_ages(weight * numbers * survival(f / 2, m / 2) * f)
+    with np.errstate(invalid="ignore"):
+        return (exploitable * f.shape[-1] / sum_over_ages(f))[..., None]

@@ -1,0 +1,165 @@
+"""The equations of the state-space model (Nielsen & Berg 2014), written as tables of residuals.
+
+A year's states are log N by age, then the log F states. Its residuals are the N process errors,
+the F increments, then each fleet's observations by age. `kernels.tables` explains the form.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.assessment.kernels.tables import CATCH, DECAY, EXPLOITABLE, LINEAR, Tables
+from fishrisk.assessment.parameters import Parameters
+from fishrisk.errors import InputError
+
+_SMALLEST_WEIGHT = 1e-100  # stands for zero, which has no logarithm
+
+
+@dataclass(frozen=True)
+class _Atom:
+    state: int
+    kind: int = LINEAR
+    f_state: int = 0
+    time: float = 0.0
+    m: Floats | float = 0.0  # by year
+    constant: Floats | float = 0.0
+
+
+@dataclass(frozen=True)
+class _Residual:
+    """The prediction is the log-sum-exp of `plus`, less that of `minus`, plus an offset."""
+
+    plus: list[_Atom]
+    minus: list[_Atom] = field(default_factory=list)
+    offset_key: Ints | int = -1  # by year
+    offset_sign: float = 1.0
+
+
+def _equations(data: AssessmentData, config: Config, parameters: Parameters) -> list[_Residual]:
+    ages, size = len(data.ages), len(data.ages) + int(config.f_state.max()) + 1
+    fished = np.flatnonzero(config.f_state >= 0)
+    f_state = ages + config.f_state
+
+    def survivors(age: int, time: float, years_ago: int = 0) -> _Atom:
+        m, back = np.roll(data.natural_mortality[:, age], years_ago), years_ago * size
+        kind = DECAY if age in fished else LINEAR
+        return _Atom(age - back, kind, f_state[age] - back, time, constant=-time * m)
+
+    def exploitable(age: int) -> _Atom:
+        weight = np.fmax(data.catch_weight[:, age], _SMALLEST_WEIGHT)
+        constant = np.log(weight) - 0.5 * data.natural_mortality[:, age]
+        return _Atom(age, EXPLOITABLE, f_state[age], 0.5, constant=constant)
+
+    residuals = [_Residual([_Atom(-size)], [_Atom(0)])]  # recruitment is a random walk
+    for age in range(1, ages):
+        sources = [age - 1, age] if config.plus_group and age == ages - 1 else [age - 1]
+        residuals.append(_Residual([survivors(a, 1.0, 1) for a in sources], [_Atom(age)]))
+    residuals += [_Residual([_Atom(k - size)], [_Atom(k)]) for k in range(ages, size)]
+    for number, fleet in enumerate(data.fleets):
+        for age in data.columns(fleet):
+            q = parameters.catchability[number, age]
+            if fleet.kind == "survey":
+                residuals.append(_Residual([survivors(age, fleet.time)], offset_key=q))
+            elif fleet.kind == "biomass":
+                _require_catch_weights(data, fleet)
+                mean_f = [_Atom(f_state[a], constant=-np.log(ages)) for a in fished]
+                residuals.append(_Residual([exploitable(a) for a in fished], mean_f, q))
+            else:
+                kind = CATCH if age in fished else LINEAR  # an unfished age is never observed
+                caught = _Atom(age, kind, f_state[age], m=data.natural_mortality[:, age])
+                residuals.append(_Residual([caught], [], parameters.catch_scale[:, age], -1.0))
+    return residuals
+
+
+def _require_catch_weights(data: AssessmentData, fleet: Fleet) -> None:
+    observed = fleet.years[np.isfinite(fleet.values[:, 0])]
+    lacking = observed[np.isnan(data.catch_weight[observed - data.years[0]]).any(axis=1)]
+    if len(lacking):
+        raise InputError(
+            f"the biomass index {fleet.name!r} has a value for {lacking[0]}, "
+            "so the catch weights must cover that year"
+        )
+
+
+def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -> Tables:
+    residuals = _equations(data, config, parameters)
+    years, size = len(data.years), len(data.ages) + int(config.f_state.max()) + 1
+    atoms: list[_Atom] = []
+    slot_state: list[int] = []
+    part_start, atom_start, part_slot_start = [0], [0], [0]
+    part_sign, atom_slot, atom_f_slot = [], [], []
+    for residual in residuals:
+        for sign, part in ((1.0, residual.plus), (-1.0, residual.minus)):
+            if not part:
+                continue
+            used = {a.state for a in part} | {a.f_state for a in part if a.kind != LINEAR}
+            slots = {state: len(slot_state) + i for i, state in enumerate(sorted(used))}
+            atom_slot += [slots[atom.state] for atom in part]
+            atom_f_slot += [slots.get(atom.f_state, -1) for atom in part]
+            atoms += part
+            slot_state += slots
+            part_sign.append(sign)
+            atom_start.append(len(atoms))
+            part_slot_start.append(len(slot_state))
+        part_start.append(len(part_sign))
+    slot_start = np.array(part_slot_start)[part_start]
+    blocks = parameters.block_start
+    spans = [slot_state[slot_start[a] : slot_start[b]] for a, b in pairwise(blocks)]
+
+    def by_year(columns: list, dtype: type) -> np.ndarray:
+        table: np.ndarray = np.empty((years, len(columns)), dtype)
+        for i, column in enumerate(columns):
+            table[:, i] = column
+        return table
+
+    return Tables(
+        states_per_year=size,
+        ages=len(data.ages),
+        reach=np.tile(_reach(spans, size), years),
+        block_start=blocks,
+        packed_start=parameters.packed_start,
+        part_start=np.array(part_start),
+        slot_start=slot_start,
+        offset_sign=np.array([residual.offset_sign for residual in residuals]),
+        offset_key=by_year([residual.offset_key for residual in residuals], np.int64),
+        part_sign=np.array(part_sign),
+        atom_start=np.array(atom_start),
+        part_slot_start=np.array(part_slot_start),
+        atom_kind=np.array([atom.kind for atom in atoms]),
+        atom_time=np.array([atom.time for atom in atoms], float),
+        atom_slot=np.array(atom_slot),
+        atom_f_slot=np.array(atom_f_slot),
+        atom_constant=by_year([atom.constant for atom in atoms], np.float64),
+        atom_m=by_year([atom.m for atom in atoms], np.float64),
+        slot_state=np.array(slot_state),
+        slot_residual=np.repeat(np.arange(len(residuals)), np.diff(slot_start)),
+    )
+
+
+def _reach(spans: list[list[int]], size: int) -> Ints:
+    """How far below the diagonal each of a year's columns fills, given which states interact."""
+    furthest = np.repeat([-1, size - 1], size)
+    for states in spans:
+        lowest = min(states) + size
+        furthest[lowest] = max(furthest[lowest], max(states))
+    # A column is both this year's, and next year's "year before"; fill-in only ever spreads down.
+    return np.maximum.accumulate(np.maximum(furthest[:size] + size, furthest[size:])) - np.arange(
+        size
+    )
+
+
+def log_observations(data: AssessmentData, processes: int) -> Floats:
+    """Axes (year, residual), NaN for missing. The first year has no process errors."""
+    columns = [np.zeros((len(data.years), processes))]
+    columns[0][0] = np.nan
+    for fleet in data.fleets:
+        table = np.full((len(data.years), fleet.values.shape[1]), np.nan)
+        table[fleet.years - data.years[0]] = np.log(
+            np.where(fleet.values > 0, fleet.values, np.nan)
+        )
+        columns.append(table)
+    return np.hstack(columns)
