@@ -1,0 +1,67 @@
+"""Progress with time left, shown in whichever way the user can see it."""
+
+import os
+import sys
+from time import monotonic
+from typing import Any
+
+from tqdm import tqdm
+
+
+class ProgressBar:
+    """Pass as `progress`: it is called with (done, total), and may serve several runs in turn.
+
+    The time left is judged from this run's own chunks, not from those it resumed with.
+    """
+
+    def __init__(self, label: str = "Simulating") -> None:
+        self.label = label
+        self._first: tuple[float, int] | None = None
+        self._last = (0, 0)
+        self._shown_at = 0.0
+        self._display: Any = None
+
+    def __call__(self, done: int, total: int) -> None:
+        now = monotonic()
+        if self._first is None or total != self._last[1] or done <= self._last[0]:
+            self._first, self._shown_at = (now, done), -float("inf")
+        self._last = done, total
+        started, resumed = self._first
+        text = f"{self.label}: {done} of {total} chunks"
+        if resumed:
+            text += f" ({resumed} resumed)"
+        if done == total:
+            text += f", in {tqdm.format_interval(now - started)}"
+            self._first = None
+        elif done > resumed:
+            left = (now - started) / (done - resumed) * (total - done)
+            text += f", {tqdm.format_interval(left)} left"
+        self._show(text, now, finished=done == total)
+
+    def _show(self, text: str, now: float, finished: bool) -> None:
+        log = os.environ.get("FISHRISK_PROGRESS_FILE")
+        in_kernel = "ipykernel" in sys.modules and not os.environ.get("FISHRISK_PROGRESS")
+        redraws = not log and (in_kernel or sys.stderr.isatty())
+        if not finished and now - self._shown_at < (0.2 if redraws else 5.0):
+            return
+        self._shown_at = now
+        if log:
+            with open(log, "a", encoding="utf-8") as file:
+                print(text, file=file)
+        elif in_kernel:
+            self._show_in_notebook(text, finished)
+        elif redraws:
+            print(f"\r{text:<70}", end="\n" if finished else "", file=sys.stderr, flush=True)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+    def _show_in_notebook(self, text: str, finished: bool) -> None:
+        from IPython.display import display
+
+        content = {"text/plain": "" if finished else text}  # a saved notebook keeps no timing
+        if self._display is not None:
+            self._display.update(content, raw=True)
+        elif not finished:
+            self._display = display(content, raw=True, display_id=True)
+        if finished:
+            self._display = None
