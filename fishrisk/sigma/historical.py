@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishrisk.arguments import whole_number
+from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.sigma import intervals
@@ -92,8 +92,8 @@ class HistoricalSigma:
         rows = []
         for group, stocks in self.by_stock["stock"].groupby(labels, sort=False):
             part = self.select(stocks)
-            limits = part.interval(level, seed=seed, draws=draws)
-            rows.append((group, len(stocks), part.sigma, *limits, part.sigma_equal_stocks, part.n))
+            ends = part.interval(level, seed=seed, draws=draws)
+            rows.append((group, len(stocks), part.sigma, *ends, part.sigma_equal_stocks, part.n))
         columns = ["group", "stocks", "sigma", "low", "high", "sigma_equal_stocks", "n"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -129,9 +129,8 @@ def historical_sigma(
     approach: deviations from each year's "mean" log biomass (the paper's approach 2), log "ratios"
         of all pairs over sqrt(2) (approach 1), or deviations from the "newest" assessment (3).
     """
-    for name, value, allowed in ("divisor", divisor, DIVISORS), ("approach", approach, APPROACHES):
-        if not isinstance(value, str) or value not in allowed:
-            raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+    limits.choice("divisor", divisor, DIVISORS)
+    limits.choice("approach", approach, APPROACHES)
     history = checked_history(history)
     rows = comparable_rows(history, window, need_newest=approach == "newest")
     residuals = _deviations(rows, approach)
@@ -184,7 +183,7 @@ def comparable_rows(
         newest=history["assessment"] == history["stock"].map(newest["assessment"]),
     )
     if window is not None:
-        window = whole_number("window", window, at_least=1, at_most=9999)
+        window = limits.whole("window", window, 1, limits.MAX_YEARS)
         years_back = rows["stock"].map(newest["last_year"]) - rows["year"]
         rows = rows[years_back.between(0, window - 1)]
     by_year = rows.groupby(["stock", "year"], sort=False)["newest"]

@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fishrisk.arguments import number, whole_number
+from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.streams import stream
 
-MAX_DRAWS = 1_000_000
 _CELLS_AT_ONCE = 1_000_000  # draws x stocks held in memory
 
 
@@ -33,13 +32,14 @@ def resampled_totals(per_stock: ArrayLike, *, seed: int = 1, draws: int = 10_000
 
     Whole stocks are drawn because a stock's deviations are far from independent of each other.
     """
-    draws = whole_number("draws", draws, at_least=100, at_most=MAX_DRAWS)
+    draws = limits.whole("draws", draws, 100, limits.MAX_REPLICATES)
     table = np.asarray(per_stock, dtype=float)
     if table.ndim != 2 or not table.size or not np.isfinite(table).all():
         raise InputError("resampling needs a row of finite numbers for each stock")
     # Sorted, so that neither the stocks' names nor their order in a file moves the answer.
     table = table[np.lexsort(table.T)]
     stocks = len(table)
+    limits.run_size(draws=draws, stocks=stocks)
     generator = stream(seed, "stocks")
     step = max(1, _CELLS_AT_ONCE // stocks)
     totals = []
@@ -83,9 +83,9 @@ def _times_drawn(drawn: Ints) -> Floats:
 
 
 def _tail(level: float) -> float:
-    return (1 - number("level", level, above=0, at_most=0.9999, hint="95% is 0.95")) / 2
+    return (1 - limits.number("level", level, 0, 1, strict=True)) / 2
 
 
 def _check_estimate(sigma: float, df: float) -> None:
-    number("sigma", sigma, at_least=0)
-    number("df", df, above=0)
+    limits.number("sigma", sigma, 0)
+    limits.number("df", df, 0, strict=True)

@@ -1,0 +1,48 @@
+"""Figures of the hindcast of P* buffers against later assessments."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from fishrisk.plots import style
+
+
+def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> Figure:
+    """The named `variants` of a `hindcast_table`, by legend text; the first has its interval."""
+    fig, ax = style.subplots(height=3.3)
+    ax.plot([0, 0.5], [0, 0.5], color=style.GREY, linewidth=0.8, label="as promised")
+    for i, (variant, label) in enumerate(variants.items()):
+        rows = table[table["variant"] == variant]
+        look = {"color": style.PALETTE[i], "marker": style.MARKERS[i], "ls": style.LINES[i % 4]}
+        ax.plot(rows["p_star"], rows["realised"], label=label, **look)
+        if i == 0:
+            band = {"color": style.PALETTE[0], "alpha": 0.18, "lw": 0, "label": "its 95% interval"}
+            ax.fill_between(rows["p_star"], rows["low"], rows["high"], **band)
+    ax.set(xlabel="Nominal P*", ylabel="Share revised to below the buffered biomass")
+    ax.set_xlim(0, 0.52)
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="upper left")
+    return fig
+
+
+def revision_shape(cases: pd.DataFrame) -> Figure:
+    """The revisions against the normal curve that the buffers assumed, and their quantiles."""
+    revision, sigma = np.sort(cases["revision"]), cases["sigma"].to_numpy()
+    fig, (left, right) = style.subplots(1, 2, width=style.PAGE)
+    reach = 1.05 * np.abs(revision).max()
+    x = np.linspace(-reach, reach, 301)
+    left.hist(revision, x[::6], density=True, color=style.SKY, label="revisions")
+    assumed = np.exp(-0.5 * (x[:, None] / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
+    left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="assumed by the buffers")
+    left.set(xlabel="Revision, ln(later / original biomass)", ylabel="Density")
+    left.legend(loc="upper left")
+
+    z = ndtri((np.arange(len(revision)) + 0.5) / len(revision))
+    right.plot(z, revision, ".", color=style.BLUE, label="revisions")
+    right.plot(z, z * np.sqrt(np.mean(sigma**2)), color=style.BLACK, label="assumed by the buffers")
+    fitted = revision.mean() + z * revision.std()
+    right.plot(z, fitted, "--", color=style.VERMILION, label="best-fitting lognormal")
+    right.set(xlabel="Standard normal quantile", ylabel="Revision, ln(later / original biomass)")
+    right.legend(loc="upper left")
+    return fig

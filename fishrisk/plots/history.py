@@ -1,0 +1,146 @@
+"""Figures of biomass histories and of the sigma estimated from them."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from fishrisk import limits
+from fishrisk.advice.buffers import buffer, cv_from_sigma
+from fishrisk.plots import style
+from fishrisk.sigma.historical import HistoricalSigma
+from fishrisk.sigma.history import list_assessments
+
+MAX_PANELS = 24
+MAX_ROWS = 50
+_NEWEST: dict = {"color": style.BLUE, "linewidth": 1.6, "marker": "s", "ms": 2, "zorder": 3}
+_EARLIER: dict = {"color": style.GREY, "linewidth": 0.7}
+
+
+def biomass_histories(
+    history: pd.DataFrame, label: str = "Biomass (each stock's own unit)", since: int | None = None
+) -> Figure:
+    """A panel per stock, with its newest assessment in bold. Years before `since` are left off."""
+    newest = list_assessments(history).groupby("stock", sort=False)["assessment"].last()
+    fig, panels = _panels(list(newest.index))
+    shown = history if since is None else history[history["year"] >= since]
+    for stock, rows in shown[shown["stock"].isin(panels)].groupby("stock", sort=False):
+        ax = panels[stock]
+        for assessment, series in rows.sort_values("year").groupby("assessment", sort=False):
+            look = _NEWEST if assessment == newest[stock] else _EARLIER
+            ax.plot(series["year"], series["biomass"], **look)
+        ax.set_ylim(bottom=0)
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_locator(MaxNLocator(4))
+        if rows["biomass"].max() >= 1000:
+            ax.yaxis.set_major_formatter(EngFormatter(sep=""))
+    lines = [Line2D([], [], **_NEWEST), Line2D([], [], **_EARLIER)]
+    fig.legend(lines, ["newest assessment", "earlier ones"], loc="outside upper right", ncols=2)
+    fig.supxlabel("Year")
+    fig.supylabel(label)
+    return fig
+
+
+def residual_histograms(parts: Mapping[str, HistoricalSigma]) -> Figure:
+    """A panel of deviations for each named estimate, with the normal curve of its sigma."""
+    fig, panels = _panels(list(parts))
+    reach = max(0.05, *(parts[name].residuals["residual"].abs().max() for name in panels))
+    edges = np.linspace(-1.02 * reach, 1.02 * reach, 32)
+    x = np.linspace(edges[0], edges[-1], 300)
+    for name, ax in panels.items():
+        part = parts[name]
+        ax.hist(part.residuals["residual"], edges, color=style.SKY)
+        if part.sigma > 0:
+            density = np.exp(-0.5 * (x / part.sigma) ** 2) / (part.sigma * math.sqrt(2 * math.pi))
+            ax.plot(x, part.n * (edges[1] - edges[0]) * density, color=style.BLACK, linewidth=0.8)
+        words = f"σ {part.sigma:.3f}\nn {part.n}"
+        ax.text(1, 1, words, transform=ax.transAxes, ha="right", va="top", size=7)
+        ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    fig.supxlabel("Deviation in log biomass")
+    fig.supylabel("Number of deviations")
+    return fig
+
+
+def within_against_among(sigma: pd.Series, within_cv: pd.Series) -> Figure:
+    """Each stock's CV within its newest assessment against the CV among its assessments."""
+    among = 100 * pd.Series(cv_from_sigma(sigma.to_numpy()), sigma.index)
+    within = 100 * within_cv.reindex(sigma.index)
+    fig, ax = style.subplots()
+    ax.axline((0, 0), slope=1, color=style.GREY, linestyle="--", linewidth=0.8, label="equal CVs")
+    ax.plot(among, within, "o")
+    for stock, side in {within.idxmax(): "left", among.idxmax(): "right"}.items():
+        place = (among[stock], within[stock])
+        ax.annotate(stock, place, (0, 4), textcoords="offset points", ha=side, size=7)
+    ax.set(xlim=(0, 1.05 * max(among.max(), within.max())), ylim=(0, 1.2 * within.max()))
+    ax.set(xlabel="CV among assessments (%)", ylabel="CV within the newest assessment (%)")
+    ax.legend(loc="center right")
+    return fig
+
+
+def buffer_curves(
+    sigmas: Mapping[str, float], band: tuple[float, float] | None = None, band_label: str = ""
+) -> Figure:
+    """ABC / OFL against P* for each named sigma, and shaded between the two sigmas of `band`."""
+    p_star = np.linspace(0.05, 0.5, 91)
+    fig, ax = style.subplots()
+    for i, (name, sigma) in enumerate(sigmas.items()):
+        line = style.LINES[i % len(style.LINES)]
+        ax.plot(p_star, buffer(sigma, p_star), line, label=f"{name}, σ = {sigma:.2f}")
+    if band is not None and min(band) > 0 and np.isfinite(band).all():
+        edges = [buffer(sigma, p_star) for sigma in band]
+        ax.fill_between(p_star, *edges, color=style.BLUE, alpha=0.18, lw=0, label=band_label)
+    ax.set(xlabel="Probability of overfishing, P*", ylabel="Buffer, ABC / OFL", ylim=(0, 1.02))
+    ax.grid()
+    ax.legend(loc="lower right")
+    return fig
+
+
+def sigma_ladder(table: pd.DataFrame, marks: Mapping[str, float] | None = None) -> Figure:
+    """A row per estimate: the index names it, and it has `sigma`, and perhaps `low` and `high`.
+
+    `marks` are drawn as vertical lines. Of more than `MAX_ROWS`, the first are shown.
+    """
+    shown = table.head(MAX_ROWS)
+    fig, ax = style.subplots(width=style.WIDE, height=1.0 + 0.2 * len(shown))
+    rows = np.arange(len(shown))
+    if "low" in shown:
+        ax.hlines(rows, shown["low"], shown["high"], color=style.BLUE)
+    ax.plot(shown["sigma"], rows, "o", color=style.BLUE)
+    for i, (name, value) in enumerate((marks or {}).items(), start=1):
+        look = {"color": style.PALETTE[i % 8], "linestyle": style.LINES[i % 4], "linewidth": 0.9}
+        ax.axvline(value, label=f"{name}, {value:.2f}", **look)
+    ax.set_yticks(rows, [_short(name, 48) for name in shown.index])
+    ax.set(xlabel="Sigma (standard deviation on the log scale)", ylim=(len(shown) - 0.5, -0.5))
+    ax.set_xlim(left=0)
+    ax.grid(axis="y")
+    if marks:
+        fig.legend(loc="outside upper right", ncols=2)
+    if len(shown) < len(table):
+        style.stamp(fig, f"the first {len(shown)} of {len(table)}")
+    return fig
+
+
+def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
+    limits.whole("the number of stocks to draw", len(names), 1)
+    shown = names[:MAX_PANELS]
+    columns = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}.get(len(shown), 4)
+    rows = math.ceil(len(shown) / columns)
+    width = {1: style.COLUMN, 2: style.WIDE}.get(columns, style.PAGE)
+    fig = style.figure(width, 0.5 + rows * (2.2 if columns == 1 else 1.5))
+    panels = {name: fig.add_subplot(rows, columns, i) for i, name in enumerate(shown, start=1)}
+    for name, ax in panels.items():
+        ax.set_title(textwrap.fill(_short(name, 44), 48 if columns == 1 else 23))
+    if len(shown) < len(names):
+        style.stamp(fig, f"the first {len(shown)} of {len(names)} stocks")
+    return fig, panels
+
+
+def _short(name: object, length: int) -> str:
+    text = str(name)
+    return text if len(text) <= length else text[: length - 1] + "…"
