@@ -1,0 +1,121 @@
+"""The bundled notebooks, and what each says about itself: its title and its parameters."""
+
+import ast
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fishrisk.errors import InputError
+from fishrisk.io import locations
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One line of a parameters cell: `name = default  # type: annotation  help`."""
+
+    name: str
+    default: Any
+    annotation: str = ""
+    help: str = ""
+
+
+@dataclass(frozen=True)
+class Notebook:
+    path: Path
+    title: str
+    parameters: dict[str, Parameter]
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def is_paper(self) -> bool:
+        """A paper's notebook is named for its authors and year."""
+        return bool(re.fullmatch(r"[a-z_]+_\d{4}", self.name))
+
+    @property
+    def is_long(self) -> bool:
+        """A paper-size run takes hours, so it runs only when asked for by name."""
+        return self.name.endswith("_full")
+
+    def changed(self, values: dict[str, Any]) -> list[str]:
+        """The parameters that `values` moves from their defaults, apart from the output folder."""
+        return [
+            name
+            for name, parameter in self.parameters.items()
+            if name in values and name != "out_dir" and values[name] != parameter.default
+        ]
+
+
+def bundled() -> dict[str, Notebook]:
+    """Every bundled notebook by name: the papers by year, then the rest."""
+    found = [describe(path) for path in sorted(locations.NOTEBOOKS.glob("[!.]*.ipynb"))]
+    found.sort(key=lambda notebook: notebook.name[-4:] if notebook.is_paper else "later")
+    return {notebook.name: notebook for notebook in found}
+
+
+def find(name: str) -> Notebook:
+    """A notebook file, or else the bundled notebook of that name."""
+    if name.endswith(".ipynb") and Path(name).is_file():
+        return describe(Path(name))
+    paths = {path.stem: path for path in locations.NOTEBOOKS.glob("[!.]*.ipynb")}
+    if name.removesuffix(".ipynb") not in paths:
+        raise InputError(
+            f"{name}: no such notebook; give an .ipynb file or one of {', '.join(sorted(paths))}"
+        )
+    return describe(paths[name.removesuffix(".ipynb")])
+
+
+def describe(path: Path) -> Notebook:
+    try:
+        cells = [
+            (cell["cell_type"], cell["metadata"].get("tags", []), "".join(cell["source"]))
+            for cell in json.loads(path.read_bytes())["cells"]
+        ]
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path}: cannot be read as a Jupyter notebook") from None
+    prose = "\n".join(source for kind, _, source in cells if kind == "markdown")
+    heading = re.search(r"^# +(.+)", prose, re.MULTILINE)
+    tagged = [source for _, tags, source in cells if "parameters" in tags]
+    if len(tagged) > 1:
+        raise InputError(f"{path}: expected one cell tagged 'parameters', found {len(tagged)}")
+    return Notebook(path, heading[1] if heading else path.stem, _parameters("".join(tagged), path))
+
+
+def _parameters(source: str, path: Path) -> dict[str, Parameter]:
+    lines, found = source.splitlines(), {}
+    try:
+        for statement in ast.parse(source).body:
+            match statement:
+                case ast.Assign(targets=[ast.Name(id=name)], value=value):
+                    annotation = ""
+                case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
+                    annotation = ast.unparse(statement.annotation)
+                case _:
+                    raise ValueError
+            explanation = _comment(lines, statement)
+            if typed := re.fullmatch(r"type: *(\S+) *(.*)", explanation):  # papermill's form
+                annotation, explanation = typed[1], typed[2] or _comment_above(lines, statement)
+            found[name] = Parameter(name, ast.literal_eval(value), annotation, explanation)
+    except (SyntaxError, ValueError, TypeError):
+        raise InputError(f"{path}: the parameters cell must hold only `name = literal`") from None
+    return found
+
+
+def _comment(lines: list[str], statement: ast.stmt) -> str:
+    """The comment that ends the statement's line, or else the comment lines just above it."""
+    last = lines[(statement.end_lineno or statement.lineno) - 1]
+    after = last.encode()[statement.end_col_offset :].decode().strip(" #")
+    return after or _comment_above(lines, statement)
+
+
+def _comment_above(lines: list[str], statement: ast.stmt) -> str:
+    above: list[str] = []
+    for line in reversed(lines[: statement.lineno - 1]):
+        if not line.startswith("#"):
+            break
+        above.insert(0, line.strip(" #"))
+    return " ".join(above)

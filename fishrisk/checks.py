@@ -1,0 +1,66 @@
+"""Published numbers against computed ones."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+REPRODUCED, DIFFERS, NOT_CHECKED = VERDICTS = ("reproduced", "differs", "not checked")
+COLUMNS = ["item", "published", "computed", "tolerance", "verdict", "note"]
+
+
+class CheckFailed(Exception):
+    """A number that is known to reproduce no longer does."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """One published number. `computed` is None if it could not be computed; NaN `differs`."""
+
+    item: str
+    published: float
+    computed: float | None
+    tolerance: float
+    note: str = ""
+    required: bool = True
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.published) and 0 <= self.tolerance < math.inf):
+            raise ValueError(f"{self.item}: the published value and tolerance must be finite")
+        if not self.note and (self.computed is None or not self.required):
+            raise ValueError(f"{self.item}: a note must say why it may differ or is not checked")
+
+    @property
+    def verdict(self) -> str:
+        if self.computed is None:
+            return NOT_CHECKED
+        # The slack is for binary rounding alone: 0.3585 - 0.358 exceeds 0.0005 in floating point.
+        allowed = self.tolerance + 1e-12 * abs(self.published)
+        return REPRODUCED if abs(self.computed - self.published) <= allowed else DIFFERS
+
+
+def as_frame(checks: Iterable[Check]) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        [[getattr(check, column) for column in COLUMNS] for check in checks], columns=COLUMNS
+    )
+    return frame.astype({"published": float, "computed": float, "tolerance": float})
+
+
+def tally(checks: Iterable[Check]) -> dict[str, int]:
+    verdicts = [check.verdict for check in checks]
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def require(checks: Iterable[Check]) -> None:
+    """Raise `CheckFailed` if a required row differs."""
+    lost = [
+        f"{check.item}: published {check.published:g}, computed {check.computed:g}, "
+        f"tolerance {check.tolerance:g}"
+        for check in checks
+        if check.required and check.verdict == DIFFERS
+    ]
+    if lost:
+        raise CheckFailed(
+            "\n  ".join(["these numbers are known to reproduce, and did not:", *lost])
+        )
