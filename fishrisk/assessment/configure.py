@@ -133,8 +133,9 @@ def _check_fleets(data: AssessmentData, config: Config) -> None:
                 f"maxAgePlusGroup = 1 is not supported for {name}, whose last age "
                 f"({fleet.ages[-1]}) is below the model's ({config.max_age})"
             )
+    # Years after the catch's last are allowed, because a retrospective peel leaves them.
     years = config.scaled_years.tolist()
-    if len(set(years)) < len(years) or not set(years) <= set(data.fleets[0].years.tolist()):
+    if len(set(years)) < len(years) or min(years, default=np.inf) < data.fleets[0].years[0]:
         raise InputError(f"keyScaledYears must be different years of the catch; found {years}")
 
 
@@ -148,15 +149,14 @@ def _check_keys(data: AssessmentData, config: Config) -> None:
     first = np.isin(np.arange(len(ages)), np.unique(config.f_state, return_index=True)[1])
     first &= config.f_state >= 0
     everywhere = np.ones(len(ages), bool)
-    scaled = (config.catch_scale >= 0) & used[0]
+    # A key for an age that a fleet lacks suggests that the fleets are in another order.
     for name, keys, needed, useful in (
         ("keyLogFsta", config.f_state, _observed_ages(data.fleets[0], ages), everywhere),
-        ("keyVarF", config.f_sd, first, first),
+        ("keyVarF", config.f_sd, first, everywhere),
         ("keyVarLogN", config.n_sd, everywhere, everywhere),
         ("keyLogFpar", config.catchability, surveyed, surveyed),
         ("keyVarObs", config.observation_sd, used, used),
-        ("keyCorObs", config.age_distance, pairs, pairs),
-        ("keyParScaledYA", config.catch_scale, scaled, scaled),
+        ("keyCorObs", config.age_distance, pairs, everywhere[1:]),
     ):
         for *row, column in np.argwhere(needed & (keys < 0))[:1]:
             fleet = f" of fleet {row[0] + 1} ({data.fleets[row[0]].name!r})" if row else ""

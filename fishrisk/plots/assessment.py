@@ -1,0 +1,223 @@
+"""Figures of a state-space assessment: its history, diagnostics and catch options."""
+
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from fishrisk.assessment.catch_options import CatchOptions, stock_history
+from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.forecast import Forecast
+from fishrisk.assessment.retrospective import QUANTITIES, Retrospective
+from fishrisk.plots import style
+
+Levels = Mapping[str, float | None] | None
+
+_DOT_AREA = 16  # in square points, for a residual of 1
+
+
+def summary(
+    fit: Fit,
+    outlook: Forecast | None = None,
+    *,
+    ssb_levels: Levels = None,
+    f_levels: Levels = None,
+) -> Figure:
+    """Catch, recruits, F and SSB with 95% intervals, and reference levels by name.
+
+    With an `outlook`, SSB runs to one year past the last catch.
+    """
+    history = stock_history(fit, outlook)
+    estimated, ahead = (history[history["basis"] == basis] for basis in ("estimate", "forecast"))
+    fig, axes = style.subplots(2, 2, width=style.PAGE, height=4.6, sharex=True)
+    for ax, name in zip(axes.flat, ("catch", "recruits", "fbar", "ssb"), strict=True):
+        scale = _label(ax, name, fit)
+        _ribbon(ax, estimated, name, scale, style.BLUE, "Estimate" if name == "catch" else "")
+        if name == "catch":
+            ax.plot(history["observed_catch"] / scale, ".", color=style.BLACK, label="Reported")
+        if name == "ssb" and len(ahead):
+            value, low, high = (ahead[f"ssb{end}"] / scale for end in ("", "_low", "_high"))
+            errors = [value - low, high - value]
+            ax.errorbar(
+                ahead.index, value, errors, fmt="o", color=style.VERMILION, label="Forecast"
+            )
+        _finish(ax, {"ssb": ssb_levels, "fbar": f_levels}.get(name), scale)
+    fig.supxlabel("Year")
+    return fig
+
+
+def projection(
+    fit: Fit, outlook: Forecast, *, ssb_levels: Levels = None, f_levels: Levels = None
+) -> Figure:
+    """The last 15 years' estimates, then the forecast's medians and 95% ranges."""
+    history, future = stock_history(fit).iloc[-15:], outlook.summary
+    fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
+    for ax, name in zip(axes, ("catch", "fbar", "ssb"), strict=True):
+        scale = _label(ax, name, fit)
+        first = name == "catch"
+        _ribbon(ax, history, name, scale, style.BLUE, "Estimate" if first else "")
+        # The last year is there for its SSB; its F is nobody's choice yet.
+        shown = future if name == "ssb" else future.iloc[:-1]
+        _ribbon(ax, shown, name, scale, style.VERMILION, "Forecast" if first else "", "o--")
+        _finish(ax, {"ssb": ssb_levels, "fbar": f_levels}.get(name), scale)
+    fig.supxlabel("Year")
+    return fig
+
+
+def options(result: CatchOptions, *, ssb_levels: Levels = None) -> Figure:
+    """Each option's catch, and the SSB that it leaves, with its 95% range."""
+    table = result.table.dropna(subset="catch").sort_values("catch")
+    fig, (left, right) = style.subplots(
+        1, 2, width=style.PAGE, height=0.9 + 0.2 * len(table), sharey=True
+    )
+    colours = [style.VERMILION if i == result.table.index[0] else style.BLUE for i in table.index]
+    scale, unit = _unit(table["catch"].max(), "t")
+    left.barh(table["basis"], table["catch"] / scale, color=colours, height=0.6)
+    left.set_xlabel(f"Catch in {result.year} ({unit})")
+    scale, unit = _unit(table["next_ssb"].max(), "t")
+    ends = (table[f"next_ssb_{end}"] / scale for end in ("low", "high"))
+    right.hlines(table["basis"], *ends, colors=colours)
+    right.scatter(table["next_ssb"] / scale, table["basis"], c=colours)
+    for (name, level), line in zip(_given(ssb_levels), style.LINES[1:], strict=False):
+        right.axvline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
+    right.set(xlabel=f"SSB in {result.year + 1} ({unit})", xlim=(0, None))
+    _legend(right)
+    return fig
+
+
+def residual_bubbles(table: pd.DataFrame) -> Figure:
+    """One-step-ahead residuals by fleet, year and age. A dot's area is the residual's size."""
+    fleets = [own for _, own in table.dropna(subset="residual").groupby("fleet")]
+    rows = [int(np.ptp(own["age"].fillna(0))) + 1.5 for own in fleets]
+    fig, axes = style.subplots(
+        len(fleets),
+        width=style.PAGE,
+        height=0.8 + 0.25 * len(fleets) + 0.16 * sum(rows),
+        sharex=True,
+        squeeze=False,
+        height_ratios=rows,
+    )
+    for ax, own in zip(axes.flat, fleets, strict=True):
+        ages, above = own["age"].fillna(0).astype(int), own["residual"] > 0
+        for side, face, edge in (
+            (above, style.BLUE, style.BLUE),
+            (~above, "none", style.VERMILION),
+        ):
+            area = _DOT_AREA * own["residual"][side].abs()
+            ax.scatter(
+                own["year"][side], ages[side], area, facecolors=face, edgecolors=edge, lw=0.7
+            )
+        by_age = own["age"].notna().any()
+        ax.set(ylim=(ages.min() - 0.75, ages.max() + 0.75), ylabel="Age" if by_age else "")
+        ax.set_yticks(range(ages.min(), ages.max() + 1) if by_age else [])
+        ax.set_title(textwrap.shorten(own["name"].iloc[0], 100))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Year")
+    key = [
+        Line2D([], [], ls="", marker="o", ms=np.sqrt(_DOT_AREA * abs(size)), label=f"{size:+d}")
+        for size in (-3, -1, 1, 3)
+    ]
+    for dot in key[:2]:
+        dot.set(color=style.VERMILION, markerfacecolor="none")
+    fig.legend(
+        handles=key, loc="outside upper right", ncols=4, title="Observed less predicted (sd)"
+    )
+    return fig
+
+
+def observed_and_fitted(table: pd.DataFrame) -> Figure:
+    """One fleet's rows of `residuals`: a panel per age, on a log scale."""
+    panels = list(table.groupby("age", dropna=False))
+    columns = min(len(panels), 4)
+    rows = -(-len(panels) // columns)
+    width = style.PAGE if columns > 1 else style.COLUMN
+    fig, axes = style.subplots(
+        rows, columns, width=width, height=0.7 + 1.3 * rows, sharex=True, squeeze=False
+    )
+    for ax, (age, own) in zip(axes.flat, panels, strict=False):
+        own = own.set_index("year").reindex(range(own["year"].min(), own["year"].max() + 1))
+        ax.plot(np.log10(own["observed"]), ".", color=style.BLACK)
+        ax.plot(np.log10(own["fitted"]), color=style.BLUE)
+        ax.set_title("" if pd.isna(age) else f"Age {age}")
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    for spare in range(len(panels), axes.size):
+        axes.flat[spare].set_visible(False)
+        axes.flat[spare - columns].tick_params(labelbottom=True)
+    fig.suptitle(textwrap.shorten(table["name"].iloc[0], 12 * int(width)))
+    fig.supxlabel("Year")
+    fig.supylabel("log₁₀ catch (thousands)" if table["fleet"].iloc[0] == 1 else "log₁₀ index")
+    return fig
+
+
+def retrospective(fit: Fit, retro: Retrospective) -> Figure:
+    """The last years of each peel against the full fit's interval. Failed peels are dotted."""
+    since = fit.data.years[-1] - len(retro.peels) - 12
+    full = fit.summary.loc[since:]
+    fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
+    for ax, name in zip(axes, QUANTITIES, strict=True):
+        scale = _label(ax, name, fit)
+        _ribbon(ax, full, name, scale, style.BLACK)
+        for peel, own in retro.estimates.drop(0).groupby("peel"):
+            colour = colormaps[style.SEQUENTIAL](0.2 + 0.65 * peel / len(retro.peels))
+            line = "-" if retro.peels.loc[peel, "converged"] else ":"
+            values = own.droplevel("peel").loc[since:, name] / scale
+            ax.plot(values, line, color=colour, marker="o", markevery=[-1], linewidth=0.9)
+        ax.set_title(f"Mohn's rho = {retro.rho[name]:+z.3f}")
+        _finish(ax)
+    fig.supxlabel("Year")
+    return fig
+
+
+def _unit(largest: float, counted: str) -> tuple[float, str]:
+    """A divisor that keeps an axis's numbers short, and its unit."""
+    larger = {"t": "thousand t", "thousands": "millions"}[counted]
+    return (1000, larger) if largest >= 5000 else (1, counted)
+
+
+def _label(ax: Axes, name: str, fit: Fit) -> float:
+    """Name the y axis, and give the divisor for its unit."""
+    if name == "fbar":
+        ax.set_ylabel("Mean F, ages {}–{} (per year)".format(*fit.config.fbar_ages))
+        return 1
+    scale, unit = _unit(fit.estimates[name].max(), "thousands" if name == "recruits" else "t")
+    words = {"ssb": "SSB", "catch": "Catch", "recruits": f"Recruits, age {fit.data.ages[0]}"}
+    ax.set_ylabel(f"{words[name]} ({unit})")
+    return scale
+
+
+def _ribbon(
+    ax: Axes,
+    table: pd.DataFrame,
+    name: str,
+    scale: float,
+    colour: str,
+    label: str = "",
+    line: str = "-",
+) -> None:
+    low, high = (table[f"{name}_{end}"] / scale for end in ("low", "high"))
+    ax.fill_between(table.index, low, high, color=colour, alpha=0.18, linewidth=0)
+    ax.plot(table[name] / scale, line, color=colour, label=label)
+
+
+def _given(levels: Levels) -> list[tuple[str, float]]:
+    return [(name, level) for name, level in (levels or {}).items() if level is not None]
+
+
+def _legend(ax: Axes) -> None:
+    """Above the panel, where it hides no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+
+
+def _finish(ax: Axes, levels: Levels = None, scale: float = 1) -> None:
+    for (name, level), line in zip(_given(levels), style.LINES[1:], strict=False):
+        ax.axhline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    _legend(ax)
