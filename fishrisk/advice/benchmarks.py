@@ -1,0 +1,96 @@
+"""The limit F that defines the OFL, and the biomass levels that a control rule reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.errors import InputError
+from fishrisk.limits import number
+from fishrisk.population import reference_points
+from fishrisk.population.projection import recruitment_of
+from fishrisk.population.stock import Stock
+
+
+@dataclass(frozen=True)
+class Benchmarks:
+    """`f` is the limit, as a multiplier on selectivity, and `basis` says in words what it is.
+
+    `ssb_msy` is where the stock settles at `f`, unless the user gave it: Bmsy or its proxy.
+    """
+
+    f: float
+    basis: str
+    ssb_unfished: float
+    ssb_msy: float
+
+    def scale(self, status: str) -> float:
+        """What spawning output is divided by to give a rule's `status`."""
+        if status == "msy" and self.ssb_msy <= 0:
+            raise InputError(
+                f"the stock collapses at {self.basis}, so there is no Bmsy for the rule to read; "
+                "give ssb_msy or a lower limit F"
+            )
+        return {"unfished": self.ssb_unfished, "msy": self.ssb_msy, "absolute": 1.0}[status]
+
+
+def benchmarks(
+    stock: Stock,
+    *,
+    spr: float | None = None,
+    f_limit: float | str | None = None,
+    ssb_msy: float | None = None,
+) -> Benchmarks:
+    """The limit from `spr` or `f_limit` (a number or "msy"), else the stock's SPR target or Fmsy."""
+    if spr is not None and f_limit is not None:
+        raise InputError("give spr or f_limit, not both")
+    if spr is None and f_limit is None:
+        spr = stock.spr_target
+    if spr is not None:
+        f = reference_points.f_at_spr(stock, number("spr", spr, 0, 1, strict=True))
+        basis = f"F at SPR {100 * spr:.3g}%"
+    elif f_limit is None or (isinstance(f_limit, str) and f_limit == "msy"):
+        f, basis = reference_points.msy(stock).f, "Fmsy"
+    else:
+        f = number('f_limit, unless "msy",', f_limit, 0, 100, strict=True)
+        basis = f"F = {f:g}"
+    if stock.pope and f * stock.total_selectivity.max() > 1:
+        raise InputError(f"{stock.name}: F is a harvest rate, and {basis} takes every fish")
+    if ssb_msy is None:
+        ssb_msy = float(reference_points.equilibrium(stock, f).ssb)
+    else:
+        ssb_msy = number("ssb_msy", ssb_msy, 0, strict=True)
+    return Benchmarks(f, basis, unfished_ssb(stock), ssb_msy)
+
+
+def unfished_ssb(stock: Stock) -> float:
+    """The denominator of depletion: the assessment's own virgin level where its curve has one.
+
+    It differs from the unfished equilibrium of today's biology when growth or M has changed.
+    """
+    curve = recruitment_of(stock)
+    if np.isfinite(curve.ssb0) and curve.bias_correction == 1:
+        return curve.ssb0
+    return reference_points.unfished_ssb(stock)
+
+
+def reference_table(stock: Stock, marks: Benchmarks) -> pd.DataFrame:
+    """The equilibrium with no fishing, at the limit F, at 75% of it and, if it exists, at MSY."""
+    points = {"no fishing": 0.0, f"limit: {marks.basis}": marks.f, "75% of limit": 0.75 * marks.f}
+    if marks.basis != "Fmsy":
+        try:
+            points["MSY"] = reference_points.msy(stock).f
+        except InputError:  # yield has no peak, as is usual with constant recruitment
+            points["MSY (undefined: yield has no peak)"] = np.nan
+    f = np.array(list(points.values()))
+    settled = reference_points.equilibrium(stock, f)
+    return pd.DataFrame(
+        {
+            "point": list(points),
+            "f": f,
+            "spr": reference_points.spawning_potential_ratio(stock, f),
+            "ssb": settled.ssb,
+            "depletion": settled.ssb / marks.ssb_unfished,
+            "yield": settled.catch,
+        }
+    )

@@ -1,0 +1,111 @@
+"""Decision tables: each stream of catches taken from a low, a base and a high state of nature."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fishrisk.advice.benchmarks import unfished_ssb
+from fishrisk.advice.specifications import Specifications, catches_by_year
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.limits import number, numbers, shown
+from fishrisk.population.projection import project
+from fishrisk.population.states import scaled_state
+from fishrisk.population.stock import Stock
+
+STATES = ("low", "base", "high")
+MAX_STREAMS = 100
+
+
+def decision_table(
+    specs: Specifications,
+    *,
+    p_stars: ArrayLike = (),
+    catches: Mapping[str, Any] | None = None,
+    low: Stock | None = None,
+    high: Stock | None = None,
+    scale_r0: bool = True,
+) -> pd.DataFrame:
+    """Spawning output and depletion of the three states, to one year past the last catch.
+
+    The streams are the ACLs of `specs`, those at each of `p_stars`, and the named `catches`: one
+    tonnage for all advised years, a list with one for each, or {year: tonnes}. All keep the fixed
+    catches. A state not given is the base scaled by exp(-+1.15 sigma), as in `scaled_state`.
+
+    Columns: `stream`, `year`, `catch`, `<state>_ssb`, `<state>_depletion`, and `short`, which
+    names the states that cannot yield the year's catch and give what they can.
+    """
+    sigma = specs.rule.sigma_at(1)
+    states = {
+        "low": low or scaled_state(specs.stock, "low", sigma, scale_r0=scale_r0),
+        "base": specs.stock,
+        "high": high or scaled_state(specs.stock, "high", sigma, scale_r0=scale_r0),
+    }
+    for name, state in states.items():
+        if state.year != specs.stock.year:
+            raise InputError(
+                f"the {name} state starts in {state.year} and the base in {specs.stock.year}; "
+                "states of nature must come from the same assessment"
+            )
+    streams = _streams(specs, p_stars, catches or {})
+    taken = np.array(list(streams.values()))
+    years = taken.shape[1]
+
+    def past_the_end(by_year: np.ndarray, last: Any) -> np.ndarray:
+        return np.pad(by_year, ((0, 0), (0, 1)), constant_values=last).ravel()
+
+    table = pd.DataFrame(
+        {
+            "stream": np.repeat(list(streams), years + 1),
+            "year": np.tile(specs.ssb.index, len(streams)),
+            "catch": past_the_end(taken, np.nan),
+        }
+    )
+    short = []
+    for name, state in states.items():
+        path = project(state, years, catch=taken)
+        table[f"{name}_ssb"] = path.ssb.ravel()
+        table[f"{name}_depletion"] = path.ssb.ravel() / unfished_ssb(state)
+        short.append(np.where(past_the_end(path.capped, False), name, ""))
+    table["short"] = [", ".join(filter(None, names)) for names in zip(*short, strict=True)]
+    return table
+
+
+def _streams(
+    specs: Specifications, p_stars: ArrayLike, catches: Mapping[str, Any]
+) -> dict[str, Floats]:
+    risks = np.ravel(numbers("the decision table's P* values", p_stars))
+    if not isinstance(catches, Mapping):
+        raise InputError(f"catch streams must be {{name: tonnes}}; got {shown(catches)}")
+    if len(risks) + len(catches) > MAX_STREAMS:
+        raise InputError(f"a decision table can hold at most {MAX_STREAMS} catch streams")
+    # A fixed catch is asked for in full, even where the base model could not yield it.
+    by_year = specs.table.set_index("year")["catch"]
+
+    def stream(advised: Mapping[int, float]) -> Floats:
+        return np.array([(dict(advised) | specs.fixed_catches)[year] for year in by_year.index])
+
+    streams = {"ACL": stream(by_year.to_dict())}
+    for p_star in risks:
+        if p_star != specs.rule.p_star if np.isscalar(specs.rule.p_star) else True:
+            other = specs.under(specs.rule.with_p_star(p_star)).table.set_index("year")
+            streams[f"ACL at P* {p_star:g}"] = stream(other["catch"].to_dict())
+    years = list(specs.advised["year"])
+    for name, given in catches.items():
+        label = f"catch stream {shown(name)}"
+        if str(name) in streams:
+            raise InputError(f"{label}: that name is taken")
+        if isinstance(given, Mapping):
+            advised = catches_by_year(label, given, by_year.index[0], by_year.index[-1])
+            given = [advised[year] for year in years if year in advised]
+            complete = sorted(advised) == years
+        else:
+            given = [number(label, given, 0)] * len(years) if np.isscalar(given) else given
+            complete = numbers(label, given, 0).shape == (len(years),)
+        if not complete:
+            raise InputError(f"{label}: expected a catch for each advised year: {shown(years)}")
+        streams[str(name)] = stream(dict(zip(years, given, strict=True)))
+    return streams
