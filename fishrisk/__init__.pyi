@@ -1,9 +1,12 @@
 # The public interface. __init__.py imports each name on first use.
 
 from .advice.buffers import buffer, cv_from_sigma, sigma_from_cv
+from .advice.pascl import pascl
+from .advice.pascl_draws import PasclUncertainty
 from .assessment.configure import default_config
 from .assessment.fit import assess
 from .errors import InputError
+from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
@@ -21,6 +24,7 @@ __version__: str
 
 __all__ = [
     "InputError",
+    "PasclUncertainty",
     "Recruitment",
     "Stock",
     "assess",
@@ -31,6 +35,8 @@ __all__ = [
     "historical_sigma",
     "msy",
     "overfishing_limit",
+    "pascl",
+    "read_bam",
     "read_biomass_history",
     "read_lowestoft",
     "read_sam_config",

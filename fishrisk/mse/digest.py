@@ -10,9 +10,10 @@ import dis
 import enum
 import functools
 import hashlib
+import importlib
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -187,8 +188,11 @@ class _Walker:
         codes = list(_code_objects(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
         steps = [step for code in codes for step in dis.get_instructions(code)]
+        imports = sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"})
+        for name in (name for name in imports if _library(name) == "fishrisk"):
+            self.add_module(importlib.import_module(name), names, ours)
         if not ours:
-            imported = {_library(step.argval) for step in steps if step.opname == "IMPORT_NAME"}
+            imported = set(map(_library, imports)) - {"fishrisk"}
             outside = [n for n in names if n in _OUTSIDE_STATE or n.startswith("read_")]
             for name in (*outside, *sorted(imported - _PURE_LIBRARIES)):
                 raise Undigestable(f"{function.__name__} uses {name}, whose result may change")
@@ -210,7 +214,7 @@ class _Walker:
             self.write(name)
             self.add_referred(function.__globals__[name], names, ours)
 
-    def add_referred(self, thing: Any, names: list[str] | tuple[()], ours: bool) -> None:
+    def add_referred(self, thing: Any, names: Sequence[str], ours: bool) -> None:
         """Something that code refers to. `names` are the attributes which that code looks up."""
         is_module = isinstance(thing, types.ModuleType)
         home = _library(thing.__name__ if is_module else getattr(thing, "__module__", None))
@@ -223,17 +227,7 @@ class _Walker:
         elif is_module and home in _PURE_LIBRARIES:
             self.add_library(thing.__name__, "")
         elif is_module:
-            if home in sys.stdlib_module_names or getattr(thing, "__getattr__", None):
-                raise Undigestable(f"the module {thing.__name__} is used, whose results may change")
-            for name in names:
-                member = vars(thing).get(name, thing)
-                if member is not thing and (id(member) not in self.definitions):
-                    if isinstance(member, types.ModuleType):
-                        self.definitions[id(member)] = len(self.definitions), member
-                    self.write(name)
-                    self.add_referred(member, names, ours)
-                elif member is not thing:
-                    self.write(name, self.definitions[id(member)][0])
+            self.add_module(thing, names, ours)
         elif ours:
             try:
                 self.add(thing)
@@ -245,3 +239,15 @@ class _Walker:
             if name in _OUTSIDE_STATE or name.startswith("read_") or ".random" in module:
                 raise Undigestable(f"{name} is used, whose result may change")
             self.add(thing)
+
+    def add_module(self, module: types.ModuleType, names: Sequence[str], ours: bool) -> None:
+        """The members that go by `names`, of one of fishrisk's modules or a user's own."""
+        home, members = _library(module.__name__), dict(vars(module))
+        if home == "fishrisk":  # its exports load on first use
+            members |= {n: getattr(module, n) for n in names if n in members.get("__all__", ())}
+        elif home in sys.stdlib_module_names or "__getattr__" in members:
+            raise Undigestable(f"the module {module.__name__} is used, whose results may change")
+        for name in (name for name in names if name in members):
+            self.write(name)
+            # Modules may refer to each other, so a name is followed only once on the way down.
+            self.add_referred(members[name], [n for n in names if n != name], ours)

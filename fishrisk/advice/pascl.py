@@ -1,0 +1,255 @@
+"""PASCL, the probabilistic approach to setting catch levels (Shertzer, Prager & Williams 2010)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from fishrisk import limits
+from fishrisk.advice.exceedance import catch_at_risk, exceedance_probability
+from fishrisk.advice.pascl_draws import PasclUncertainty, Replicates
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.population import Stock
+from fishrisk.population.projection import MAX_F
+
+METHODS = ("integrated", "sequential", "abc_only")
+MAX_YEARS = 100
+_MAX_NUMBERS = 30_000_000  # replicates x groups x ages; the F solver holds ten such arrays
+_FEWEST_IN_TAIL = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pascl:
+    """Catch levels by year, in tonnes, and the replicates behind them.
+
+    `table` has a row for each year of advice:
+
+    - `ofl`: the median over replicates;
+    - `abc`, `act`, `abc_se`, `act_se`: with Monte Carlo errors, given the earlier years' catches;
+    - `held_to_abc`: the ACT that meets `p_act` was above the ABC, and was lowered to it;
+    - `p_overfishing`, `p_over_abc`: the shares of replicates whose catch passes the OFL, the ABC;
+    - `f`: the median; `capped`: the share of replicates that could not yield their catch.
+
+    `ssb` has quartiles (`lower`, `median`, `upper`) from the stock's first year to a year past the
+    last catch. `ofl_draws` and `catch_draws` (the catch attempted) are (replicate, year of advice).
+    `notes` should be shown with the result.
+    """
+
+    table: pd.DataFrame
+    ssb: pd.DataFrame
+    ofl_draws: Floats
+    catch_draws: Floats
+    notes: tuple[str, ...]
+    stock: Stock
+    uncertainty: PasclUncertainty
+    method: str
+    p_star: float
+    p_act: float
+    interim_catches: Mapping[int, float]
+    max_f: float
+    seed: int
+
+    def verify(self, *, seed: int, replicates: int = 10_000) -> pd.DataFrame:
+        """How often each catch level is exceeded on fresh draws, by the paper's own route.
+
+        It solves each replicate for the F that takes the catch and compares that with the limit
+        (steps 2b-c and 3b-c), so it does not rest on the quantile identity. Columns: year, event,
+        stated, realised, and the `se` of their difference. Where the ACT was held to the ABC, or
+        many replicates share one OFL, `stated` is only an upper bound.
+        """
+        if seed == self.seed:
+            raise InputError(f"seed {seed} set these catches; fresh draws need another")
+        count = _replicates(replicates, self.stock, len(self.ssb))
+        stocks = Replicates(self.stock, self.uncertainty, count, seed, self.max_f)
+        for catch in self.interim_catches.values():
+            stocks.fish(stocks.f_for(catch)[0])
+        rows = []
+        for year, abc, act in self.table[["abc", "act"]].itertuples():
+            limit, (f, capped) = stocks.f_limit(), stocks.f_for(abc)
+            rows.append((year, "ABC exceeds OFL", self.p_star, _overfishing(f, capped, limit)))
+            if self.method != "abc_only":
+                catch = act * stocks.catch_ratios()
+                f, capped = stocks.f_for(catch)
+            if self.method == "integrated":
+                rows.append((year, "catch exceeds OFL", self.p_act, _overfishing(f, capped, limit)))
+            elif self.method == "sequential":
+                over = exceedance_probability(catch, abc)
+                rows.append((year, "catch exceeds ABC", self.p_act, over))
+            stocks.fish(f)
+        frame = pd.DataFrame(rows, columns=["year", "event", "stated", "realised"])
+        sampled = frame.event != "catch exceeds ABC"  # the sequential ACT has a closed form
+        variance = frame.stated * (1 - frame.stated) * (1 / count + sampled / len(self.ofl_draws))
+        return frame.assign(se=np.sqrt(variance))
+
+    def _heading(self) -> str:
+        second = {"integrated": f", P*** {self.p_act:g}", "sequential": f", P** {self.p_act:g}"}
+        return (
+            f"PASCL ({self.method}) for {self.stock.name}: P* {self.p_star:g}"
+            f"{second.get(self.method, '')}; tonnes of {self.stock.catch_basis}"
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join((self._heading(), self.table.round(3).to_string(), *self.notes))
+
+    def _repr_html_(self) -> str:
+        heading, *notes = (f"<p>{escape(text)}</p>" for text in (self._heading(), *self.notes))
+        return "".join((heading, self.table.round(3).to_html(), *notes))
+
+
+def pascl(
+    stock: Stock,
+    uncertainty: PasclUncertainty,
+    *,
+    method: str = "integrated",
+    p_star: float = 0.4,
+    p_act: float = 0.2,
+    years: int = 3,
+    interim_catches: Mapping[int, float] | None = None,
+    replicates: int = 10_000,
+    seed: int = 0,
+    max_f: float = MAX_F,
+) -> Pascl:
+    """The ABC and annual catch target (ACT) for each of `years` years.
+
+    The ABC exceeds the OFL with probability `p_star`. The catch that comes of the ACT exceeds,
+    with probability `p_act`, the OFL ("integrated": the paper's P***) or the ABC ("sequential":
+    its P**). Each replicate then takes its catch and moves on a year. With "abc_only" there is no
+    ACT, and the ABC is taken exactly.
+
+    Advice starts after the `interim_catches`, tonnes by year from `stock.year`, which default to
+    `stock.fixed_catches`. `max_f` caps F on the most selected age.
+    """
+    if not isinstance(stock, Stock) or not isinstance(uncertainty, PasclUncertainty):
+        raise InputError("pascl takes a Stock and a PasclUncertainty")
+    method = limits.choice("method", method, METHODS)
+    years = limits.whole("years", years, 1, MAX_YEARS)
+    max_f = limits.number("max_f", max_f, 0, 1000, strict=True)
+    interim = _interim(stock, interim_catches)
+    count = _replicates(replicates, stock, years + len(interim))
+    p_star = _probability("p_star", p_star, count)
+    p_act = np.nan if method == "abc_only" else _probability("p_act", p_act, count)
+    if method == "integrated" and p_act > p_star:
+        raise InputError(f"p_act (P***) must be at most p_star, {p_star:g}; got {p_act:g}")
+
+    stocks = Replicates(stock, uncertainty, count, seed, max_f)
+    ssb, capped_in, rows, ofls, catches = {}, {}, {}, [], []
+    for year in range(stock.year, stock.year + len(interim) + years):
+        if year in interim:
+            f, capped = stocks.f_for(interim[year])
+        else:
+            ofl = stocks.catch_at(stocks.f_limit())
+            row, catch = _set_levels(stocks, ofl, method, p_star, p_act)
+            f, capped = stocks.f_for(catch)
+            rows[year] = row | {"f": np.median(f), "capped": capped.mean()}
+            ofls.append(ofl)
+            catches.append(catch)
+        ssb[year], capped_in[year] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75)), capped.sum()
+        stocks.fish(f)
+    ssb[stocks.year] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75))  # as if F stayed the same
+
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
+    quartiles = pd.DataFrame.from_dict(ssb, orient="index", columns=["lower", "median", "upper"])
+    return Pascl(
+        table=table,
+        ssb=quartiles.rename_axis("year"),
+        ofl_draws=np.stack(ofls, axis=1),
+        catch_draws=np.stack(catches, axis=1),
+        notes=_notes(stocks, table, capped_in),
+        stock=stock,
+        uncertainty=uncertainty,
+        method=method,
+        p_star=p_star,
+        p_act=p_act,
+        interim_catches=interim,
+        max_f=max_f,
+        seed=seed,
+    )
+
+
+def _set_levels(
+    stocks: Replicates, ofl: Floats, method: str, p_star: float, p_act: float
+) -> tuple[dict[str, float], Floats]:
+    """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
+    abc, abc_se = catch_at_risk(ofl, p_star)
+    ratios, act, act_se = stocks.catch_ratios(), np.nan, np.nan
+    if method == "integrated":
+        act, act_se = catch_at_risk(ofl / ratios, p_act)
+    elif method == "sequential":
+        overshoot = float(stocks.uncertainty.catch_ratio(ndtri(1 - p_act)))
+        act, act_se = abc / overshoot, abc_se / overshoot
+    held = bool(act > abc)  # P*** <= P* does not rule this out, if most catches fall short
+    if held:
+        act, act_se = abc, abc_se
+    catch = np.full(len(ofl), abc) if method == "abc_only" else act * ratios
+    levels = {"ofl": np.median(ofl), "abc": abc, "abc_se": abc_se, "act": act, "act_se": act_se}
+    risks = {"p_overfishing": np.mean(catch > ofl), "p_over_abc": np.mean(catch > abc)}
+    return {**levels, "held_to_abc": held, **risks}, catch
+
+
+def _overfishing(f: Floats, capped: np.ndarray, limit: Floats) -> float:
+    # The margin keeps the solver's last digit from deciding a catch that is exactly the OFL.
+    return float(np.mean(capped | (f > limit * (1 + 1e-9))))
+
+
+def _probability(name: str, value: float, replicates: int) -> float:
+    probability = limits.number(name, value, 0, 0.5)
+    if probability == 0:
+        raise InputError(f"{name} must be above 0 and at most 0.5; got 0")
+    if probability * replicates < _FEWEST_IN_TAIL:
+        needed = np.ceil(_FEWEST_IN_TAIL / probability)
+        raise InputError(f"{name} of {probability:g} needs {needed:,.0f} replicates or more")
+    return probability
+
+
+def _replicates(replicates: int, stock: Stock, years: int) -> int:
+    count = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
+    groups, ages = stock.numbers.shape
+    limits.run_size(_MAX_NUMBERS, replicates=count, groups=groups, ages=ages)
+    limits.run_size(_MAX_NUMBERS, replicates=count, years=years)
+    return count
+
+
+def _interim(stock: Stock, given: Mapping[int, float] | None) -> dict[int, float]:
+    catches = stock.fixed_catches if given is None else given
+    if not isinstance(catches, Mapping):
+        raise InputError(f"interim_catches must be tonnes by year; got {limits.shown(catches)}")
+    years = range(stock.year, stock.year + len(catches))
+    if set(catches) != set(years) or len(years) > MAX_YEARS:
+        whose = "the stock's fixed catches (give interim_catches)" if given is None else "they"
+        raise InputError(
+            f"interim catches must run from {stock.year} without a gap, but {whose} are for "
+            f"{limits.shown(list(catches))}"
+        )
+    return {year: limits.number(f"the interim catch of {year}", catches[year], 0) for year in years}
+
+
+def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> tuple[str, ...]:
+    given, notes = stocks.uncertainty, []
+    if (
+        not (given.limit_varies or given.abundance_sigma or given.age_sigma)
+        and given.numbers is None
+    ):
+        notes.append(
+            "Neither the limit F nor the assessed numbers were given any uncertainty, so the ABC "
+            "allows for recruitment alone and is close to the OFL."
+        )
+    if held := table.index[table.held_to_abc].tolist():
+        notes.append(
+            f"The ACT was lowered to the ABC in {', '.join(map(str, held))}, so its risk is below "
+            "the stated one."
+        )
+    if counts := [f"{count:,} in {year}" for year, count in capped.items() if count]:
+        notes.append(
+            f"Of {stocks.count:,} replicates, some could not yield their catch, and were fished at "
+            f"the highest F allowed: {', '.join(counts)}."
+        )
+    if stocks.limits_capped:
+        notes.append(
+            f"The limit F was lowered to the highest F allowed in {stocks.limits_capped:,} of "
+            f"{stocks.count:,} replicates."
+        )
+    return tuple(notes)

@@ -1,0 +1,220 @@
+"""Output of the Beaufort Assessment Model (BAM), as a `Stock`. See docs/formats/bam.md."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.io.bam_sections import Section, read_sections
+from fishrisk.io.text import PathLike, as_path
+from fishrisk.population import Recruitment, Stock
+from fishrisk.population.dynamics import age_one_year, survival
+from fishrisk.population.projection import project
+from fishrisk.population.reference_points import equilibrium
+
+TONNES_PER_KLB = 0.45359237
+# BAM prints seven digits, and real files agree to 1e-6. Another convention misses by percents.
+AGREEMENT = 1e-3
+_PROJECTED = {"year": "year", "f": "F.proj", "catch": "L.klb.proj", "ssb": "SSB.proj"}
+
+
+@dataclass(frozen=True, eq=False)
+class BamRun:
+    """A stock, with the answers that its file gives. Catch is in tonnes.
+
+    `projection` has the columns year, f, catch and ssb, and no rows if the file has none.
+    """
+
+    stock: Stock
+    f_msy: float
+    msy: float
+    ssb_msy: float
+    projection: pd.DataFrame
+
+    def compare(self) -> pd.DataFrame:
+        """Each answer in the file beside the one computed from the stock, at the file's F."""
+        settled = equilibrium(self.stock, self.f_msy)
+        rows = [("MSY", self.msy, settled.catch), ("SSBmsy", self.ssb_msy, settled.ssb)]
+        table = self.projection
+        if len(table):
+            ours = project(self.stock, len(table), f=table.f.to_numpy())
+            for i, row in enumerate(table.itertuples()):
+                rows.append((f"landings {row.year:.0f}", row.catch, ours.catch[i]))
+                rows.append((f"SSB {row.year:.0f}", row.ssb, ours.ssb[i]))
+        frame = pd.DataFrame(rows, columns=["item", "in_file", "computed"])
+        return frame.astype({"in_file": float, "computed": float})
+
+
+def read_bam(path: PathLike) -> Stock:
+    """The stock at the start of the year after the assessment, from .RData, .rds or text .rdat.
+
+    Catch is landings in tonnes; dead discards kill fish but are not yield. A file whose own MSY
+    and SSBmsy do not follow from what was read is refused.
+    """
+    return read_bam_run(path).stock
+
+
+def read_bam_run(path: PathLike) -> BamRun:
+    """Like `read_bam`, with the file's reference points and projection table."""
+    file = read_sections(path)
+    parms, by_age = file["parms"], file["a.series"]
+    _refuse_other_variants(file)
+    f_msy, ssb_msy = parms["Fmsy"].number(100), parms["SSBmsy"].number()
+    if "msy.klb" not in parms and "msy.mt" in parms:
+        msy = parms["msy.mt"].number()
+    else:
+        msy = parms["msy.klb"].number() * TONNES_PER_KLB
+    weights = [name for name in by_age.names if re.search(r"wgted\.L\.klb$", name, re.IGNORECASE)]
+    if not weights:
+        raise InputError(f"{by_age.place} has no weight of landed fish ('wgt.wgted.L.klb')")
+
+    # A file may give whole and gutted weights. Its MSY shows which of them it counts in.
+    stocks = [_stock(file, weight, as_path(path).name.partition(".")[0]) for weight in weights[:4]]
+    stock = min(stocks, key=lambda stock: abs(equilibrium(stock, f_msy).catch - msy))
+    projection, notes = _projection(file, stock.year)
+    run = BamRun(stock, f_msy, msy, ssb_msy, projection)
+    answers = run.compare()
+    differing = answers[~np.isclose(answers.computed, answers.in_file, rtol=AGREEMENT, atol=0)]
+    for item, in_file, computed in differing.head(1).itertuples(index=False):
+        unit = stock.ssb_unit if item.startswith("SSB") else "t"
+        problem = f"{item} is {in_file:,.6g} {unit} in the file but comes to {computed:,.6g}"
+        if item in ("MSY", "SSBmsy"):
+            raise InputError(
+                f"{path}: {problem} from its own biology, selectivity and Fmsy. The file is "
+                "damaged, or this BAM variant follows conventions that are not supported"
+            )
+        notes.append(f"The file's projection makes other assumptions than ours: {problem}.")
+    notes += _doubts(file, run)
+    return dataclasses.replace(run, stock=dataclasses.replace(stock, notes=tuple(notes)))
+
+
+def _refuse_other_variants(file: Section) -> None:
+    parms, by_age, info = file["parms"], file["a.series"], file.optional("info")
+    found = []
+    model = info.text("rec.model")
+    if model and not re.match(r"BH|B-H|Beverton", model, re.IGNORECASE):
+        found.append(f"recruitment model {limits.shown(model)} (rec.model; expected 'BH-steep')")
+    if "BH.steep" not in parms:
+        found.append("no Beverton-Holt steepness (parms has no 'BH.steep')")
+    ages = by_age["age"].numbers(high=limits.MAX_AGES)
+    if len(ages) < 2 or (np.diff(ages) != 1).any():
+        raise InputError(f"{by_age.place}: expected consecutive ages, two or more")
+    if ages[0] != 1:
+        found.append(f"recruits of age {ages[0]:g} (expected age 1)")
+    if "rec.lag" in parms and parms["rec.lag"].number() != 1:
+        found.append(f"a recruitment lag of {parms['rec.lag'].number():g} (rec.lag; expected 1)")
+    if "reprod" not in by_age:
+        found.append("no reproductive output by age (a.series has no 'reprod')")
+    if found:
+        raise InputError(f"{file.place}: this BAM variant is not supported: {'; '.join(found)}")
+
+
+def _stock(file: Section, weight: str, file_name: str) -> Stock:
+    parms, by_age, selectivity = file["parms"], file["a.series"], file["sel.age"]
+    info, count = file.optional("info"), len(by_age["age"].numbers())
+    end_year = limits.whole(parms["endyr"].place, parms["endyr"].number(), 0, 9999)
+    numbers = file["N.age"].row(end_year + 1, count)
+    if numbers is None:
+        raise InputError(f"{file['N.age'].place} has no row for {end_year + 1}, endyr + 1")
+    discards: Floats | float = 0.0
+    if "sel.v.wgted.D" in selectivity:
+        discards = selectivity["sel.v.wgted.D"].numbers(count, 100)
+    gutted = "gut" in (weight + info.text("units.landings")).casefold()
+    spawn_time, r0 = parms["spawn.time"].number(1), parms["BH.R0"].number()
+    curve = {
+        "r0": r0,
+        "ssb0": r0 * parms["BH.Phi0"].number(),
+        "steepness": parms["BH.steep"].number(1),
+        "sigma": parms["R.sigma.par"].number(10) if "R.sigma.par" in parms else np.nan,
+        "bias_correction": parms["BH.biascorr"].number(),
+    }
+    fields = {
+        "name": info.text("species") or file_name,
+        "numbers": numbers,
+        "natural_mortality": by_age["M"].numbers(count, 50),
+        "fecundity": by_age["reprod"].numbers(count),
+        "selectivity": selectivity["sel.v.wgted.L"].numbers(count, 100),
+        "discard_selectivity": discards,
+        "catch_weight": by_age[weight].numbers(count) * TONNES_PER_KLB,
+        "past_ssb": _in_end_year(file, "SSB", end_year),
+        "current_f": _current_f(file, end_year),
+        "ssb_unit": info.text("units.ssb") or "the file's unit",
+        "catch_basis": "landings, gutted weight" if gutted else "landings",
+    }
+    try:
+        return Stock.from_ages(
+            year=end_year + 1,
+            first_age=1,
+            recruitment=Recruitment("beverton_holt", **curve),
+            f_before_spawning=spawn_time,
+            m_before_spawning=spawn_time,
+            **fields,  # type: ignore[arg-type]
+        )
+    except InputError as error:
+        raise InputError(f"{file.place}: {error}") from None
+
+
+def _in_end_year(file: Section, column: str, end_year: int) -> tuple[float, ...]:
+    """The value in `t.series`, or nothing. BAM marks a missing one with -99999."""
+    series = file.optional("t.series")
+    if "year" not in series or column not in series:
+        return ()
+    pairs = zip(series["year"].raw(), series[column].raw(), strict=False)
+    return tuple(float(x) for year, x in pairs if year == end_year and 0 <= x < np.inf)[:1]
+
+
+def _current_f(file: Section, end_year: int) -> float:
+    """BAM's own measure, a mean of the last years, or else the last year's F."""
+    parms = file["parms"]
+    for name in ("Fend.mean", "Fcurrent"):
+        if name in parms:
+            return parms[name].number(100)
+    if "Fend.Fmsy.mean" in parms:
+        return parms["Fend.Fmsy.mean"].number(1000) * parms["Fmsy"].number()
+    return (*_in_end_year(file, "F.full", end_year), 0.0)[0]
+
+
+def _projection(file: Section, first_year: int) -> tuple[pd.DataFrame, list[str]]:
+    """The table only serves as a check, so one in another form is no reason to refuse a file."""
+    empty = pd.DataFrame({name: np.empty(0) for name in _PROJECTED})
+    if "projection" not in file:
+        return empty, []
+    try:
+        section = file["projection"]
+        years = section["year"].numbers()
+        if len(years) > limits.MAX_YEARS or (years != first_year + np.arange(len(years))).any():
+            raise InputError(f"{section.place}: expected consecutive years from {first_year}")
+        table = pd.DataFrame({k: section[v].numbers(len(years)) for k, v in _PROJECTED.items()})
+    except InputError as error:
+        problem = str(error).removeprefix(f"{file.place}, ")
+        return empty, [f"The file's projection table was not checked ({problem})."]
+    return table.assign(year=table.year.astype(int), catch=table.catch * TONNES_PER_KLB), []
+
+
+def _doubts(file: Section, run: BamRun) -> list[str]:
+    """What the check of MSY cannot see: the starting numbers, and what is not modelled."""
+    stock, parms, notes = run.stock, file["parms"], []
+    count, last = len(stock.ages), stock.year - 1
+    before = file["N.age"].row(last, count)
+    z = file["Z.age"].row(last, count) if "Z.age" in file else None
+    if before is not None and z is not None:
+        survivors = age_one_year(before * survival(z, 0.0), stock.numbers[0, 0])
+        if not np.allclose(survivors, stock.numbers[0], rtol=AGREEMENT, atol=0):
+            notes.append(f"Check N.age: its {stock.year} numbers are not the survivors of {last}.")
+    if stock.past_ssb and stock.recruitment is not None:
+        expected, given = float(stock.recruitment.mean(stock.past_ssb[-1])), stock.numbers[0, 0]
+        if not np.isclose(given, expected, rtol=AGREEMENT, atol=0):
+            notes.append(
+                f"The file's recruits of {stock.year} ({given:,.0f}) are not the mean of its "
+                f"stock-recruit curve ({expected:,.0f}). They are used as given."
+            )
+    if equilibrium(stock, 1.05 * run.f_msy).catch > equilibrium(stock, run.f_msy).catch:
+        notes.append(f"Yield still rises past the file's Fmsy of {run.f_msy:g}.")
+    if "R.autocorr" in parms and parms["R.autocorr"].raw().any():
+        notes.append("The file's recruitment is autocorrelated (R.autocorr); projections' is not.")
+    return notes
