@@ -1,0 +1,175 @@
+"""Conditioning an operating model on a fitted assessment (Goto et al. 2022, Population dynamics)."""
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.parameters import Parameters
+from fishrisk.assessment.quantities import fbar, numbers_and_f, summarise
+from fishrisk.assessment.start import next_states
+from fishrisk.errors import InputError
+from fishrisk.mse.operating_model import OperatingModel, Replicates
+from fishrisk.mse.stock_recruit import CURVES, fit_curve, smoothed_resample
+from fishrisk.streams import stream
+
+MAX_YEARS = 500
+_NORMAL = "standard_normal"
+_VAGUE = 1.5  # standard error beyond which a normal draw of a log sd or the like is absurd
+
+
+def condition(
+    fit: Fit,
+    *,
+    replicates: int = 1000,
+    years: int = 22,
+    seed: int = 1,
+    recruitment: str = "hockey_stick",
+    breakpoint: float | str | None = None,
+    recruitment_years: int = 20,
+    biology_years: int = 10,
+    selectivity_years: int = 5,
+    shared_selectivity: bool = False,
+    first_catch: float | None = None,
+    max_f: float = 2.0,
+    catch_before_process_error: bool = False,
+) -> OperatingModel:
+    """Draw `replicates` histories from the fit's joint uncertainty, and their futures' errors.
+
+    Each replicate has its own states, catchabilities, variances and `recruitment` curve
+    ("hockey_stick", "beverton_holt" or "ricker"), fitted to its last `recruitment_years`. A hockey
+    stick bends at `breakpoint` tonnes: by default the lowest estimated SSB, or with "lowest_drawn"
+    the lowest in any replicate. Every simulated year draws its weights, maturity and M from the
+    last `biology_years`, and its F pattern from the last `selectivity_years` of the replicate's
+    own history (of the fit itself, with `shared_selectivity`).
+
+    The first of the `years` follows the last catch data. Its catch is `first_catch` tonnes, or by
+    default what the last Fbar takes. No later year's Fbar exceeds `max_f`. With
+    `catch_before_process_error`, a year's catch comes from the survivors before their error is
+    applied, as in the programs of Goto et al.; the assessment's own model has it afterwards.
+    """
+    data, config = fit.data, fit.config
+    count = limits.whole("replicates", replicates, 1, limits.MAX_REPLICATES)
+    years = limits.whole("years", years, 2, MAX_YEARS)
+    limits.run_size(replicates=count, years=years + len(data.years), values=8 * fit.states.shape[1])
+    limits.choice("recruitment", recruitment, list(CURVES))
+    last = _last_catch_row(fit)
+    age = int(data.ages[0])
+    recruit_rows = _recent("recruitment_years", recruitment_years, 3, last, first=age)
+    biology_rows = _recent("biology_years", biology_years, 1, last)
+    selectivity_rows = _recent("selectivity_years", selectivity_years, 1, last)
+
+    def draw(source: str, kind: str, *shape: int) -> Floats:
+        return np.array([getattr(stream(seed, source, n), kind)(shape) for n in range(count)])
+
+    def resample(source: str, rows: Ints) -> Ints:
+        return rows[(draw(source, "random", years) * len(rows)).astype(int)]
+
+    deviations, held = _parameter_deviations(fit, draw("parameters", _NORMAL, len(fit.values)))
+    values = fit.values + deviations
+    normals = draw("states", _NORMAL, *fit.states.shape)
+    states = fit.states + fit.uncertainty.state_deviations(deviations, normals)
+    numbers, f = numbers_and_f(states, config)
+    ssb = summarise(states, data, config)["ssb"]
+
+    bend = _breakpoint(breakpoint, fit, ssb)
+    a, b, residuals = fit_curve(
+        recruitment, ssb[:, recruit_rows - age], numbers[:, recruit_rows, 0], bend
+    )
+    recruitment_error = smoothed_resample(
+        residuals, draw("recruit year", "random", years), draw("recruitment", _NORMAL, years)
+    )
+
+    parameters = Parameters(data, config)
+    observations = slice(int(parameters.fleet_start[0]), None)
+    factor = _square_root(parameters.covariance_matrix(values)[:, observations, observations])
+    observation_error = draw("observation", _NORMAL, years, factor.shape[1]) @ factor.swapaxes(1, 2)
+    process_sd = np.exp(values[:, None, parameters.sd[: len(data.ages)]])
+    process_error = process_sd * draw("process", _NORMAL, years, len(data.ages))
+    if last + 1 < len(data.years):  # surveys have already shown the first simulated year
+        expected = next_states(states[:, last], data.natural_mortality[last], config)
+        process_error[:, 0] = (states[:, -1] - expected)[:, : len(data.ages)]
+        curve = CURVES[recruitment](ssb[:, last + 1 - age], a, b)
+        recruitment_error[:, 0] = np.log(numbers[:, -1, 0] / curve)
+    process_error[..., 0] = 0
+
+    patterns = np.broadcast_to(fit.f.to_numpy(), f.shape) if shared_selectivity else f
+    pattern = patterns[np.arange(count)[:, None], resample("selectivity", selectivity_rows)]
+    keys = np.concatenate(
+        list(map(np.take, parameters.catchability, map(data.columns, data.fleets)))
+    )
+    drawn = Replicates(
+        number=np.arange(count),
+        last_numbers=numbers[:, last],
+        last_f=f[:, last],
+        recent_ssb=ssb[:, last + 1 - age : last + 1],
+        recruitment_a=a,
+        recruitment_b=b,
+        log_catchability=np.where(keys >= 0, values[:, keys], 0.0),
+        biology_year=data.years[resample("biology", biology_rows)],
+        selectivity=pattern / fbar(pattern, config)[..., None],
+        recruitment_error=recruitment_error,
+        process_error=process_error,
+        observation_error=observation_error,
+    )
+    notes = [f"The data hardly determine {held}, so every replicate has the estimate."] * bool(held)
+    if recruitment == "hockey_stick":
+        notes.append(f"Recruitment falls in proportion to SSB below {bend:,.0f} t.")
+    return OperatingModel(
+        fit=fit,
+        replicates=drawn,
+        seed=seed,
+        curve=recruitment,
+        biology_years=data.years[biology_rows],
+        first_recruitment_year=int(data.years[recruit_rows[0]]),
+        first_catch=None if first_catch is None else limits.number("first_catch", first_catch, 0),
+        max_f=limits.number("max_f", max_f, 0, 20, strict=True),
+        catch_before_process_error=catch_before_process_error,
+        notes=tuple(notes),
+    )
+
+
+def _last_catch_row(fit: Fit) -> int:
+    if not fit.converged:
+        raise InputError("an operating model needs a converged fit, and this one did not converge")
+    year, years = int(fit.data.fleets[0].years[-1]), fit.data.years
+    if years[-1] > year + 1:
+        raise InputError(
+            f"the catch ends in {year} and a survey in {years[-1]}; "
+            "a closed loop needs surveys to end at most one year after the catch"
+        )
+    return year - int(years[0])
+
+
+def _recent(name: str, count: int, least: int, last: int, first: int = 0) -> Ints:
+    """The rows of the last `count` years with catch data, or of as many as there are."""
+    rows = np.arange(max(last + 1 - limits.whole(name, count, least), first), last + 1)
+    if len(rows) < least:
+        raise InputError(f"{name} needs at least {least} years, and the data give {len(rows)}")
+    return rows
+
+
+def _parameter_deviations(fit: Fit, normals: Floats) -> tuple[Floats, str]:
+    """Draws about the estimates, and the names of the parameters too vague to draw."""
+    covariance = fit.uncertainty.parameter_covariance
+    vague = np.diag(covariance) > _VAGUE**2
+    names = [f"{name} {key}" for (name, key), held in zip(fit.labels, vague, strict=True) if held]
+    if any(name.startswith("logFpar") for name in names):
+        raise InputError(f"the fit leaves the stock's size undetermined: see {', '.join(names)}")
+    deviations = np.zeros(normals.shape)
+    factor = np.linalg.cholesky(covariance[np.ix_(~vague, ~vague)])
+    deviations[:, ~vague] = np.einsum("ij,dj->di", factor, normals[:, ~vague])
+    return deviations, ", ".join(names)
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """Cholesky factors, even of a correlation that has all but reached one."""
+    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(covariance.shape[-1])))
+
+
+def _breakpoint(given: float | str | None, fit: Fit, drawn_ssb: Floats) -> float:
+    if given is None:
+        return float(fit.estimates["ssb"].min())
+    if given == "lowest_drawn":
+        return float(np.min(drawn_ssb))
+    return limits.number("breakpoint", given, 0, strict=True)

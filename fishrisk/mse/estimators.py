@@ -1,0 +1,165 @@
+"""The assessment in the loop: refitted in full, or with its states alone updated."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from fishrisk.arrays import Flags, Floats
+from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.model import Model
+from fishrisk.assessment.optimise import Estimates, minimise
+from fishrisk.assessment.start import next_states
+from fishrisk.mse.monitoring import Monitoring, future_data
+from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.outlook import Noise, Outlook
+from fishrisk.mse.procedure import Procedure
+from fishrisk.mse.truth import TrueStock
+from fishrisk.streams import stream
+
+REFIT_TOLERANCE = 2e-3  # the promised gain in log likelihood at which a refit ends
+FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
+_REFIT_STEPS = 200
+_UPDATE_YEARS = 7  # new data barely move older states, so `Update` leaves them be
+_UPDATE_TOLERANCE = 0.5  # generous, because one more Newton step follows
+
+
+class Estimator(Protocol):
+    """`step` counts the simulated years from 0. Arrays start with the replicate axis."""
+
+    def observe(self, truth: TrueStock) -> None:
+        """Called once a year, after fishing."""
+
+    def assess(self, step: int) -> tuple[Outlook, Flags]:
+        """The assessment made in that year, and where it failed."""
+
+    def ready(self, outlook: Outlook, truth: TrueStock) -> None:
+        """Called when `outlook` has reached the year that `truth` is about to be fished in."""
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """What a refitted run leaves for cheaper ones; axes (replicate, year, ...)."""
+
+    parameters: Floats  # by the year of the assessment
+    ratios: Floats  # by the year advised on: see `Outlook.median_ratios`
+    failed: Flags  # likewise
+
+    def __getitem__(self, rows: slice) -> "Pilot":
+        return Pilot(self.parameters[rows], self.ratios[rows], self.failed[rows])
+
+
+class _Assessor:
+    """Holds the data and each replicate's states. `start` is the managers' fit to the real data."""
+
+    def __init__(self, model: OperatingModel, procedure: Procedure, start: Fit) -> None:
+        self.model, self.procedure, self.config = model, procedure, start.config
+        self.data = future_data(model, start.data)
+        self.assessment = Model(self.data, start.config)
+        self.monitoring = Monitoring(model, self.assessment)
+        self.rows = np.arange(len(model.replicates))
+        self.states = np.empty((len(self.rows), len(self.data.years), start.states.shape[1]))
+        self.known = len(start.states)
+        self.states[:, : self.known] = start.states
+
+    def observe(self, truth: TrueStock) -> None:
+        self.monitoring.record(truth.step, truth.log_observations())
+
+    def extend(self, step: int) -> int:
+        """Project the states over the years since the last assessment; gives how many those are."""
+        new = range(self.known, self.monitoring.years_assessed(step))
+        for year in new:
+            m = self.data.natural_mortality[year - 1]
+            self.states[:, year] = next_states(self.states[:, year - 1], m, self.config)
+        self.known += len(new)
+        return len(new)
+
+    def outlook(self, noise: Noise | None = None) -> Outlook:
+        states, pool = self.states[:, : self.known], self.model.first_recruitment_year
+        return Outlook(states, self.data, self.config, self.procedure, pool, noise)
+
+
+class Refit(_Assessor):
+    """Every parameter, every time, from the last estimates and curvature. The reference."""
+
+    def __init__(self, model: OperatingModel, procedure: Procedure, start: Fit) -> None:
+        super().__init__(model, procedure, start)
+        count, years = len(self.rows), len(model.years)
+        self.values = np.repeat(start.values[None], count, axis=0)
+        self.curvature = np.repeat(start.curvature[None], count, axis=0)
+        parameters, failed = (
+            np.zeros((count, years, len(start.values))),
+            np.zeros((count, years), bool),
+        )
+        self.pilot = Pilot(parameters, np.ones((count, years, 2)), failed)
+        self.last_states = np.zeros((count, years, start.states.shape[1]))
+        self._steps = int(model.years[0] - start.data.years[-1]) + procedure.interval
+        dimensions = start.states.shape[1] + self._steps * len(start.data.ages)
+        self._mirrored = model.normals("forecast", dimensions) < 0
+
+    def assess(self, step: int) -> tuple[Outlook, Flags]:
+        self.extend(step)
+        observed = self.monitoring.observed
+        at = Estimates(
+            self.values.copy(), self.curvature.copy(), self.states[:, : self.known].copy()
+        )
+        _, converged = minimise(self.assessment, observed, at, REFIT_TOLERANCE, _REFIT_STEPS)
+        covariance = self.assessment.terminal_covariance(
+            observed, self.rows, at.values, at.states, REFIT_TOLERANCE, at.curvature
+        )
+        good = converged & np.isfinite(covariance).all(axis=(1, 2))
+        self.values[good], self.curvature[good] = at.values[good], at.curvature[good]
+        self.states[good, : self.known], covariance[~good] = at.states[good], 0.0
+        self.pilot.parameters[:, step], self.pilot.failed[:, step + 1] = self.values, ~good
+        self.last_states[:, step] = self.states[:, self.known - 1]
+        return self.outlook(self._noise(step, covariance)), ~good
+
+    def ready(self, outlook: Outlook, truth: TrueStock) -> None:
+        self.pilot.ratios[:, truth.step] = outlook.median_ratios()
+
+    def _noise(self, step: int, covariance: Floats) -> Noise:
+        """Sobol points, mirrored at random so that replicates do not share their error."""
+        mirrored, size = self._mirrored[:, step, None], covariance.shape[1]
+        sobol = qmc.Sobol(mirrored.shape[2], seed=stream(self.model.seed, "forecast points", step))
+        uniforms = np.vstack([np.full(sobol.d, 0.5), sobol.random(FORECAST_DRAWS)]).clip(
+            1e-9, 1 - 1e-9
+        )
+        normals = np.where(mirrored, -1.0, 1.0) * ndtri(uniforms)
+        variances, axes = np.linalg.eigh(covariance)
+        # Sobol's first dimensions are its most even, so they take the largest variances.
+        root = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[..., ::-1]
+        ages = len(self.data.ages)
+        sd = np.exp(self.values[:, self.assessment.parameters.sd[:ages]]) * (np.arange(ages) > 0)
+        later = normals[..., size:].reshape(len(sd), len(uniforms), self._steps, ages)
+        picks = np.where(
+            mirrored[..., size::ages], 1 - uniforms[:, size::ages], uniforms[:, size::ages]
+        )
+        return Noise(normals[..., :size] @ root.swapaxes(1, 2), later * sd[:, None, None], picks)
+
+
+class Update(_Assessor):
+    """States only. Each replicate borrows its parameters, year by year, from a refitted `pilot`
+    that had the same random numbers, and with them the ratios that make one draw a median."""
+
+    def __init__(
+        self, model: OperatingModel, procedure: Procedure, start: Fit, pilot: Pilot
+    ) -> None:
+        super().__init__(model, procedure, start)
+        self.pilot = pilot
+
+    def assess(self, step: int) -> tuple[Outlook, Flags]:
+        fixed = max(self.known - _UPDATE_YEARS, -1)
+        self.extend(step)
+        window = slice(max(fixed, 0), self.known)
+        states, values = self.states[:, window].copy(), self.pilot.parameters[:, step]
+        nll = self.assessment.update_states(
+            self.monitoring.observed, self.rows, values, states, _UPDATE_TOLERANCE, fixed
+        )
+        good = np.isfinite(nll)
+        self.states[good, window] = states[good]
+        return self.outlook(), ~good | self.pilot.failed[:, step + 1]
+
+    def ready(self, outlook: Outlook, truth: TrueStock) -> None:
+        outlook.ratios = self.pilot.ratios[:, truth.step]

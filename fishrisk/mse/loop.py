@@ -1,0 +1,89 @@
+"""The closed loop: assess, advise, fish and observe, year after year."""
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.advice.buffers import sigma_from_cv
+from fishrisk.arrays import Floats
+from fishrisk.mse.estimators import Estimator
+from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.outlook import Outlook
+from fishrisk.mse.procedure import Procedure
+from fishrisk.mse.rules import Rule, Status
+from fishrisk.mse.truth import TrueStock
+from fishrisk.population.recruitment import lognormal_factor
+
+_RECORDED = ("ssb", "fbar", "recruits", "catch", "advice", "estimated_ssb", "estimated_fbar")
+
+
+def run_loop(
+    model: OperatingModel, procedure: Procedure, estimator: Estimator, f_limit: float | None
+) -> dict[str, np.ndarray]:
+    """The arrays of `Trajectories`, with axes (replicate, year)."""
+    shape = (len(model.replicates), len(model.years))
+    names = _RECORDED + (() if f_limit is None else ("ofl", "estimated_ofl"))
+    out = {name: np.full(shape, np.nan) for name in names}
+    failed, capped = np.zeros(shape, bool), np.zeros(shape, bool)
+    overshoot = _implementation_errors(model, procedure)
+    past = model.fit.data.fleets[0].years
+    usual_catch = float(model.fit.estimates["catch"].loc[past].mean())
+
+    truth = TrueStock(model)
+    for step, year in enumerate(model.years.tolist()):
+        status_quo = truth.fbar()
+        truth.begin_year()
+        if step == 0:
+            first = model.first_catch
+            advice = truth.catch_at(status_quo) if first is None else np.full(shape[0], first)
+        else:
+            age = (step - 1) % procedure.interval + 1
+            if age == 1:
+                outlook, broken = estimator.assess(step - 1)
+                failed[:, step] = broken
+                if (last := outlook.year - model.years[0]) >= 0:
+                    out["estimated_ssb"][:, last] = np.where(broken, np.nan, outlook.last_ssb)
+                    out["estimated_fbar"][:, last] = np.where(broken, np.nan, outlook.last_fbar)
+            while outlook.year < year:
+                advised = outlook.year == year - 1 and (age > 1 or procedure.interim == "advice")
+                outlook.advance(advice if advised else None)
+            estimator.ready(outlook, truth)
+            wished = _apply_rule(procedure, outlook, age, advice)
+            advice = np.where(broken, advice, procedure.limit_change(wished, advice, usual_catch))
+            if f_limit is not None:
+                out["estimated_ofl"][:, step] = np.where(broken, np.nan, outlook.catch_at(f_limit))
+        if f_limit is not None:
+            out["ofl"][:, step] = truth.catch_at(f_limit)
+        out["catch"][:, step], capped[:, step] = truth.fish(advice * overshoot[:, step])
+        out["advice"][:, step], out["recruits"][:, step] = advice, truth.numbers[:, 0]
+        out["ssb"][:, step], out["fbar"][:, step] = truth.ssb(), truth.fbar()
+        estimator.observe(truth)
+    return {**out, "failed": failed, "capped": capped}
+
+
+def _implementation_errors(model: OperatingModel, procedure: Procedure) -> Floats:
+    factors = np.full((len(model.replicates), len(model.years)), 1 + procedure.implementation_bias)
+    if procedure.implementation_cv:
+        sigma = sigma_from_cv(procedure.implementation_cv)
+        factors = factors * lognormal_factor(model.normals("implementation"), sigma)
+    factors[:, 0] = 1  # that catch is given, not advised
+    return factors
+
+
+def _apply_rule(procedure: Procedure, outlook: Outlook, age: int, last_advice: Floats) -> Floats:
+    ssb = outlook.ssb() if procedure.rule_reads == "advice_year" else outlook.last_ssb
+    if isinstance(procedure.rule, Rule):
+        status = Status(outlook.year, age, ssb, outlook.last_fbar, last_advice, outlook.catch_at)
+        return np.broadcast_to(procedure.rule(status), ssb.shape)
+
+    def advise(row: int) -> float:
+        def catch_at(f: float) -> float:
+            f = limits.number("the F that the rule asks about", f, 0)
+            return float(outlook.only(row).catch_at(f)[0])
+
+        known = (float(values[row]) for values in (ssb, outlook.last_fbar, last_advice))
+        ssb_seen, fbar_seen, last = known
+        catch = procedure.rule(Status(outlook.year, age, ssb_seen, fbar_seen, last, catch_at))
+        catch = catch.item() if isinstance(catch, np.ndarray) and catch.size == 1 else catch
+        return limits.number(f"the catch that the rule returns for {outlook.year}", catch, 0)
+
+    return np.array([advise(row) for row in range(len(ssb))])

@@ -1,0 +1,74 @@
+"""The simulated truth's starting point and every random draw of its future."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.fit import Fit
+from fishrisk.streams import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """What differs between replicates; that is every array's first axis. Errors are log-scale.
+
+    "Last" is the last year with catch data. "Column" runs over all fleets' ages in turn.
+    """
+
+    number: Ints  # keys the random streams
+    last_numbers: Floats  # (age), thousands
+    last_f: Floats  # (age)
+    recent_ssb: Floats  # (year), tonnes: up to the last year, as far back as recruits are old
+    recruitment_a: Floats
+    recruitment_b: Floats
+    log_catchability: Floats  # (column), zero for the catch
+    biology_year: Ints  # (year): whose weights, maturity and M apply
+    selectivity: Floats  # (year, age), with an Fbar of one
+    recruitment_error: Floats  # (year)
+    process_error: Floats  # (year, age), zero for recruits
+    observation_error: Floats  # (year, column)
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    def __getitem__(self, rows: slice) -> "Replicates":
+        return Replicates(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OperatingModel:
+    """A stock's possible futures, on which any number of procedures can be tried. See `condition`."""
+
+    fit: Fit
+    replicates: Replicates
+    seed: int
+    curve: str
+    biology_years: Ints  # the assessment is given their mean weights, maturity and M
+    first_recruitment_year: int  # of the pool that forecasts resample
+    first_catch: float | None
+    max_f: float
+    catch_before_process_error: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def years(self) -> Ints:
+        """The simulated years. The first one's catch is already decided."""
+        first = self.fit.data.fleets[0].years[-1] + 1
+        return first + np.arange(self.replicates.biology_year.shape[1])
+
+    def take(self, rows: slice) -> "OperatingModel":
+        """The same model with some of its replicates."""
+        return replace(self, replicates=self.replicates[rows])
+
+    def normals(self, source: str, *shape: int) -> Floats:
+        """Standard normal draws with axes (replicate, year, *shape), for one source of error."""
+        size = (len(self.years), *shape)
+        numbers = self.replicates.number
+        return np.array([stream(self.seed, source, n).standard_normal(size) for n in numbers])
+
+    def __repr__(self) -> str:
+        return (
+            f"OperatingModel of {self.years[0]}-{self.years[-1]}: "
+            f"{len(self.replicates)} replicates, {self.curve} recruitment"
+        )

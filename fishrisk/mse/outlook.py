@@ -1,0 +1,125 @@
+"""The managers' forecast from an assessment to the year that they advise on."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishrisk.arrays import Floats
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.data import AssessmentData
+from fishrisk.assessment.quantities import fbar, numbers_and_f
+from fishrisk.mse.procedure import Procedure
+from fishrisk.population import dynamics
+
+_RECENT_YEARS = 3  # averaged for selectivity and biology
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A forecast's draws. Axes begin (replicate, draw); the first draw has no noise."""
+
+    states: Floats  # (state): deviations of the last year's log states
+    process: Floats  # (step, age): log errors
+    recruits: Floats  # (step): uniforms that pick from the pool
+
+
+class Outlook:
+    """Forecasts for all replicates, from estimated `states` (replicate, year, state).
+
+    With `noise`, answers are medians over its draws, as in SAM's forecast. Without, there is one
+    noise-free draw, and answers are multiplied by `ratios` (replicate; catch, SSB) to stand for
+    those medians. Bias goes on the last year's states only, not on selectivity or past recruits.
+    """
+
+    def __init__(
+        self,
+        states: Floats,
+        data: AssessmentData,
+        config: Config,
+        procedure: Procedure,
+        first_recruitment_year: int,
+        noise: Noise | None = None,
+    ) -> None:
+        last, ages = states.shape[1] - 1, len(data.ages)
+        recent = slice(max(last + 1 - _RECENT_YEARS, 0), last + 1)
+        self.year, self.config, self.noise = int(data.years[last]), config, noise
+        self.ratios = np.ones((len(states), 2))
+        self._steps = 0
+        self._m, self._later_m = (
+            data.natural_mortality[last],
+            data.natural_mortality[recent].mean(0),
+        )
+        self._weight = data.catch_weight[recent].mean(axis=0)
+        self._fecundity = data.maturity[recent].mean(0) * data.stock_weight[recent].mean(0)
+        self._before = (
+            data.f_before_spawning[recent].mean(0),
+            data.m_before_spawning[recent].mean(0),
+        )
+        self._log_pool = states[:, first_recruitment_year - data.years[0] :, 0]
+
+        pattern = numbers_and_f(states[:, recent], config)[1].mean(axis=1, keepdims=True)
+        self._selectivity = pattern / fbar(pattern, config)[..., None]
+        bias = np.repeat([procedure.bias, procedure.f_bias], [ages, states.shape[2] - ages])
+        draws = states[:, -1:] + np.log1p(bias) + (0.0 if noise is None else noise.states)
+        self._numbers, f = numbers_and_f(draws, config)
+        self._status_quo = fbar(f, config)
+        self._relative_f = self._status_quo / self._typical(self._status_quo)[:, None]
+        self._relative_f[:, 0] = 1
+        self.last_fbar, self.last_ssb = self._status_quo[:, 0], self._ssb(f)[:, 0]
+
+    def advance(self, catch: Floats | None = None) -> None:
+        """On by a year, in which `catch` tonnes are taken, or else the status quo F."""
+        level = self._status_quo
+        if catch is not None:
+            selected = self._selectivity * self._weight
+            level, _ = dynamics.solve_f(
+                catch[:, None], self._numbers, self._selectivity, self._m, selected
+            )
+        survivors = self._numbers * dynamics.survival(level[..., None] * self._selectivity, self._m)
+        log_recruits = self._log_pool.mean(axis=1, keepdims=True)
+        if self.noise is not None:
+            picks = self.noise.recruits[:, 1:, self._steps] * self._log_pool.shape[1]
+            picked = np.take_along_axis(np.sort(self._log_pool), picks.astype(int), axis=1)
+            log_recruits = np.hstack([log_recruits, picked])
+        self._numbers = dynamics.age_one_year(
+            survivors, np.exp(log_recruits), plus_group=self.config.plus_group
+        )
+        if self.noise is not None:
+            self._numbers *= np.exp(self.noise.process[:, :, self._steps])
+        self.year, self._steps, self._m = self.year + 1, self._steps + 1, self._later_m
+
+    def ssb(self) -> Floats:
+        """This year's SSB in tonnes, with any fishing before spawning at the status quo."""
+        return self._typical(self._ssb_at_status_quo()) * self.ratios[:, 1]
+
+    def catch_at(self, level: Floats | float) -> Floats:
+        """This year's catch in tonnes, if the median Fbar is `level`."""
+        return self._typical(self._catch(level)) * self.ratios[:, 0]
+
+    def median_ratios(self) -> Floats:
+        """The medians over the noise-free answers, for use as another forecast's `ratios`."""
+        both = self._catch(self.last_fbar), self._ssb_at_status_quo()
+        return np.stack([self._typical(draws) / draws[:, 0] for draws in both], axis=1)
+
+    def only(self, row: int) -> "Outlook":
+        """A view of one replicate, for asking `catch_at`."""
+        one, rows = copy.copy(self), slice(row, row + 1)
+        one._numbers, one._selectivity = self._numbers[rows], self._selectivity[rows]
+        one._relative_f, one.ratios = self._relative_f[rows], self.ratios[rows]
+        return one
+
+    def _catch(self, level: Floats | float) -> Floats:
+        f = (np.asarray(level)[..., None] * self._relative_f)[..., None] * self._selectivity
+        return dynamics.sum_over_ages(
+            dynamics.catch_at_age(self._numbers, f, self._m) * self._weight
+        )
+
+    def _ssb(self, f: Floats) -> Floats:
+        return dynamics.spawning_output(self._numbers, self._fecundity, f, self._m, *self._before)
+
+    def _ssb_at_status_quo(self) -> Floats:
+        return self._ssb(self._status_quo[..., None] * self._selectivity)
+
+    def _typical(self, draws: Floats) -> Floats:
+        return draws[:, 0] if self.noise is None else np.median(draws[:, 1:], axis=1)

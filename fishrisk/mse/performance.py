@@ -1,0 +1,76 @@
+"""How a procedure performed over a period (Goto et al. 2022; ICES risks), with Monte Carlo error."""
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.mse.trajectories import Trajectories
+
+
+def performance(run: Trajectories, b_lim: float, period: tuple[int, int]) -> dict[str, float]:
+    """Measures of the true stock over the years of `period`, inclusive. Each has its `_se`.
+
+    `catch`, `ssb`, `fbar` and `icv_pct` (equation 6) are medians over replicates and years pooled.
+    The risks are of SSB below `b_lim`, in percent: `risk1_pct` is the mean of the yearly
+    probabilities, `risk2_pct` that of at least one such year, and `risk3_pct` the largest yearly
+    probability. Being a maximum, that one is biased upwards when replicates are few.
+    """
+    steps = period_steps(run, period)
+    measures = {
+        "catch": pooled_median(run.catch[:, steps]),
+        "icv_pct": pooled_median(100 * catch_change(run)[:, steps]),
+        "ssb": pooled_median(run.ssb[:, steps]),
+        "fbar": pooled_median(run.fbar[:, steps]),
+    }
+    below = 100.0 * (run.ssb[:, steps] < limits.number("b_lim", b_lim, 0))
+    measures["risk1_pct"] = replicate_mean(below.mean(axis=1))
+    measures["risk2_pct"] = replicate_mean(below.max(axis=1))
+    measures["risk3_pct"] = replicate_mean(below[:, below.mean(axis=0).argmax()])
+    return {
+        key: number
+        for name, pair in measures.items()
+        for key, number in zip((name, f"{name}_se"), pair, strict=True)
+    }
+
+
+def period_steps(run: Trajectories, period: tuple[int, int]) -> slice:
+    """The columns of `run` for a period, which must lie within the years under advice."""
+    first, last = period
+    if not run.years[1] <= first <= last <= run.years[-1]:
+        raise InputError(
+            f"the period {first}-{last} must lie within {run.years[1]}-{run.years[-1]}, "
+            "the years under advice"
+        )
+    return slice(first - run.years[0], last + 1 - run.years[0])
+
+
+def catch_change(run: Trajectories) -> Floats:
+    """|C(y) / C(y - 1) - 1|: NaN in the first year, 0 while closed, infinite on reopening."""
+    change = np.full(run.catch.shape, np.nan)
+    now, before = run.catch[:, 1:], run.catch[:, :-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change[:, 1:] = np.where(now == before, 0.0, np.abs(now / before - 1))
+    return change
+
+
+def replicate_mean(by_replicate: Floats) -> tuple[float, float]:
+    """The mean of one value per replicate, and its standard error."""
+    count = len(by_replicate)
+    se = by_replicate.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    return float(by_replicate.mean()), float(se)
+
+
+def pooled_median(values: Floats) -> tuple[float, float]:
+    """The median of (replicate, year) values, and its standard error.
+
+    Woodruff's method: the error in the share of values below the median, taken over replicates
+    because a replicate's years are not independent, is read back through the quantiles.
+    """
+    median = float(np.median(values))
+    _, se = replicate_mean((values <= median).mean(axis=1))
+    if np.isnan(se):
+        return median, se
+    shares = np.clip([0.5 - 2 * se, 0.5 + 2 * se], 0, 1)
+    low, high = np.quantile(values, shares, method="nearest").tolist()
+    return median, (high - low) / 4
