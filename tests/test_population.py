@@ -104,7 +104,6 @@ def test_f_at_spr_has_its_closed_form_when_all_ages_are_alike():
     # Spawners per recruit are 1 / (1 - exp(-Z)).
     expected = -np.log(1 - (1 - np.exp(-0.2)) / 0.4) - 0.2
     assert points.f_at_spr(stock, 0.4) == pytest.approx(expected, rel=1e-10)
-    assert points.f_at_spr(stock, 1.0) == 0
 
 
 @pytest.mark.parametrize("curve", ["beverton_holt", "ricker"])
@@ -206,14 +205,14 @@ def test_m_by_sex_ignores_juveniles():
         (lambda: plain_stock(numbers=np.full(12, np.nan)), "numbers"),
         (lambda: plain_stock(first_age=0, fecundity=1.0), "age 0"),
         (lambda: Recruitment("beverton_holt", 1, 1, 1.2), "steepness"),
-        (lambda: fr.overfishing_limit(plain_stock(), spr=45), "fraction"),
+        (lambda: fr.overfishing_limit(plain_stock(), spr=45), "below 1"),
         (lambda: fr.overfishing_limit(plain_stock()), "give spr or f"),
         (lambda: fr.overfishing_limit(plain_stock(), spr=0.4, f=0.1), "not both"),
         (lambda: fr.overfishing_limit(plain_stock(selectivity=1.0 * (AGES > 9)), spr=0.1), "no F"),
         (lambda: fr.msy(replace(plain_stock(), recruitment=None)), "stock-recruit"),
         (lambda: projection.project(plain_stock(), 2, catch=[1, np.nan]), "f or a catch"),
         (lambda: projection.project(plain_stock(), 2, f=-1), "at least 0"),
-        (lambda: projection.project(plain_stock(), 10_000, f=np.zeros((10_000, 1))), "too many"),
+        (lambda: projection.project(plain_stock(), 2000, f=np.zeros((10_000, 1))), "too large"),
     ],
 )
 def test_bad_input_is_refused(call, message):

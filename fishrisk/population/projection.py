@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fishrisk import arguments
-from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk import limits
+from fishrisk.arrays import Flags, Floats, Ints, together
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
 from fishrisk.population.dynamics import Values
@@ -20,7 +20,7 @@ from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.stock import Stock
 
 MAX_F = 5.0
-MAX_PROJECTED_VALUES = 200_000_000  # replicates x years x groups x ages: 1.6 GB
+MAX_PROJECTED_VALUES = 100_000_000  # numbers at age; working copies take a few times more
 
 
 class State(NamedTuple):
@@ -58,10 +58,15 @@ def catch_by_fleet(stock: Stock, numbers: Floats, f: Values) -> Floats:
 
 def ssb_at(stock: Stock, numbers: Floats, f: Values = 0.0) -> Floats:
     """The year's spawning output, which depends on `f` only if some F precedes spawning."""
+    rate: Values = 0.0
+    if np.any(stock.f_before_spawning):
+        rate = f_at_age(stock, f)
+        if stock.pope:  # the continuous rate that kills as many
+            rate = -np.log(np.maximum(1.0 - rate, 1e-300))
     return dynamics.spawning_output(
         numbers,
         stock.fecundity,
-        f_at_age(stock, f) if np.any(stock.f_before_spawning) else 0.0,
+        rate,
         stock.natural_mortality,
         stock.f_before_spawning,
         stock.m_before_spawning,
@@ -167,21 +172,20 @@ def project(
     catch is NaN or not given. `recruit_factors` (..., year) multiply the mean recruits that enter
     at the end of each year, and `numbers` (..., group, age) replace the stock's starting numbers.
     """
-    years = arguments.whole_number("years", years, at_least=1, at_most=10_000)
-    max_f = arguments.number("max_f", max_f, above=0)
-    start = stock.numbers if numbers is None else arguments.numbers("numbers", numbers, at_least=0)
+    years = limits.whole("years", years, 1, limits.MAX_YEARS)
+    max_f = limits.number("max_f", max_f, 0, strict=True)
+    start = stock.numbers if numbers is None else limits.numbers("numbers", numbers, 0)
     if start.shape[-2:] != stock.numbers.shape:
         raise InputError(f"numbers must end in the shape {stock.numbers.shape}; got {start.shape}")
-    fs, catches, factors, *_ = arguments.together(
+    fs, catches, factors, *_ = together(
         f=_with_gaps("f", f),
         catch=_with_gaps("catch", catch),
-        recruit_factors=arguments.numbers("recruit_factors", recruit_factors, at_least=0),
+        recruit_factors=limits.numbers("recruit_factors", recruit_factors, 0),
         replicates_by_years=np.broadcast_to(0.0, (*start.shape[:-2], years)),
     )
     if fs.shape[-1] != years:
         raise InputError(f"expected values for {years} year(s); got {fs.shape[-1]}")
-    if fs.size * stock.numbers.size > MAX_PROJECTED_VALUES:
-        raise InputError(f"{fs.size:,} replicate-years are too many for one projection; split them")
+    limits.run_size(MAX_PROJECTED_VALUES, replicate_years=fs.size, age_classes=stock.numbers.size)
     by_catch = ~np.isnan(catches)
     if (np.isnan(fs) & ~by_catch).any():
         raise InputError("every projected year needs an f or a catch")
@@ -213,6 +217,6 @@ def _with_gaps(name: str, value: Any) -> Floats:
     try:
         array = np.asarray(np.nan if value is None else value, dtype=float)
     except (TypeError, ValueError):
-        return arguments.numbers(name, value)
-    arguments.numbers(name, array[~np.isnan(array)], at_least=0)
+        return limits.numbers(name, value)
+    limits.numbers(name, array[~np.isnan(array)], 0)
     return array

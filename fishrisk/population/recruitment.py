@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishrisk.arguments import number
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
+from fishrisk.limits import number
 from fishrisk.population.dynamics import Values
 
 CURVES = ("beverton_holt", "ricker", "hockey_stick", "constant")
@@ -53,16 +53,17 @@ class Recruitment:
     def __post_init__(self) -> None:
         if self.curve not in CURVES:
             raise InputError(f"curve must be one of {', '.join(CURVES)}; got {self.curve!r}")
-        number("r0", self.r0, above=0)
-        number("bias_correction", self.bias_correction, above=0)
+        number("r0", self.r0, 0, strict=True)
+        number("bias_correction", self.bias_correction, 0, strict=True)
         if self.sigma == self.sigma:
-            number("the recruitment sigma", self.sigma, at_least=0, at_most=10)
+            number("the recruitment sigma", self.sigma, 0, 10)
         if self.curve == "hockey_stick":
-            number("breakpoint", self.breakpoint, above=0)
+            number("breakpoint", self.breakpoint, 0, strict=True)
         elif self.curve != "constant":
-            number("ssb0", self.ssb0, above=0)
-            ceiling = 1 if self.curve == "beverton_holt" else None
-            number("steepness", self.steepness, above=0.2, at_most=ceiling)
+            number("ssb0", self.ssb0, 0, strict=True)
+            number("steepness", self.steepness, 0.2, strict=True)
+            if self.curve == "beverton_holt":
+                number("steepness", self.steepness, 0.2, 1)
 
     @property
     def is_constant(self) -> bool:

@@ -1,4 +1,7 @@
-"""Equilibria and reference points of a `Stock`. `f` is the multiplier on its selectivity."""
+"""Equilibria and reference points of a `Stock`. `f` is the multiplier on its selectivity.
+
+Per-recruit and equilibrium results are those of `stock.at_benchmark`.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from fishrisk import arguments
-from fishrisk.arrays import Floats
+from fishrisk import limits
+from fishrisk.arrays import Floats, plain
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
 from fishrisk.population.dynamics import Values
@@ -40,6 +43,7 @@ class MSY:
 
 def numbers_per_recruit(stock: Stock, f: Values) -> Floats:
     """(..., group, age): equilibrium numbers from one recruit a year."""
+    stock = stock.at_benchmark
     survival = dynamics.survival(f_at_age(stock, f), stock.natural_mortality, pope=stock.pope)
     if stock.movement is None:
         alive = dynamics.survivorship(survival, plus_group=stock.plus_group)
@@ -56,7 +60,7 @@ def numbers_per_recruit(stock: Stock, f: Values) -> Floats:
 
 
 def ssb_per_recruit(stock: Stock, f: Values = 0.0) -> Floats:
-    return ssb_at(stock, numbers_per_recruit(stock, f), f)
+    return ssb_at(stock.at_benchmark, numbers_per_recruit(stock, f), f)
 
 
 def spawning_potential_ratio(stock: Stock, f: Values) -> Floats:
@@ -66,6 +70,7 @@ def spawning_potential_ratio(stock: Stock, f: Values) -> Floats:
 
 def equilibrium(stock: Stock, f: Values) -> Equilibrium:
     """Where the stock settles at `f` with mean recruitment; zeros if it collapses."""
+    stock = stock.at_benchmark
     alive = numbers_per_recruit(stock, f)
     spawning = ssb_at(stock, alive, f)
     recruits = recruitment_of(stock).equilibrium(spawning)
@@ -82,13 +87,13 @@ def spawning_biomass(stock: Stock, f: float | None = None) -> float:
 
     Where some F precedes spawning the answer depends on `f`, which defaults to `stock.current_f`.
     """
-    f = stock.current_f if f is None else arguments.number("f", f, at_least=0)
+    f = stock.current_f if f is None else limits.number("f", f, 0)
     return float(ssb_at(stock, stock.numbers, f))
 
 
 def f_at_spr(stock: Stock, spr: float) -> float:
     """The `f` that leaves the fraction `spr` of the unfished spawning output per recruit."""
-    spr = arguments.number("spr", spr, above=0, at_most=1, hint="a fraction, such as 0.45")
+    spr = limits.number("spr", spr, 0, 1, strict=True)
     unfished = _unfished_per_recruit(stock)
 
     def excess(f: float) -> float:
@@ -115,7 +120,7 @@ def overfishing_limit(stock: Stock, *, spr: float | None = None, f: Any = None) 
         if spr is None:
             raise InputError(f"{stock.name} has no SPR target of its own: give spr or f")
         f = f_at_spr(stock, spr)
-    return arguments.plain(catch_at(stock, stock.numbers, arguments.numbers("f", f, at_least=0)))
+    return plain(catch_at(stock, stock.numbers, limits.numbers("f", f, 0)))
 
 
 def msy(stock: Stock) -> MSY:
@@ -150,7 +155,7 @@ def _unfished_per_recruit(stock: Stock) -> float:
 
 
 def _highest_f(stock: Stock, on_most_selected_age: float) -> float:
-    peak = float(stock.total_selectivity.max())
+    peak = float(stock.at_benchmark.total_selectivity.max())
     if peak <= 0:
         raise InputError(f"{stock.name}: no age is fished (selectivity or relative F is all zero)")
     return (1.0 if stock.pope else on_most_selected_age) / peak

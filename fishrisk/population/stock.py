@@ -1,14 +1,14 @@
 """A stock at the start of its first projection year."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fishrisk import arguments
-from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk import limits
+from fishrisk.arrays import Flags, Floats, Ints, together
 from fishrisk.errors import InputError
 from fishrisk.population.dynamics import survival, survivorship
 from fishrisk.population.recruitment import Recruitment
@@ -37,11 +37,13 @@ class Stock:
     f_before_spawning, m_before_spawning : fractions of F and M before spawning; one, or by age.
     pope : F is a mid-year harvest rate (Pope's approximation), not a continuous rate.
     movement : (age, from group, to group), the fractions of survivors that move at year's end.
-    past_ssb : spawning output of the years before `year`, oldest first. Needed only when
-        `first_age` is 2 or more; years not given take the first projection year's value.
+    past_ssb : spawning output of the years before `year`, oldest first. Where `first_age` is 2 or
+        more it gives the next recruits; years not given take the first projection year's value.
     current_f : the recent multiplier, which sets `spawning_biomass` when F precedes spawning.
     spr_target : the source's target spawning potential ratio, if it has one.
     fixed_catches : tonnes by year, that the source's own forecast treats as already decided.
+    benchmark : fields, by name, that take other values when reference points are computed. Stock
+        Synthesis can set those on the selectivity or fleet mix of other years than its forecast's.
     notes : what the reader assumed or could not reconcile. Show them with any result.
     """
 
@@ -69,6 +71,7 @@ class Stock:
     fleets: tuple[str, ...] = ()
     ssb_unit: str = "t"
     catch_basis: str = "dead catch"
+    benchmark: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -78,12 +81,12 @@ class Stock:
         groups, ages = shape
         fleets = self._checked("relative_f", self.relative_f).size
         for name, wanted, at_most in (
-            ("numbers", shape, None),
+            ("numbers", shape, np.inf),
             ("natural_mortality", shape, 50),
-            ("fecundity", shape, None),
-            ("selectivity", (fleets, *shape), None),
-            ("selected_weight", (fleets, *shape), None),
-            ("relative_f", (fleets,), None),
+            ("fecundity", shape, np.inf),
+            ("selectivity", (fleets, *shape), np.inf),
+            ("selected_weight", (fleets, *shape), np.inf),
+            ("relative_f", (fleets,), np.inf),
             ("recruit_split", (groups,), 1),
             ("f_before_spawning", shape, 1),
             ("m_before_spawning", shape, 1),
@@ -96,24 +99,22 @@ class Stock:
             if not np.allclose(self.movement.sum(axis=-1), 1.0):
                 raise InputError(f"{self.name}: movement from each group must sum to 1")
         for name in ("year", "first_age"):
-            whole = arguments.whole_number(f"{self.name}: {name}", getattr(self, name), at_least=0)
+            whole = limits.whole(f"{self.name}: {name}", getattr(self, name), 0)
             object.__setattr__(self, name, whole)
         self._checked("current_f", self.current_f)
         self._checked("past_ssb", self.past_ssb)
         self._checked("fixed_catches", list(self.fixed_catches.values()))
         if self.spr_target is not None:
-            arguments.number(f"{self.name}: spr_target", self.spr_target, above=0, at_most=1)
+            limits.number(f"{self.name}: spr_target", self.spr_target, 0, 1, strict=True)
         if not np.isclose(self.recruit_split.sum(), 1.0):
             raise InputError(f"{self.name}: recruit_split must sum to 1 over the {groups} groups")
         if self.plus_group and not self.natural_mortality[:, -1].all():
             raise InputError(f"{self.name}: natural mortality must be above 0 in the plus group")
         if self.first_age == 0 and self.fecundity[:, 0].any():
             raise InputError(f"{self.name}: recruits of age 0 cannot spawn; give them maturity 0")
-        if self.pope and np.any(self.f_before_spawning):
-            raise InputError(f"{self.name}: with Pope's approximation no F can precede spawning")
 
-    def _checked(self, name: str, value: Any, at_most: float | None = None) -> Floats:
-        return arguments.numbers(f"{self.name}: {name}", value, at_least=0, at_most=at_most)
+    def _checked(self, name: str, value: Any, at_most: float = np.inf) -> Floats:
+        return limits.numbers(f"{self.name}: {name}", value, 0, at_most)
 
     def _store(self, name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
         try:
@@ -149,8 +150,8 @@ class Stock:
             "catch_weight": catch_weight,
             "discard_selectivity": discard_selectivity,
         }
-        alive, landed, weight, discarded = arguments.together(
-            **{name: arguments.numbers(name, value, at_least=0) for name, value in given.items()}
+        alive, landed, weight, discarded = together(
+            **{name: limits.numbers(name, value, 0) for name, value in given.items()}
         )
         if discarded.any():
             fields.setdefault("catch_basis", "landings")
@@ -166,6 +167,16 @@ class Stock:
     @property
     def ages(self) -> Ints:
         return self.first_age + np.arange(self.numbers.shape[1])
+
+    @property
+    def at_benchmark(self) -> "Stock":
+        """The stock as reference points see it: itself, unless it has a `benchmark`."""
+        return self._replaced_by_benchmark if self.benchmark else self
+
+    @cached_property
+    def _replaced_by_benchmark(self) -> "Stock":
+        fields: dict[str, Any] = {**self.benchmark, "benchmark": {}}
+        return replace(self, **fields)
 
     @cached_property
     def total_selectivity(self) -> Floats:

@@ -1,0 +1,216 @@
+"""Stock Synthesis's own answers, from a Report.sso of any detail or from an ss_summary.sso."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.errors import InputError
+from fishrisk.io.ss3.sections import ReportText, Table, is_number, to_numbers
+from fishrisk.io.text import PathLike
+
+EGGS = "eggs (model's scale)"
+UNSTATED = "unstated units"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SS3Results:
+    """What a run estimated. Frames have the columns `value` and `se`.
+
+    A standard error of zero, as a run with no Hessian prints, is unknown and is held as NaN.
+
+    Attributes
+    ----------
+    end_year : the last year with data; later years are forecast.
+    derived : the derived quantities, by label in lower case, with `spb_` written `ssb_`.
+    parameters : the parameters, by label in lower case.
+    ssb : spawning output in `ssb_unit`, by year, forecast included.
+    forecast_catch : the dead catch that the forecast removed, in tonnes, by year.
+    spr_target : the target spawning potential ratio; None if the run does not show it.
+    """
+
+    name: str
+    version: str
+    end_year: int
+    derived: pd.DataFrame
+    parameters: pd.DataFrame
+    ssb: pd.DataFrame
+    ssb_unit: str
+    forecast_catch: pd.DataFrame
+    spr_target: float | None
+
+    def series(self, label: str) -> pd.DataFrame:
+        """The derived quantities `<label>_<year>`, by year."""
+        return _by_year(self.derived, re.escape(label.lower()))
+
+    def value(self, *labels: str) -> float:
+        """The derived quantity or parameter that has any of these labels; NaN if there is none."""
+        return _first(self.derived, labels, otherwise=_first(self.parameters, labels))
+
+    @cached_property
+    def ofl(self) -> pd.DataFrame:
+        """The overfishing limit in tonnes, by forecast year."""
+        return self.series("oflcatch")
+
+    @property
+    def unfished_ssb(self) -> float:
+        """Virgin spawning output: the usual denominator of depletion."""
+        return self.value("ssb_virgin", "ssb_unfished")
+
+    @property
+    def recruitment_deviations(self) -> pd.DataFrame:
+        """Log recruitment deviations (early, main and late), by year."""
+        return _by_year(self.parameters, r"(?:\w+_)?recrdev")
+
+    @property
+    def fixed_catches(self) -> dict[int, float]:
+        """The forecast's opening catches that were given to it, in tonnes.
+
+        They show as catches with almost no error, so a run with no Hessian reveals none.
+        """
+        catch, ssb = self.forecast_catch, self.ssb.reindex(self.forecast_catch.index)
+        given = catch.se.fillna(0) * ssb.value < 0.1 * ssb.se * catch.value
+        return {int(year): float(t) for year, t in catch.value[given.cummin()].items()}
+
+    def __repr__(self) -> str:
+        return f"Stock Synthesis {self.version} results for {self.name!r}, to {self.end_year}"
+
+
+def read_ss3_results(path: PathLike) -> SS3Results:
+    """Read a run's own results from Report.sso or ss_summary.sso, gzipped or not."""
+    return results_of(ReportText(path))
+
+
+def results_of(report: ReportText) -> SS3Results:
+    summary = re.search(r"\n\s*#_Derived_Quantities", report.text, re.IGNORECASE)
+    if summary:
+        closing = re.search(r"\n\s*#_(Extra_stdev|survey_stdev|Biomass)", report.text, re.I)
+        if not closing:
+            raise InputError(f"{report.path}: the summary is cut off in its derived quantities")
+        opening = report.text[: summary.start()].upper().find("#_PARAMETERS")
+        parameters = _labelled(report.text[opening : summary.start()], f"{report.path}, parameters")
+        text = report.text[summary.start() : closing.start()]
+    else:
+        text = report.section("DERIVED_QUANTITIES")
+        parameters = _parameters(report)
+    place = f"{report.path}, DERIVED_QUANTITIES"
+    derived = _labelled(text, place)
+    ssb, catch, end_year = _by_year(derived, "ssb"), _by_year(derived, "forecatch"), None
+    if report.is_whole("TIME_SERIES"):  # it has every year, which the derived quantities may not
+        table = report.table("TIME_SERIES", "era", "yr").where("era", "time", "fore")
+        totals = _yearly_total(table, ["spawnbio"])
+        ssb = ssb.combine_first(totals[totals > 0].to_frame("value"))[["value", "se"]]
+        # Where a catch was fixed, version 3.03 can print its harvest rate as ForeCatch.
+        dead = _yearly_total(table, [name for name in table.columns if name.startswith("dead(b)")])
+        dead = dead.reindex(catch.index)
+        is_rate = (catch.value < 1) & (dead > 10 * catch.value)
+        catch = catch.assign(value=catch.value.mask(is_rate, dead), se=catch.se.mask(is_rate))
+        end_year = max(table.where("era", "time").integers("yr"), default=None)
+    if ssb.empty or (ssb.value < 0).any():
+        raise InputError(f"{place}: expected spawning output by year (SSB_<year>), not negative")
+    if end_year is None:
+        forecast = [*catch.index, *_by_year(parameters, "forerecr").index]
+        end_year = forecast[0] - 1 if forecast else ssb.index[-1]
+    return SS3Results(
+        name=report.name,
+        version=report.version,
+        end_year=int(end_year),
+        derived=derived,
+        parameters=parameters,
+        ssb=ssb,
+        ssb_unit=_ssb_unit(report, parameters),
+        forecast_catch=catch,
+        spr_target=_spr_target(text, derived, parameters),
+    )
+
+
+def _yearly_total(table: Table, columns: list[str]) -> pd.Series:
+    """The sum of these columns of TIME_SERIES over areas and seasons."""
+    years = pd.Index(table.integers("yr"), name="year")
+    values = pd.DataFrame({name: table.numbers(name, gaps=True) for name in columns}, years)
+    return values.sum(axis=1).groupby("year").sum()
+
+
+def _frame(labels: list[str], values: list[str], errors: list[str], place: str) -> pd.DataFrame:
+    index = pd.Index([re.sub("^spb_", "ssb_", label.lower()) for label in labels], dtype=object)
+    se = to_numbers(errors, place, gaps=True)
+    frame = pd.DataFrame(
+        {"value": to_numbers(values, place, gaps=True), "se": np.where(se > 0, se, np.nan)}, index
+    )
+    return frame[~index.duplicated()]
+
+
+def _labelled(text: str, place: str) -> pd.DataFrame:
+    """Rows of label, value and standard error. Other lines are notes."""
+    rows = []
+    for words in map(str.split, text.split("\n")):
+        if len(words) < 2 or words[0].startswith("#"):
+            continue
+        if re.fullmatch(r"(ssb|spb|oflcatch|forecatch)_\d+", words[0], re.IGNORECASE):
+            if len(words) < 3:
+                raise InputError(f"{place}: expected a value and a standard error for {words[0]}")
+            rows.append(words[:3])
+        elif len(words) > 2 and is_number(words[1]) and is_number(words[2]):
+            rows.append(words[:3])
+    return _frame(*([row[at] for row in rows] for at in range(3)), place=place)
+
+
+def _parameters(report: ReportText) -> pd.DataFrame:
+    place = f"{report.path}, PARAMETERS"
+    lines = report.lines("PARAMETERS")
+    columns = report.header(place, lines, "label", "value", "parm_stdev")
+    label, value, se = (columns.index(name) for name in ("label", "value", "parm_stdev"))
+    rows = [
+        words
+        for words in map(str.split, lines)
+        # A label with a space in it shifts the columns; those we need have none.
+        if len(words) > se and words[0].isdigit() and is_number(words[value])
+    ]
+    errors = [row[se] if is_number(row[se]) else "_" for row in rows]
+    return _frame([row[label] for row in rows], [row[value] for row in rows], errors, place)
+
+
+def _by_year(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
+    dated = re.compile(pattern + r"_([0-9]{1,6})")
+    years = {label: int(match[1]) for label in frame.index if (match := dated.fullmatch(label))}
+    rows = frame.loc[list(years)].set_axis(pd.Index(list(years.values()), dtype=int, name="year"))
+    return rows[~rows.index.duplicated()].dropna(subset="value").sort_index()
+
+
+def _first(frame: pd.DataFrame, labels: tuple[str, ...], otherwise: float = np.nan) -> float:
+    found = (float(frame.at[label, "value"]) for label in labels if label in frame.index)
+    return next(found, otherwise)
+
+
+def _spr_target(text: str, derived: pd.DataFrame, parameters: pd.DataFrame) -> float | None:
+    if stated := re.search(r"\(1-SPR_([1-9][0-9]?(?:\.[0-9]+)?)%\)", text, re.IGNORECASE):
+        return float(stated[1]) / 100
+    # Otherwise invert the Beverton-Holt equilibrium at the target.
+    h = _first(parameters, ("sr_bh_steep", "sr_bh_flat_steep", "sr_steep"))
+    at_target = _first(derived, ("ssb_spr", "ssb_sprtgt"))
+    unfished = _first(derived, ("ssb_unfished",))
+    if not (0.2 < h <= 1 and 0 < at_target < unfished):
+        return None
+    spr = (at_target / unfished * (5 * h - 1) + 1 - h) / (4 * h)
+    # The run stops its search within about 0.0002 of a target that is a whole percentage.
+    return round(spr, 2) if abs(spr - round(spr, 2)) < 5e-4 and 0.01 < spr < 0.99 else spr
+
+
+def _ssb_unit(report: ReportText, parameters: pd.DataFrame) -> str:
+    """Tonnes only if a mature female's output is her weight: eggs can be on a similar scale."""
+    if re.search(r"Empirical_wt_at_age\S*\s+1", report.text, re.IGNORECASE):
+        return UNSTATED
+    if report.is_whole("BIOLOGY"):
+        table = report.table("BIOLOGY", "bin")
+        weight = table.numbers("wt_len_f", "wt_f", "wt_len", "wt", gaps=True)
+        output = table.numbers("fecundity", "fec", gaps=True)
+        if not output.any():  # output was given by age, in units that the report does not state
+            return UNSTATED
+        return "t" if np.allclose(output, weight, rtol=1e-4, atol=0) else EGGS
+    eggs = {label: row for label, row in parameters.value.items() if str(label).startswith("eggs")}
+    if not eggs:
+        return UNSTATED
+    by_weight = str(next(iter(eggs))).startswith("eggs/kg") and list(eggs.values())[:2] == [1, 0]
+    return "t" if by_weight else EGGS

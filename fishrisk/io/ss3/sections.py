@@ -1,0 +1,189 @@
+"""The sections and tables of a Stock Synthesis Report.sso, indexed once and parsed on demand.
+
+Columns are found by name and rows by label, never by offset, as both move between versions.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.errors import InputError
+from fishrisk.io.text import PathLike, as_path, read_text
+from fishrisk.limits import shown
+
+# The sections we read, and those that can follow them in any version and so mark their ends.
+_HEADINGS = ["DEFINITIONS", "FleetNames", "LIKELIHOOD", "PARAMETERS", "DERIVED_QUANTITIES", "MGParm_Block_Assignments", "MGparm_By_Year_after_adjustments", "selparm\\S*_By_Year_after_adjustments", "RECRUITMENT_DIST", "MORPH_INDEXING", "MOVEMENT", "EXPLOITATION", "CATCH", "TIME_SERIES", "SPR_series\\S*", "ANNUAL_TIME_SERIES", "Kobe_Plot", "SPAWN_RECRUIT", "SPAWN_RECR_CURVE", "INDEX_[123]", "LEN_SELEX", "AGE_SELEX", "ENVIRONMENTAL_DATA", "TAG_Recapture", "NUMBERS_AT_AGE", "BIOMASS_AT_AGE", "NUMBERS_AT_LENGTH", "BIOMASS_AT_LENGTH", "F_AT_AGE", "CATCH_AT_AGE", "DISCARD_AT_AGE", "BIOLOGY", "Natural_Mortality\\S*", "Growth_Parameters", "Seas_Effects", "Biology_at_age\\S*", "MEAN_BODY_WT\\S*", "MEAN_SIZE_TIMESERIES", "AGE_LENGTH_KEY", "AGE_AGE_KEY", "SELEX_database", "SPR/YPR_Profile", "GLOBAL_MSY", "Dynamic_Bzero", "Spawning_Biomass_Report_[12]", "NUMBERS_AT_AGE_Annual_[12]", "Z_AT_AGE_Annual_[12]", "Report_Z_by_area_morph\\S*"]
+_HEADING = re.compile(rf"\n[ \t]*(?=[A-Z])({'|'.join(_HEADINGS)})(?!\S)", re.IGNORECASE)
+_SUFFIXED = ("natural_mortality", "biology_at_age")
+_SYNONYMS = {"gender": "sex", "year": "yr", "spbio": "spawnbio", "gpattern": "gp"}
+_MISSING = frozenset({"_", "-", "na", "nan", "-nan", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#ind"})
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of words under named columns. Names are in lower case."""
+
+    place: str
+    columns: list[str]
+    rows: list[list[str]]
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def words(self, *names: str) -> list[str]:
+        """The column that has any of these names."""
+        for name in names:
+            if name in self.columns:
+                at = self.columns.index(name)
+                return [row[at] for row in self.rows]
+        raise InputError(f"{self.place}: expected a column called {' or '.join(names)}")
+
+    def numbers(self, *names: str, gaps: bool = False) -> Floats:
+        return to_numbers(self.words(*names), f"{self.place}, column {names[0]}", gaps=gaps)
+
+    def integers(self, *names: str) -> Ints:
+        values = self.numbers(*names)
+        if (values != np.round(values)).any() or (np.abs(values) > 1e6).any():
+            raise InputError(f"{self.place}, column {names[0]}: expected whole numbers")
+        return values.astype(np.int64)
+
+    def where(self, column: str, *values: str) -> "Table":
+        """The rows whose `column` is one of `values`; all of them if there is no such column."""
+        if column not in self:
+            return self
+        words = self.words(column)
+        kept = [row for row, word in zip(self.rows, words, strict=True) if word.lower() in values]
+        return Table(self.place, self.columns, kept)
+
+    @property
+    def age_count(self) -> int:
+        """How many of the last columns are headed 0, 1, 2 and so on."""
+        count = len(self.columns) - self.columns.index("0") if "0" in self else 0
+        if count < 2 or self.columns[-count:] != [str(age) for age in range(count)]:
+            raise InputError(f"{self.place}: expected the last columns to be the ages 0, 1, 2...")
+        return count
+
+    def at_age(self, *, gaps: bool = False) -> Floats:
+        """(row, age)."""
+        count = self.age_count
+        words = [word for row in self.rows for word in row[-count:]]
+        return to_numbers(words, self.place, gaps=gaps).reshape(-1, count)
+
+
+def to_numbers(words: list[str], place: str, *, gaps: bool = False) -> Floats:
+    """Finite numbers; with `gaps`, NaN for Stock Synthesis's marks of a missing value."""
+    values = np.array([_to_number(word) for word in words], dtype=float)
+    for at in np.flatnonzero(~np.isfinite(values)):
+        if not (gaps and words[at].lower() in _MISSING):
+            raise InputError(f"{place}: expected a number; got {shown(words[at])}")
+    return values
+
+
+def is_number(word: str) -> bool:
+    return math.isfinite(_to_number(word))
+
+
+def _to_number(word: str) -> float:
+    try:
+        return np.nan if "_" in word else float(word)  # Python would read 1_0 as ten
+    except ValueError:
+        return np.nan
+
+
+class ReportText:
+    """A report's text, with the place of each section."""
+
+    def __init__(self, path: PathLike) -> None:
+        file = as_path(path)
+        if file.is_dir():
+            inside = [file / name for name in ("Report.sso", "Report.sso.gz", "ss_summary.sso")]
+            file = next(filter(lambda candidate: candidate.is_file(), inside), inside[0])
+        self.path = file
+        self.text = "\n" + read_text(file)
+        found = list(_HEADING.finditer(self.text))
+        ends = [match.start() for match in found[1:]] + [len(self.text)]
+        self._spans: dict[str, list[tuple[int, int]]] = {}
+        for match, end in zip(found, ends, strict=False):
+            name = match[1].lower()
+            name = next(filter(name.startswith, _SUFFIXED), name)
+            self._spans.setdefault(name, []).append((match.start(), end))
+        self._last = found[-1][1] if found else None
+
+    @cached_property
+    def version(self) -> str:
+        """Such as "3.30.16.00", or "unknown". Nothing depends on it."""
+        match = re.search(r"V(3\.\d\d[\w.]{0,12})", self.text[:5000], re.IGNORECASE)
+        return match[1] if match else "unknown"
+
+    @property
+    def name(self) -> str:
+        """The file's name, or its folder's where the file has Stock Synthesis's usual one."""
+        stem = re.sub(r"(\.sso)?(\.gz)?$", "", self.path.name, count=1, flags=re.IGNORECASE)
+        usual = stem.lower() in ("report", "ss_summary")
+        return (self.path.absolute().parent.name or stem) if usual else stem
+
+    def __contains__(self, section: str) -> bool:
+        return section.lower() in self._spans
+
+    def is_whole(self, section: str) -> bool:
+        """Whether the section is there and something follows it."""
+        return section in self and self._spans[section.lower()][-1][1] < len(self.text)
+
+    def section(self, name: str) -> str:
+        """The text of a section, heading included."""
+        if self._last is None:
+            raise InputError(f"{self.path}: not a Stock Synthesis Report.sso (it has no {name})")
+        if name not in self:
+            raise InputError(
+                f"{self.path}: the section {name} is missing. The report was written with low "
+                f"detail (see starter.ss) or is cut off; its last section is {self._last}"
+            )
+        spans = self._spans[name.lower()]
+        text = "".join(self.text[start:end] for start, end in spans)
+        if not self.is_whole(name):
+            raise InputError(f"{self.path}: the report is cut off in the section {name}")
+        return text
+
+    def table(self, name: str, *header: str) -> Table:
+        """The section's table whose header has the columns `header`, and rows that start with a
+        number. Blank lines and comments are skipped."""
+        place = f"{self.path}, {name}"
+        lines = self.lines(name)
+        columns = self.header(place, lines, *header)
+        rows: list[list[str]] = []
+        after_text = False
+        for line in lines:
+            row = line.split()
+            if not row[0].isdigit():
+                if len(row) == len(columns) and is_number(row[-1]):
+                    raise InputError(f"{place}: expected a number to start {shown(line)}")
+                after_text = bool(rows)
+            elif len(row) == len(columns):
+                rows.append(row)
+                after_text = False
+            elif after_text:
+                break
+            else:
+                raise InputError(
+                    f"{place}: expected {len(columns)} values in the row {shown(line)}; "
+                    f"got {len(row)}"
+                )
+        return Table(place, columns, rows)
+
+    def lines(self, name: str) -> Iterator[str]:
+        stripped = (line.strip() for line in self.section(name).split("\n"))
+        return (line for line in stripped if line and line[0] != "#")
+
+    @staticmethod
+    def header(place: str, lines: Iterator[str], *wanted: str) -> list[str]:
+        """Advance `lines` past the one that names the `wanted` columns, and give its names."""
+        for line in lines:
+            columns = [_SYNONYMS.get(word, word) for word in line.lower().split()]
+            if set(wanted) <= set(columns):
+                return columns
+        raise InputError(f"{place}: expected a header with the columns {', '.join(wanted)}")

@@ -1,0 +1,182 @@
+"""The forecast-file settings that a Report.sso does not print, recovered from its results.
+
+Stock Synthesis finds the F multiplier for a target SPR under one fleet mix (the benchmark's) and
+applies it to another (the forecast's). Each is normally the mean F by fleet over some years. We
+take the pair that gives back the report's equilibrium yield and its first three OFLs.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.io.ss3.results import SS3Results
+from fishrisk.io.ss3.tables import AgeTables
+from fishrisk.population import dynamics
+from fishrisk.population.projection import catch_at, ssb_at
+from fishrisk.population.reference_points import f_at_spr, numbers_per_recruit
+from fishrisk.population.stock import Stock
+
+EXACT = 5e-4  # the run's own search for the target leaves errors of up to 3e-4
+_UNRELATED = 0.25  # further off than any fleet mix explains: the printed OFL is something else
+_OFLS_USED = 3
+_YEARS_SEARCHED = 20
+
+
+class Mix(NamedTuple):
+    """Relative F by fleet, summing to 1, and where it came from."""
+
+    source: str
+    shares: Floats
+
+
+class Basis(NamedTuple):
+    """A rate that the forecast may have used, with the report's yield per spawner at that rate."""
+
+    name: str
+    spr: float
+    yield_per_ssb: float
+
+
+NO_BASIS = Basis("no target", np.nan, np.nan)
+
+
+class Settings(NamedTuple):
+    error: float
+    forecast: Mix
+    benchmark: Mix
+    basis: Basis
+
+
+def mean_mix(tables: AgeTables, first: int, last: int) -> Mix | None:
+    total = tables.fleet_f[tables.at(first) : tables.at(last) + 1].sum(axis=0)
+    years = str(first) if first == last else f"{first}-{last}"
+    return Mix(f"that of {years}", total / total.sum()) if total.any() else None
+
+
+def recover_settings(stock: Stock, tables: AgeTables, results: SS3Results) -> Settings:
+    """The fleet mixes that fit the report best; the last fished year's if it gives no clue."""
+    usual = _distinct(_usual_mixes(tables))
+    if not usual:
+        raise InputError(f"{tables.report.path}: no fleet ever fishes, so there is no fleet mix")
+    ofl = results.ofl.value.reindex(tables.years[tables.years >= stock.year][:_OFLS_USED])
+    ofl = ofl[(ofl > 0).cummin()]
+    judge = _Judge(
+        stock, tables.numbers[tables.at(stock.year) :, :, stock.first_age :], ofl.to_numpy()
+    )
+
+    fits = []
+    for basis in _bases(results):
+        fits.append(judge.best(basis, usual, usual))
+        if fits[-1].error < EXACT:
+            return fits[-1]
+    if not fits:
+        return Settings(np.inf, usual[0], usual[0], NO_BASIS)
+    closest = min(fits, key=attrgetter("error"))
+    if closest.error > _UNRELATED:
+        by_yield = judge._replace(ofl=np.empty(0)).best(fits[0].basis, usual, usual)
+        return by_yield._replace(error=np.inf)
+    if len(tables.fleets) > 1 and len(ofl):
+        # Among this many candidates only an exact fit is evidence.
+        many = _distinct([*usual, *_year_ranges(tables)])
+        for basis in dict.fromkeys([fits[0].basis, closest.basis]):
+            found = judge.best(basis, many, many, worst=EXACT)
+            if found.error < EXACT:
+                return found
+    return fits[0]
+
+
+class _Judge(NamedTuple):
+    """Scores fleet mixes against the report's `ofl` (year,) from `numbers` (year, group, age)."""
+
+    stock: Stock
+    numbers: Floats
+    ofl: Floats
+
+    def best(
+        self, basis: Basis, forecasts: list[Mix], benchmarks: list[Mix], worst: float = np.inf
+    ) -> Settings:
+        best = Settings(worst, forecasts[0], benchmarks[0], basis)
+        shares = np.array([mix.shares for mix in forecasts])
+        selectivity = np.tensordot(shares, self.stock.selectivity, axes=1)[:, None]
+        selected_weight = np.tensordot(shares, self.stock.selected_weight, axes=1)[:, None]
+        for benchmark in benchmarks:
+            candidate = replace(self.stock.at_benchmark, relative_f=benchmark.shares)
+            try:
+                f = f_at_spr(candidate, basis.spr)
+            except InputError:
+                continue
+            alive = numbers_per_recruit(candidate, f)
+            ratio = (
+                catch_at(candidate, alive, f) / ssb_at(candidate, alive, f) / basis.yield_per_ssb
+            )
+            yield_error = np.nan_to_num(abs(ratio - 1))
+            if yield_error >= best.error:
+                continue
+            if not len(self.ofl):
+                best = min(
+                    best,
+                    Settings(yield_error, benchmark, benchmark, basis),
+                    key=attrgetter("error"),
+                )
+                continue
+            exposed = dynamics.exposed_numbers(
+                self.numbers[: len(self.ofl)],
+                f * selectivity,
+                self.stock.natural_mortality,
+                pope=self.stock.pope,
+            )
+            ofls = f * (exposed * selected_weight).sum(axis=(-2, -1))
+            errors = yield_error + np.abs(ofls / self.ofl - 1).mean(axis=1)
+            # Between mixes that fit alike, the earlier one is the likelier setting.
+            at = int(np.argmax(errors < errors.min() + 1e-5))
+            if errors[at] < best.error - 1e-5:
+                best = Settings(float(errors[at]), forecasts[at], benchmark, basis)
+        return best
+
+
+def _bases(results: SS3Results) -> Iterator[Basis]:
+    for name, spr, suffixes in (
+        ("the SPR target", results.spr_target or np.nan, ("spr", "sprtgt")),
+        ("Fmsy", results.value("spr_msy"), ("msy",)),
+        ("the biomass target", results.value("spr_btgt"), ("btgt",)),
+    ):
+        catch = results.value(*(f"{a}_{b}" for a in ("dead_catch", "totyield") for b in suffixes))
+        ssb = results.value(*(f"ssb_{suffix}" for suffix in suffixes))
+        if 0 < spr < 1:
+            yield Basis(name, spr, catch / ssb if catch > 0 and ssb > 0 else np.nan)
+
+
+def _usual_mixes(tables: AgeTables) -> Iterator[Mix | None]:
+    end = tables.end_year
+    fished = (mean_mix(tables, year, year) for year in range(end, tables.start_year - 1, -1))
+    yield next(filter(None, fished), None)
+    for year in np.unique(np.minimum([end + 1, end + 3, tables.years[-1]], tables.years[-1]))[::-1]:
+        if mix := mean_mix(tables, year, year):
+            yield Mix(f"that of the forecast for {year}", mix.shares)
+    # Later releases of 3.30 print the benchmark's F at age; a run with no benchmark may print NaN.
+    with suppress(InputError):
+        f, selected = (tables.factor(name, tables.benchmark_year) for name in ("f", "asel2"))
+        by_fleet = f.sum(axis=(1, 2)) / np.maximum(selected.sum(axis=(1, 2)), 1e-300)
+        if by_fleet.any():
+            yield Mix("that of the benchmark years", by_fleet / by_fleet.sum())
+
+
+def _year_ranges(tables: AgeTables) -> Iterator[Mix | None]:
+    earliest = max(tables.start_year, tables.end_year - _YEARS_SEARCHED + 1)
+    for last in range(tables.end_year, earliest - 1, -1):
+        for first in range(last, earliest - 1, -1):
+            yield mean_mix(tables, first, last)
+    yield mean_mix(tables, tables.start_year, tables.end_year)
+
+
+def _distinct(mixes: Iterable[Mix | None]) -> list[Mix]:
+    first: dict[bytes, Mix] = {}
+    for mix in filter(None, mixes):
+        first.setdefault(mix.shares.round(5).tobytes(), mix)
+    return list(first.values())
