@@ -10,6 +10,7 @@ from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
+from .io.ss3 import read_ss3, read_ss3_history
 from .population import Recruitment, Stock
 from .population.reference_points import (
     f_at_spr,
@@ -19,6 +20,7 @@ from .population.reference_points import (
     unfished_ssb,
 )
 from .sigma.historical import historical_sigma
+from .sigma.projected import projected_sigma
 
 __version__: str
 
@@ -36,10 +38,13 @@ __all__ = [
     "msy",
     "overfishing_limit",
     "pascl",
+    "projected_sigma",
     "read_bam",
     "read_biomass_history",
     "read_lowestoft",
     "read_sam_config",
+    "read_ss3",
+    "read_ss3_history",
     "sigma_from_cv",
     "spawning_biomass",
     "unfished_ssb",

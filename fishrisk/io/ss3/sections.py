@@ -17,8 +17,20 @@ from fishrisk.io.text import PathLike, as_path, read_text
 from fishrisk.limits import shown
 
 # The sections we read, and those that can follow them in any version and so mark their ends.
-_HEADINGS = ["DEFINITIONS", "FleetNames", "LIKELIHOOD", "PARAMETERS", "DERIVED_QUANTITIES", "MGParm_Block_Assignments", "MGparm_By_Year_after_adjustments", "selparm\\S*_By_Year_after_adjustments", "RECRUITMENT_DIST", "MORPH_INDEXING", "MOVEMENT", "EXPLOITATION", "CATCH", "TIME_SERIES", "SPR_series\\S*", "ANNUAL_TIME_SERIES", "Kobe_Plot", "SPAWN_RECRUIT", "SPAWN_RECR_CURVE", "INDEX_[123]", "LEN_SELEX", "AGE_SELEX", "ENVIRONMENTAL_DATA", "TAG_Recapture", "NUMBERS_AT_AGE", "BIOMASS_AT_AGE", "NUMBERS_AT_LENGTH", "BIOMASS_AT_LENGTH", "F_AT_AGE", "CATCH_AT_AGE", "DISCARD_AT_AGE", "BIOLOGY", "Natural_Mortality\\S*", "Growth_Parameters", "Seas_Effects", "Biology_at_age\\S*", "MEAN_BODY_WT\\S*", "MEAN_SIZE_TIMESERIES", "AGE_LENGTH_KEY", "AGE_AGE_KEY", "SELEX_database", "SPR/YPR_Profile", "GLOBAL_MSY", "Dynamic_Bzero", "Spawning_Biomass_Report_[12]", "NUMBERS_AT_AGE_Annual_[12]", "Z_AT_AGE_Annual_[12]", "Report_Z_by_area_morph\\S*"]
-_HEADING = re.compile(rf"\n[ \t]*(?=[A-Z])({'|'.join(_HEADINGS)})(?!\S)", re.IGNORECASE)
+_HEADINGS = r"""
+    DEFINITIONS | FleetNames | LIKELIHOOD | PARAMETERS | DERIVED_QUANTITIES |
+    MGParm_Block_Assignments | MGparm_By_Year_after_adjustments |
+    selparm\S*_By_Year_after_adjustments | RECRUITMENT_DIST | MORPH_INDEXING | MOVEMENT |
+    EXPLOITATION | CATCH | TIME_SERIES | SPR_series\S* | ANNUAL_TIME_SERIES | Kobe_Plot |
+    SPAWN_RECRUIT | SPAWN_RECR_CURVE | INDEX_[123] | LEN_SELEX | AGE_SELEX | ENVIRONMENTAL_DATA
+    | TAG_Recapture | NUMBERS_AT_AGE | BIOMASS_AT_AGE | NUMBERS_AT_LENGTH | BIOMASS_AT_LENGTH |
+    F_AT_AGE | CATCH_AT_AGE | DISCARD_AT_AGE | BIOLOGY | Natural_Mortality\S* |
+    Growth_Parameters | Seas_Effects | Biology_at_age\S* | MEAN_BODY_WT\S* |
+    MEAN_SIZE_TIMESERIES | AGE_LENGTH_KEY | AGE_AGE_KEY | SELEX_database | SPR/YPR_Profile |
+    GLOBAL_MSY | Dynamic_Bzero | Spawning_Biomass_Report_[12] | NUMBERS_AT_AGE_Annual_[12] |
+    Z_AT_AGE_Annual_[12] | Report_Z_by_area_morph\S*
+"""
+_HEADING = re.compile(rf"\n[ \t]*(?=[A-Z])({_HEADINGS})(?!\S)", re.IGNORECASE | re.VERBOSE)
 _SUFFIXED = ("natural_mortality", "biology_at_age")
 _SYNONYMS = {"gender": "sex", "year": "yr", "spbio": "spawnbio", "gpattern": "gp"}
 _MISSING = frozenset({"_", "-", "na", "nan", "-nan", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#ind"})

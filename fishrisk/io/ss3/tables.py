@@ -11,8 +11,8 @@ from fishrisk.errors import InputError
 from fishrisk.io.ss3.sections import ReportText, Table, to_numbers
 
 _FACTOR_ROW = re.compile(
-    r"\n[ \t]*(f|asel2|bodywt|fecund|dead_nums|dead\*wt|sel\*\S+|sel_nums)[ \t]+(\S+)[ \t]+(\d{1,6})"
-    r"[ \t]([^\n]*)",
+    r"\n[ \t]*(f|asel2|bodywt|fecund|dead_nums|dead\*wt|sel\*\S+|sel_nums)"
+    r"[ \t]+(\S+)[ \t]+(\d{1,6})[ \t]([^\n]*)",
     re.IGNORECASE,
 )
 _LABEL_WORDS = (4, 5)  # season, sex, morph and a label, which in version 3.03 can hold a space

@@ -1,0 +1,197 @@
+"""Sigma from the disagreement among projections of a stock's assessments.
+
+Privitera-Johnson & Punt (2020), Tables 1-3. A *cell* is one stock, start year and step.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.sigma import intervals
+from fishrisk.sigma.trajectories import Assessment, Trajectories, project_assessments
+
+QUANTITIES = ("ofl", "ssb")
+DIVISORS = ("assessments", "replicates")
+CELL = ("stock", "start_year", "step")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProjectedSigma:
+    """Among-assessment variation in the log of a projected `quantity`, "ofl" or "ssb".
+
+    With k assessments and J replicates, the `divisor` "assessments" gives a cell the variance
+    among assessments (over k - 1), averaged over replicates. "replicates" is the paper's: the
+    variance of all kJ values (over kJ - 1), which shrinks the among-assessment part by about
+    (k - 1) / k. Without random recruitment they are the same.
+    """
+
+    trajectories: Mapping[str, Trajectories]
+    quantity: str = "ofl"
+    divisor: str = "assessments"
+
+    def __post_init__(self) -> None:
+        limits.choice("quantity", self.quantity, QUANTITIES)
+        limits.choice("divisor", self.divisor, DIVISORS)
+
+    def of(self, quantity: str) -> "ProjectedSigma":
+        """The same projections, summarised for the other quantity."""
+        return replace(self, quantity=quantity)
+
+    def _logs(self, stock: str) -> Floats:
+        paths = self.trajectories[stock]
+        values = getattr(paths, self.quantity)
+        for name, own in zip(paths.assessments, values, strict=True):
+            if np.isnan(own).any():
+                raise InputError(
+                    f"{name}: its spawning output cannot be put in tonnes, as the report gives no "
+                    "maturity. Leave the stock out, or use the quantity 'ofl'"
+                )
+            if not (own > 0).all():
+                raise InputError(f"{name}: its projected {self.quantity} falls to zero")
+        return np.log(values)
+
+    def _cells(self, stock: str, sum_squares: Floats, df: int) -> pd.DataFrame:
+        """One row for each (start year, step) of `sum_squares`."""
+        starts, steps = sum_squares.shape
+        return pd.DataFrame(
+            {
+                "stock": stock,
+                "start_year": np.repeat(self.trajectories[stock].start_years, steps),
+                "step": np.tile(np.arange(1, steps + 1), starts),
+                "sum_squares": sum_squares.ravel(),
+                "df": df,
+            }
+        )
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """Each cell's `sum_squares` about its mean and its degrees of freedom `df`."""
+        frames = []
+        for stock in self.trajectories:
+            logs = self._logs(stock)
+            count, _, replicates, _ = logs.shape
+            if self.divisor == "replicates":
+                df, variance = count * replicates - 1, logs.var(axis=(0, 2), ddof=1)
+            else:
+                df, variance = count - 1, logs.var(axis=0, ddof=1).mean(axis=1)
+            frames.append(self._cells(stock, df * variance, df))
+        return pd.concat(frames, ignore_index=True)
+
+    def pooled(self, by: Sequence[str] = (), level: float = 0.95) -> pd.DataFrame:
+        """Sigma for each value of `by` (any of stock, start_year, step), pooled over the rest.
+
+        These are the eight poolings of Tables 1 and 2. `low` and `high` are the paper's chi-square
+        interval, which treats cells as independent and so is too narrow.
+        """
+        return _pool(self.cells, by, CELL, level)
+
+    def within(
+        self, by: Sequence[str] = ("stock", "assessment", "start_year"), level: float = 0.95
+    ) -> pd.DataFrame:
+        """Sigma among the replicates of each assessment (Table 3); add "step" to keep steps."""
+        frames = []
+        for stock, paths in self.trajectories.items():
+            df = paths.ofl.shape[2] - 1
+            if not df:
+                raise InputError("variation within an assessment needs random recruitment")
+            for name, logs in zip(paths.assessments, self._logs(stock), strict=True):
+                cells = self._cells(stock, df * logs.var(axis=1, ddof=1), df)
+                frames.append(cells.assign(assessment=name))
+        return _pool(pd.concat(frames), by, (*CELL, "assessment"), level)
+
+    @property
+    def sigma(self) -> float:
+        """Pooled over stocks, start years and steps (T2.1a)."""
+        return float(np.sqrt(self.cells["sum_squares"].sum() / self.cells["df"].sum()))
+
+    @property
+    def by_stock(self) -> pd.DataFrame:
+        """stock, assessments, first_year and last_year (of starts), sum_squares, df and sigma."""
+        about = [
+            (stock, len(paths.assessments), paths.start_years[0], paths.start_years[-1])
+            for stock, paths in self.trajectories.items()
+        ]
+        frame = pd.DataFrame(about, columns=["stock", "assessments", "first_year", "last_year"])
+        return frame.merge(self.pooled(["stock"]).drop(columns=["low", "high"]), on="stock")
+
+    def interval(
+        self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
+    ) -> tuple[float, float]:
+        """The percentile interval from resampling whole stocks; (nan, nan) for one stock."""
+        sums = self.by_stock
+        return intervals.resampled_interval(
+            sums["sum_squares"], sums["df"], level=level, seed=seed, draws=draws
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Projection-based sigma of {self.quantity.upper()} {self.sigma:.3f} from "
+            f"{len(self.trajectories)} stock(s) (divisor {self.divisor})"
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.by_stock.drop(columns="sum_squares")
+        return f"<p>{self!r}</p>{table.to_html(index=False, float_format='{:.3f}'.format)}"
+
+
+def _pool(
+    cells: pd.DataFrame, by: Sequence[str], allowed: Sequence[str], level: float
+) -> pd.DataFrame:
+    keys = [limits.choice("by", key, allowed) for key in ([by] if isinstance(by, str) else by)]
+    table = cells.assign(all=0).groupby(keys or "all", sort=False)[["sum_squares", "df"]].sum()
+    table["sigma"] = np.sqrt(table["sum_squares"] / table["df"])
+    for_one = {df: intervals.chi_square_interval(1.0, df, level) for df in table["df"].unique()}
+    table[["low", "high"]] = table[["sigma"]].to_numpy() * [for_one[df] for df in table["df"]]
+    return table.reset_index(drop=not keys)
+
+
+def projected_sigma(
+    assessments: Mapping[str, Sequence[Assessment]],
+    quantity: str = "ofl",
+    *,
+    start_years: Iterable[int] | None = None,
+    years: int = 1,
+    spr: float | Mapping[str, float] | None = None,
+    recruitment: str = "mean",
+    replicates: int = 100,
+    divisor: str = "assessments",
+    seed: int = 1,
+) -> ProjectedSigma:
+    """The standard deviation of the log OFL (or SSB) projected from repeated assessments.
+
+    assessments: by stock, two or more results of `read_ss3_history`. Give an assessment that has
+        separate models for separate areas as a list of them.
+    quantity: "ofl" (dead catch at the target F) or "ssb" (mature females), both in tonnes.
+    start_years: by default, the last 15 that all of a stock's assessments estimated.
+    years: how far to project from each start year.
+    spr: the target, for all stocks or by stock; by default each stock's newest assessment's.
+    recruitment: the stock-recruit "mean", random in the "future", or random in "past_and_future".
+    divisor: see `ProjectedSigma`.
+    """
+    if not isinstance(assessments, Mapping) or not assessments:
+        raise InputError("expected assessments by stock, as in {'sole': [older, newer]}")
+    if isinstance(spr, Mapping) and (unknown := set(spr) - set(assessments)):
+        raise InputError(f"spr names stocks that have no assessments: {sorted(map(str, unknown))}")
+    if isinstance(start_years, Iterator):
+        start_years = list(islice(start_years, limits.MAX_YEARS + 1))
+    trajectories = {
+        stock: project_assessments(
+            stock,
+            runs,
+            start_years=start_years,
+            years=years,
+            spr=spr.get(stock) if isinstance(spr, Mapping) else spr,
+            recruitment=recruitment,
+            replicates=replicates,
+            seed=seed,
+        )
+        for stock, runs in assessments.items()
+    }
+    return ProjectedSigma(trajectories, quantity, divisor)
