@@ -1,0 +1,94 @@
+"""Comparing closed-loop runs: what counts as precautionary, and a tidy table of performance."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.errors import InputError
+from fishrisk.mse.performance import performance
+from fishrisk.mse.trajectories import Trajectories
+
+Period = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Objectives:
+    """The highest median catch, with ICES risk number `risk` at most `risk_limit` percent.
+
+    `periods` are first and last years by name, such as {"short": (2019, 2023), "long": (2029,
+    2038)}. All are measured, and rules are judged on the last one named.
+    """
+
+    b_lim: float
+    periods: Mapping[str, Period]
+    risk: int = 3
+    risk_limit: float = 5.0
+
+    def __post_init__(self) -> None:
+        limits.number("b_lim", self.b_lim, 0, strict=True)
+        limits.number("risk_limit, in percent,", self.risk_limit, 0, 100, strict=True)
+        object.__setattr__(self, "risk", limits.whole("risk", self.risk, 1, 3))
+        if not isinstance(self.periods, Mapping) or not self.periods:
+            raise InputError("periods must be like {'long': (first year, last year)}")
+        periods = {}
+        for name, years in self.periods.items():
+            if np.shape(years) != (2,):
+                raise InputError(
+                    f"the {name} period must be [first year, last year]; got {limits.shown(years)}"
+                )
+            periods[name] = tuple(limits.whole(f"a year of the {name} period", y) for y in years)
+        object.__setattr__(self, "periods", periods)
+
+    @property
+    def judged(self) -> str:
+        """The name of the period that rules are judged on."""
+        return list(self.periods)[-1]
+
+    def measure(self, run: Trajectories, period: str) -> dict[str, Any]:
+        """`performance` in one period, the risk that counts as `risk_pct`, and the verdict on it.
+
+        `too_close` marks a risk within two Monte Carlo errors of the limit. That is the error of a
+        risk on the limit, since no failure in a few replicates has an error of zero of its own.
+        """
+        found = performance(run, self.b_lim, self.periods[period])
+        risk, se = (found[f"risk{self.risk}_pct{end}"] for end in ("", "_se"))
+        effective = len(run.ssb)
+        if self.risk == 1 and se > 0:  # a mean over years is worth more than one draw a replicate
+            effective = max(effective, round(risk * (100 - risk) / se**2))
+        at_limit = np.sqrt(self.risk_limit * (100 - self.risk_limit) / effective)
+        return found | {
+            "risk_pct": risk,
+            "risk_pct_se": se,
+            "precautionary": risk <= self.risk_limit * (1 + 1e-12),
+            "too_close": bool(abs(risk - self.risk_limit) < 2 * at_limit),
+        }
+
+
+def compare(
+    runs: Mapping[str, Trajectories] | Iterable[tuple[str, Trajectories]], objectives: Objectives
+) -> pd.DataFrame:
+    """A row per run and period: `rule`, `bias`, `period`, and all of `Objectives.measure`.
+
+    `runs` maps names to runs, or is (name, run) pairs, in which a name can recur at other biases.
+    `failed_fits` and `capped_catches` count replicate-years of the whole run.
+    """
+    return pd.DataFrame(
+        {"rule": name, "bias": run.procedure.bias, "period": period}
+        | {"first_year": first, "last_year": last}
+        | objectives.measure(run, period)
+        | counts(run)
+        for name, run in (runs.items() if isinstance(runs, Mapping) else runs)
+        for period, (first, last) in objectives.periods.items()
+    )
+
+
+def counts(run: Trajectories) -> dict[str, int]:
+    return {
+        "replicates": len(run.ssb),
+        "failed_fits": int(run.failed.sum()),
+        "capped_catches": int(run.capped.sum()),
+    }

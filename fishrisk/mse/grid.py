@@ -1,0 +1,131 @@
+"""Hockey-stick rules over a grid of Ftarget and Btrigger, and the best precautionary one."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.errors import InputError
+from fishrisk.mse.comparison import Objectives, counts
+from fishrisk.mse.procedure import Procedure
+from fishrisk.mse.rules import HockeyStick
+from fishrisk.mse.search import MAX_RULES, tune
+from fishrisk.mse.simulation import ClosedLoop
+
+CELL = ["bias", "f_target", "b_trigger"]
+_BATCH = 5_000_000  # replicate-years held at once: about 300 MB
+
+
+def run_cells(
+    loop: ClosedLoop,
+    cells: Iterable[Iterable[float]],
+    objectives: Objectives,
+    *,
+    like: Procedure | None = None,
+    estimator: str = "update",
+) -> pd.DataFrame:
+    """A row for each (bias, f_target, b_trigger) of `cells`. `like` gives the other settings.
+
+    Every measure is there for every period, as in `long_catch` and `short_risk1_pct_se`. Plain
+    `catch`, `risk_pct`, their `_se`, `precautionary` and `too_close` are the judged period's.
+    """
+    like = like or Procedure(HockeyStick(0, 0))
+    b_close = like.rule.b_close if isinstance(like.rule, HockeyStick) else 0.0
+    places = [tuple(cell) for cell in cells]
+    procedures = [replace(like, rule=HockeyStick(f, b, b_close), bias=d) for d, f, b in places]
+    size, rows = max(_BATCH // loop.model.replicates.biology_year.size, 1), []
+    for first in range(0, len(places), size):
+        batch = slice(first, first + size)
+        for place, run in zip(places[batch], loop.run(procedures[batch], estimator), strict=True):
+            found = {period: objectives.measure(run, period) for period in objectives.periods}
+            row: dict[str, Any] = dict(zip(CELL, place, strict=True))
+            for name in ("catch", "catch_se", "risk_pct", "risk_pct_se"):
+                row[name] = found[objectives.judged][name]
+            for period, measures in found.items():  # the last is the judged one
+                row |= {name: measures.pop(name) for name in ("precautionary", "too_close")}
+                row |= {f"{period}_{name}": value for name, value in measures.items()}
+            rows.append(row | counts(run) | {"estimator": estimator})
+    return pd.DataFrame(rows)
+
+
+def run_grid(
+    loop: ClosedLoop,
+    f_targets: Any,
+    b_triggers: Any,
+    objectives: Objectives,
+    *,
+    biases: Any = 0.0,
+    like: Procedure | None = None,
+    estimator: str = "update",
+    search: str = "grid",
+) -> pd.DataFrame:
+    """`run_cells` on every cell, or with `search="tuner"` on only those that `tune` asks for."""
+    given = {"biases": (biases, -1), "f_targets": (f_targets, 0), "b_triggers": (b_triggers, 0)}
+    axes = {name: np.unique(limits.numbers(name, *v)).tolist() for name, v in given.items()}
+    if not all(axes.values()):
+        raise InputError("biases, f_targets and b_triggers each need at least one value")
+    limits.run_size(MAX_RULES, **{name: len(axis) for name, axis in axes.items()})
+    options: dict[str, Any] = dict(like=like, estimator=estimator)
+    if limits.choice("search", search, ("grid", "tuner")) == "grid":
+        return run_cells(loop, itertools.product(*axes.values()), objectives, **options)
+    tried = []
+    for bias in axes["biases"]:
+
+        def evaluate(rules: list[tuple[float, float]], bias: float = bias) -> tuple[Any, Any]:
+            tried.append(run_cells(loop, [(bias, *rule) for rule in rules], objectives, **options))
+            return tried[-1]["catch"], tried[-1]["risk_pct"]
+
+        tune(evaluate, axes["f_targets"], axes["b_triggers"], risk_limit=objectives.risk_limit)
+    return pd.concat(tried).sort_values(CELL, ignore_index=True)
+
+
+def best_rules(grid: pd.DataFrame) -> pd.DataFrame:
+    """For each bias that has one, the precautionary row with the highest catch.
+
+    `safe_pct` is the share of that bias's rows that are precautionary: the safe harvest margin.
+    """
+    safe = grid[grid["precautionary"]].sort_values(["catch", "risk_pct"], ascending=[False, True])
+    best = safe.drop_duplicates("bias").sort_values("bias", ignore_index=True)
+    return best.assign(
+        safe_pct=best["bias"].map(100 * grid.groupby("bias")["precautionary"].mean())
+    )
+
+
+def confirm(
+    loop: ClosedLoop,
+    grid: pd.DataFrame,
+    objectives: Objectives,
+    *,
+    like: Procedure | None = None,
+    attempts: int = 3,
+) -> pd.DataFrame:
+    """Run each bias's best rule with "refit": rows as from `run_cells`, with what `grid` had said.
+
+    If it proves too risky, the next attempt is the best rule that had at least that much less risk
+    in the grid. Every attempt is kept, and `best_rules` of the result are the confirmed rules.
+    """
+    rows = []
+    for _, candidates in grid.groupby("bias"):
+        for _ in range(limits.whole("attempts", attempts, 1)):
+            if (best := best_rules(candidates)).empty:
+                break
+            row = best.drop(columns="safe_pct")
+            if row["estimator"][0] != "refit":
+                row = run_cells(
+                    loop, best[CELL].to_numpy(), objectives, like=like, estimator="refit"
+                )
+            rows.append(row.assign(grid_catch=best["catch"], grid_risk_pct=best["risk_pct"]))
+            if row["precautionary"][0]:
+                break
+            excess = row["risk_pct"][0] - objectives.risk_limit
+            ceiling = max(best["risk_pct"][0] - excess, 0.0) + 1e-9
+            safer = candidates["risk_pct"] <= ceiling
+            # Where the grid saw no risk at all, only a lower F can be expected to have less.
+            lower = (candidates["f_target"] < best["f_target"][0]) | (best["risk_pct"][0] > ceiling)
+            candidates = candidates[safer & lower]
+    empty = grid.iloc[:0].assign(grid_catch=np.nan, grid_risk_pct=np.nan)
+    return pd.concat(rows, ignore_index=True) if rows else empty

@@ -1,0 +1,179 @@
+"""Figures of closed-loop runs: trajectories, Kobe plots and trade-offs."""
+
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from fishrisk.arrays import Floats, Ints
+from fishrisk.mse.comparison import Objectives, Period
+from fishrisk.mse.performance import period_steps
+from fishrisk.mse.trajectories import Trajectories
+from fishrisk.plots import style
+
+_PAST_YEARS = 15
+_MAX_DOTS = 1500
+_MAX_COLUMNS = 4
+
+
+def trajectories(
+    runs: Mapping[str, Trajectories],
+    history: pd.DataFrame | None = None,
+    *,
+    b_lim: float | None = None,
+    f_limit: float | None = None,
+    ssb_unit: str = "t",
+) -> Figure:
+    """True SSB, F and catch: a column for each run, or a row of three panels for a single one.
+
+    Shown are the median, the 50% and 90% ranges and one replicate, after the last years of
+    `history`, such as `fit.estimates`.
+    """
+    single = len(runs) == 1
+    shape, height = ((1, 3), 2.4) if single else ((3, len(runs)), 5.2)
+    shared = "none" if single else "row"
+    fig, grid = style.subplots(*shape, width=style.PAGE, height=height, sharex=True, sharey=shared)
+    axes = np.reshape(grid, (3, len(runs)))
+    labels = {"ssb": ("SSB", ssb_unit), "fbar": ("F", "per year"), "catch": ("Catch", "t")}
+    marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
+    for row, (name, (label, unit)) in zip(axes, labels.items(), strict=True):
+        top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
+        scale, unit = scaled_unit(top, unit)
+        for ax, run in zip(row, runs.values(), strict=True):
+            _fan(ax, run.years, getattr(run, name) / scale)
+            if history is not None and name in history:
+                past = history[name].loc[run.years[0] - _PAST_YEARS : run.years[0] - 1]
+                ax.plot(past / scale, color=style.BLACK, label="Assessment")
+                top = max(top, past.max())
+            words, level, line = marks.get(name, ("", None, ""))
+            if level is not None:
+                ax.axhline(level / scale, color=style.VERMILION, ls=line, label=words)
+                top = max(top, level)
+            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        row[0].set(ylabel=textwrap.fill(f"{label} ({unit})", 26), ylim=(0, 1.08 * top / scale or 1))
+    for ax, title in zip(axes[0], runs, strict=True):
+        ax.set_title(_wrapped(title, 36 if single else 88 // len(runs)))
+    for ax in axes.flat if single else axes[-1]:
+        ax.set_xlabel("Year")
+    keys = {
+        line.get_label(): line for ax in axes[:, 0] for line in ax.get_legend_handles_labels()[0]
+    }
+    fig.legend(keys.values(), keys.keys(), loc="outside upper center", ncols=7, columnspacing=1.2)
+    return fig
+
+
+def _fan(ax: Axes, years: Ints, values: Floats) -> None:
+    lowest, low, median, high, highest = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    ax.plot(years, median, color=style.BLUE, label="Median", zorder=3)
+    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.3, lw=0, label="50% range")
+    ax.fill_between(years, lowest, highest, color=style.BLUE, alpha=0.14, lw=0, label="90% range")
+    ax.plot(years, values[0], color=style.GREY, lw=0.5, label="One replicate")
+
+
+def kobe(
+    runs: Mapping[str, Trajectories],
+    period: Period,
+    ssb_level: tuple[str, float],
+    f_level: tuple[str, float],
+) -> Figure:
+    """True F against true SSB, each over a (name, value) level, with a panel for each run.
+
+    Dots are replicate-years of `period`, and each corner gives its quadrant's share of them all.
+    Those off the scale lie on its edge. The line follows the yearly medians from the first year.
+    """
+    rows = -(-len(runs) // _MAX_COLUMNS)
+    columns = -(-len(runs) // rows)
+    fig, axes = style.subplots(
+        rows,
+        columns,
+        width=style.COLUMN if columns == 1 else style.PAGE,
+        height=0.7 + 2.0 * rows,
+        sharex=True,
+        sharey=True,
+        squeeze=False,
+    )
+    ratios = [(run.ssb / ssb_level[1], run.fbar / f_level[1]) for run in runs.values()]
+    right, top = (max(2, *(1.1 * np.quantile(xy[i], 0.98) for xy in ratios)) for i in (0, 1))
+    top = min(top, max(4, *(1.1 * np.median(y, axis=0).max() for _, y in ratios)))
+    for ax, (title, run), (x, y) in zip(axes.flat, runs.items(), ratios, strict=False):
+        steps = period_steps(run, period)
+        dots = np.stack([x[:, steps].ravel(), y[:, steps].ravel()])
+        ax.fill_between([0, 1], 1, top, color=style.VERMILION, alpha=0.15, lw=0)
+        ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=0.15, lw=0)
+        ax.fill_between(
+            [0, 1, 1, right], [0, 0, 1, 1], [1, 1, top, top], color=style.YELLOW, alpha=0.15, lw=0
+        )
+        shown = np.minimum(dots[:, :_MAX_DOTS], [[right], [top]])
+        ax.plot(*shown, ".", color=style.BLUE, ms=2, mew=0, alpha=0.45, clip_on=False)
+        path = np.median([x, y], axis=1)
+        ax.plot(*path, color=style.BLACK, lw=1)
+        ax.plot(*path[:, 0], "o", color=style.BLACK, mfc="white", ms=4.5)
+        ax.plot(*path[:, -1], "s", color=style.BLACK, ms=4)
+        for healthy, overfishing in np.ndindex(2, 2):
+            share = np.mean(((dots[0] >= 1) == healthy) & ((dots[1] > 1) == overfishing))
+            corner = 0.02 + 0.96 * healthy, 0.02 + 0.96 * overfishing
+            sides = {"ha": ("left", "right")[healthy], "va": ("bottom", "top")[overfishing]}
+            ax.text(*corner, f"{share:.0%}", transform=ax.transAxes, size=7, weight="bold", **sides)
+        ax.set(title=_wrapped(title, min(88 // columns, 40)), xlim=(0, right), ylim=(0, top))
+        ax.set_xlabel(f"SSB / {ssb_level[0]}")
+    for ax in axes.flat[len(runs) :]:
+        ax.remove()
+    for ax in axes[:, 0]:
+        ax.set_ylabel(f"F / {f_level[0]}")
+    keys = [
+        Line2D([], [], ls="", marker=".", color=style.BLUE, label=f"{period[0]}–{period[1]}"),
+        Line2D([], [], marker="o", color=style.BLACK, mfc="white", label=f"Median, {run.years[0]}"),
+        Line2D([], [], marker="s", color=style.BLACK, label=f"Median, {run.years[-1]}"),
+    ]
+    fig.legend(handles=keys, loc="outside upper center", ncols=3)
+    return fig
+
+
+def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
+    """Catch against risk and against its variability, from `compare`, with two standard errors.
+
+    A rule's line joins its biases, and its filled mark is the lowest of them.
+    """
+    rules = table[table["period"] == objectives.judged].groupby("rule", sort=False)
+    fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=3.1, sharey=True)
+    scale, unit = scaled_unit(table["catch"].max(), "t")
+    keys = []
+    for order, (name, rows) in enumerate(rules):
+        rows = rows.sort_values("bias").replace(np.inf, np.nan)
+        colour = style.PALETTE[order % len(style.PALETTE)]
+        marker = style.MARKERS[(order + order // len(style.PALETTE)) % len(style.MARKERS)]
+        look = {"color": colour, "marker": marker, "ms": 5}
+        catch, error = rows["catch"] / scale, 2 * rows["catch_se"] / scale
+        for ax, x in ((left, "risk_pct"), (right, "icv_pct")):
+            ax.errorbar(rows[x], catch, error, 2 * rows[f"{x}_se"], "none", colour, 0.6)
+            ax.plot(rows[x], catch, mfc="white", lw=0.9, clip_on=False, **look)
+            ax.plot(rows[x].iloc[0], catch.iloc[0], clip_on=False, **look)
+        keys.append(Line2D([], [], label=_wrapped(str(name), 26), **look))
+    if table["bias"].nunique() > 1:
+        words = ", ".join(f"{bias:+.0%}" for bias in sorted(set(table["bias"]))[1:])
+        keys.append(Line2D([], [], ls="", marker="o", color=style.GREY, mfc="white"))
+        keys[-1].set_label(_wrapped(f"Open: bias {words}", 26))
+    left.axvline(objectives.risk_limit, color=style.BLACK, ls="--", lw=0.8)
+    first, last = objectives.periods[objectives.judged]
+    left.set(xlabel=f"Risk {objectives.risk} (%); the limit is dashed")
+    left.set(ylabel=f"Median catch, {first}–{last} ({unit})")
+    right.set(xlabel="Median yearly change in catch (%)")
+    left.set_xlim(0, min(left.get_xlim()[1], 100))
+    right.set_xlim(0, None)
+    left.set_ylim(max(left.get_ylim()[0], 0), None)
+    fig.legend(handles=keys, loc="outside right center")
+    return fig
+
+
+def scaled_unit(largest: float, unit: str) -> tuple[float, str]:
+    """A divisor that keeps an axis's numbers short, and the unit that goes with it."""
+    return (1000.0, "thousand t") if unit == "t" and largest >= 10_000 else (1.0, unit)
+
+
+def _wrapped(title: str, width: int) -> str:
+    return textwrap.fill(title, width, max_lines=3, placeholder="…")

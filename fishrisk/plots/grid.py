@@ -1,0 +1,71 @@
+"""The heat map of a grid of hockey-stick rules."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+
+from fishrisk.mse.grid import best_rules
+from fishrisk.plots import style
+from fishrisk.plots.closed_loop import scaled_unit
+
+_MAX_TICKS = 8
+_DOT = {"ls": "", "marker": "o", "ms": 2.6, "mfc": "white", "mec": style.BLACK, "mew": 0.5}
+_BOX = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
+
+
+def heat_map(grid: pd.DataFrame, chosen: pd.DataFrame | None = None) -> Figure:
+    """A panel for each bias of `run_grid`'s result; as Figure 4 of Goto et al. (2022).
+
+    Precautionary cells are coloured by catch, the others are grey, and those not run are blank. A
+    dot marks a risk too near the limit to call. The `chosen` rows, by default the best, are boxed.
+    """
+    chosen = best_rules(grid) if chosen is None else chosen
+    triggers, targets = np.unique(grid["b_trigger"]), np.unique(grid["f_target"])
+    count = grid["bias"].nunique()
+    rows = -(-count // 3)
+    fig, axes = style.subplots(
+        rows,
+        -(-count // rows),
+        width=style.WIDE if count == 1 else style.PAGE,
+        height=0.7 + 2.4 * rows,
+        sharey=True,
+        squeeze=False,
+    )
+    scale, unit = scaled_unit(grid["catch"].max(), "t")
+    b_scale, b_unit = scaled_unit(triggers.max(), "t")
+    safe_catch = grid["catch"].where(grid["precautionary"]) / scale
+    norm = Normalize(safe_catch.min(), safe_catch.max())
+    edges = np.arange(len(triggers) + 1) - 0.5, np.arange(len(targets) + 1) - 0.5
+
+    def places(cells: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return triggers.searchsorted(cells["b_trigger"]), targets.searchsorted(cells["f_target"])
+
+    for ax, (bias, cells) in zip(axes.flat, grid.groupby("bias"), strict=False):
+        tried, catch = np.full((2, len(triggers), len(targets)), np.nan)
+        tried[places(cells)], catch[places(cells)] = 0.2, safe_catch[cells.index]
+        lines = {"edgecolors": "white", "linewidth": 0.3}
+        ax.pcolormesh(*edges, tried.T, cmap="Greys", vmin=0, vmax=1, **lines)
+        mesh = ax.pcolormesh(*edges, catch.T, norm=norm, **lines)
+        ax.plot(*places(cells[cells["too_close"]]), **_DOT)
+        for x, y in zip(*places(chosen[chosen["bias"] == bias]), strict=True):
+            ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, clip_on=False, zorder=3, **_BOX))
+        for axis, values in ((ax.xaxis, triggers / b_scale), (ax.yaxis, targets)):
+            ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
+            axis.set_ticks(ticks, [f"{values[i]:.4g}" for i in ticks])
+        ax.set(title=f"Bias {bias:+.0%}" if bias else "No bias", xlabel=f"Btrigger ({b_unit})")
+    for ax in axes.flat[count:]:
+        ax.remove()
+    for ax in axes[:, 0]:
+        ax.set_ylabel("Ftarget (per year)")
+    if safe_catch.notna().any():
+        fig.colorbar(mesh, ax=fig.axes, label=f"Median catch ({unit})", aspect=22 * rows, pad=0.02)
+    keys = [
+        Patch(color=style.LIGHT_GREY, label="Not precautionary"),
+        Line2D([], [], label="Too near the risk limit to call", **_DOT),
+        Patch(label="Best precautionary rule", **_BOX),
+    ]
+    fig.legend(handles=keys, loc="outside upper center", ncols=3)
+    return fig
