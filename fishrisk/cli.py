@@ -22,6 +22,8 @@ def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot print every stock's name
         sys.stdout.reconfigure(errors="replace")
+    # If it can, jsonschema loads this grammar of web addresses: three seconds, and of no use here.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         return arguments.command(arguments)
     except BrokenPipeError:

@@ -65,13 +65,17 @@ def picture(png: bytes, width: int, description: str) -> None:
 
 def _column(values: pd.Series, digits: int | None) -> list[str]:
     """Cells as text. Unless told otherwise, a column's typical value gets three figures."""
-    if digits is None and pd.api.types.is_float_dtype(values):
-        sizes = values.abs()[lambda size: (size > 0) & (size < math.inf)]
-        if (sizes % 1 == 0).all():
-            digits = 0
-        elif sizes.max() < 1000 * sizes.min() or sizes.median() > 1e-3:
-            digits = max(0, 2 - math.floor(math.log10(sizes.median())))
-    return [_cell(value, digits) for value in values]
+    if digits is not None or not pd.api.types.is_float_dtype(values):
+        return [_cell(value, digits) for value in values]
+    values = values.astype(float)
+    sizes = values.abs()[lambda size: (size > 0) & (size < math.inf)]
+    if (sizes % 1 == 0).all():
+        return [_cell(value, 0) for value in values]
+    if sizes.median() < 1e-3:
+        return [_cell(value, None) for value in values]
+    digits = max(0, 2 - math.floor(math.log10(sizes.median())))
+    smallest = 0.5 * 10.0**-digits  # anything less would pass for zero
+    return [f"{v:.2g}" if 0 < abs(v) < smallest else _cell(v, digits) for v in values]
 
 
 def _cell(value: Any, digits: int | None) -> str:

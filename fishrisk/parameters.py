@@ -6,6 +6,7 @@ read `1e3` as text, `no` as false and `010` as eight.
 
 import ast
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -97,10 +98,14 @@ def _parse(text: str, source: str, lines: bool = True) -> _Node:
             return _Node(event.value, here, quoted=bool(event.style))
         if depth > MAX_NESTING:
             raise InputError(f"{here}: nested more than {MAX_NESTING} deep")
-        items = []
+        starts, items = [], []
         while not isinstance(inner := next(events), yaml.CollectionEndEvent):
+            starts.append(inner)
             items.append(build(inner, depth + 1))
-        return _Node(_mapping(items) if isinstance(event, yaml.MappingStartEvent) else items, here)
+        is_mapping = isinstance(event, yaml.MappingStartEvent)
+        if event.flow_style:
+            _refuse_decimal_commas(starts, is_mapping, here)
+        return _Node(_mapping(items) if is_mapping else items, here)
 
     try:
         events: Iterator[Any] = iter(yaml.parse(text, _LOADER))
@@ -115,6 +120,21 @@ def _parse(text: str, source: str, lines: bool = True) -> _Node:
     if len(documents) > 1:
         raise InputError(f"{documents[1].place}: expected one YAML document, found a second")
     return documents[0] if documents else _Node("", source)
+
+
+def _refuse_decimal_commas(events: list[Any], is_mapping: bool, place: str) -> None:
+    """[0,1, 0,2] is four numbers to YAML, and two to a writer of decimal commas."""
+    texts = [getattr(event, "value", "?") for event in events]
+    gaps = [b.start_mark.index - a.end_mark.index for a, b in itertools.pairwise(events)]
+    spaced = any(gap > 1 for gap in gaps)
+    for at, gap in enumerate(gaps):
+        joined = f"{texts[at]},{texts[at + 1]}"
+        unclear = texts[at + 2 : at + 3] == [""] if is_mapping else spaced
+        if gap == 1 and unclear and re.fullmatch(r"[-+]?\d+,\d+", joined):
+            raise InputError(
+                f"{place}: the comma in {joined} is unclear; write a decimal point, no thousands "
+                "separator, and a space after a comma that separates items"
+            )
 
 
 def _mapping(keys_and_values: list[_Node]) -> dict[str, _Node]:
@@ -172,7 +192,8 @@ def _convert(name: str, node: _Node, types: _Types) -> Any:
         got = ("the quoted text " if node.quoted else "") + shown(node.value)
         if {"int", "float"} & {*allowed} and re.search(r"\d[, '\xa0]\d", node.value):
             got += " (write a decimal point, and no thousands separator)"
-    expected = " or ".join(words for kind, words in _WORDS.items() if kind in allowed)
+    named = {*allowed} - ({"int"} if "float" in allowed else set())
+    expected = " or ".join(words for kind, words in _WORDS.items() if kind in named)
     raise InputError(f"{node.place}: {name} must be {expected}; got {got}")
 
 

@@ -36,9 +36,16 @@ def flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
         names = [" ".join(map(str, levels)).strip() for levels in frame.columns]
         frame = frame.set_axis(names, axis="columns")
     named = any(name is not None for name in frame.index.names)
-    if not named and (frame.empty or pd.api.types.is_integer_dtype(frame.index)):
-        return frame.reset_index(drop=True)
-    return frame.reset_index(drop=set(frame.index.names) <= set(frame.columns))
+    if named:
+        repeated = all(
+            name in frame and list(frame[name]) == list(frame.index.get_level_values(name))
+            for name in frame.index.names
+        )
+        return frame.reset_index(drop=repeated, allow_duplicates=True)
+    # Unnamed whole numbers are row positions left by a filter or a sort, unless they are all years.
+    numbered = pd.api.types.is_integer_dtype(frame.index)
+    years = numbered and bool(((frame.index > 1800) & (frame.index < 2200)).all())
+    return frame.reset_index(drop=frame.empty or (numbered and not years), allow_duplicates=True)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

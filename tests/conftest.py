@@ -1,13 +1,18 @@
-"""Shared fixtures. No test downloads anything or touches the user's cache."""
+"""Shared fixtures, and how notebooks run as tests. No test downloads or writes the user's cache."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fishrisk.io.locations import cache_folder
+
 REPOSITORY = Path(__file__).resolve().parents[1]
 REAL_DATA = Path(os.environ.get("FISHRISK_DATA") or REPOSITORY / "../shared/data").resolve()
+HAS_REAL_DATA = REAL_DATA.is_dir() and any(REAL_DATA.iterdir())
+DOWNLOADED_INPUTS = cache_folder() / "inputs"
 
 settings.register_profile(
     "quick",
@@ -22,20 +27,10 @@ settings.load_profile("quick")
 collect_ignore = ["browser"]  # needs Chromium: make browser-test
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _isolated(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FISHRISK_OFFLINE", "1")
-        patch.setenv("FISHRISK_CACHE", str(tmp_path_factory.mktemp("cache")))
-        if REAL_DATA.is_dir():
-            patch.setenv("FISHRISK_DATA", str(REAL_DATA))
-        yield
-
-
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of the authors' inputs and reference results."""
-    if not (REAL_DATA.is_dir() and any(REAL_DATA.iterdir())):
+    if not HAS_REAL_DATA:
         pytest.skip("not checked: needs the real inputs and reference results (FISHRISK_DATA)")
     return REAL_DATA
 
@@ -43,3 +38,62 @@ def real_data():
 @pytest.fixture(scope="session")
 def repository():
     return REPOSITORY
+
+
+def pytest_addoption(parser):
+    parser.addoption("--forbid-skips", action="store_true", help="fail if any test is skipped")
+
+
+def pytest_sessionstart(session):
+    # Not a fixture, because a notebook's cells do not get fixtures.
+    os.environ["FISHRISK_OFFLINE"] = "1"
+    os.environ["FISHRISK_CACHE"] = str(_scratch(session.config, "cache"))
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if HAS_REAL_DATA:
+        os.environ["FISHRISK_DATA"] = str(REAL_DATA)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.suffix == ".ipynb" and not HAS_REAL_DATA:
+            item.options["check"] = False  # the stored outputs come from the real inputs
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """A notebook's kernel starts with its first cell. Send what it writes to a scratch folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        if item.path.suffix == ".ipynb" and item.cell_num == 0:
+            scratch = _scratch(item.config, item.path.stem)
+            patch.setenv("FISHRISK_STAGING", str(scratch / "run"))
+            if not HAS_REAL_DATA and DOWNLOADED_INPUTS.is_dir():
+                shutil.copytree(DOWNLOADED_INPUTS, scratch / "inputs")
+                patch.setenv("FISHRISK_CACHE", str(scratch))
+        return (yield)
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--forbid-skips") and reporter and reporter.stats.get("skipped"):
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    skipped = terminalreporter.stats.get("skipped", [])
+    if skipped and config.getoption("--forbid-skips"):
+        terminalreporter.section("FAILED: no test may be skipped", red=True)
+        for report in skipped:
+            terminalreporter.line(f"{report.nodeid}: {report.longrepr[-1]}")
+    elif not HAS_REAL_DATA:
+        files = sorted({Path(report.nodeid.partition("::")[0]).stem for report in skipped})
+        terminalreporter.section("not checked", yellow=True)
+        terminalreporter.line(
+            "FISHRISK_DATA names no folder of real inputs and reference results (docs/inputs.md).\n"
+            f"So {len(skipped)} tests were skipped ({', '.join(files)}).\n"
+            "Notebooks ran on simulated example inputs where the cache lacked the real ones, and "
+            "their outputs were not compared with the stored ones."
+        )
+
+
+def _scratch(config, name):
+    return config._tmp_path_factory.mktemp(name)

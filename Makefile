@@ -1,0 +1,77 @@
+.DEFAULT_GOAL := all
+.PHONY: help all install test lint format lab figures full bench browser-test notebooks lock
+
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+STORE := $(BIN)/python scripts/store.py
+
+# A mirror of the authors' inputs beside the checkout saves downloading them.
+ifneq ($(wildcard ../shared/data),)
+export FISHRISK_DATA ?= $(abspath ../shared/data)
+endif
+
+NOTEBOOKS := $(filter-out %_full,$(basename $(notdir $(wildcard notebooks/*.ipynb))))
+# Our own studies have stored results and, unlike the papers, no year in their name.
+WITH_RESULTS := $(filter $(notdir $(wildcard data/results/*)),$(NOTEBOOKS))
+STUDIES := $(foreach name,$(WITH_RESULTS),$(if $(findstring _20,$(name)),,$(name)))
+
+help: ## show this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+
+all: $(READY) ## (the default) set up .venv if needed, then run the five papers' notebooks
+	@$(BIN)/fishrisk reproduce
+	@$(STORE) figures > /dev/null
+
+install: $(READY) ## only set up .venv
+
+test: $(READY) ## run the tests, the notebooks and the examples in the docs
+	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_OPTIONS)
+
+lint: $(READY) ## run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(READY) ## reformat the code and the notebooks
+	$(BIN)/ruff format .
+
+lab: $(READY) ## open the notebooks in JupyterLab
+	$(BIN)/jupyter-lab notebooks/index.ipynb --ServerApp.root_dir=. \
+		$(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_OPTIONS)
+
+figures: $(READY) ## regenerate figures/ (needs the real inputs)
+	$(BIN)/fishrisk reproduce
+	set -e; for name in $(STUDIES); do $(BIN)/fishrisk run $$name; $(STORE) figures $$name; done
+	$(STORE) figures
+
+full: $(READY) ## run the Goto study at paper size (hours; resumes if stopped)
+	$(BIN)/fishrisk run goto_2022_full
+	$(STORE) results goto_2022_full
+	$(BIN)/fishrisk reproduce goto_2022
+	$(STORE) figures goto_2022
+
+bench: $(READY) ## run the benchmarks
+	$(BIN)/python benchmarks/run.py
+
+browser-test: $(READY) ## move the sliders in headless Chromium (needs chromium on the PATH)
+	$(BIN)/pytest tests/browser
+
+notebooks: $(READY) ## execute the notebooks and store them in notebooks/ (needs the real inputs)
+	$(STORE) notebook $(NOTEBOOKS)
+
+lock: $(BIN)/uv ## bring requirements.lock into step with pyproject.toml
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "fishrisk needs Python 3.11 or later: make PYTHON=python3.11"; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+# Where Python may not cache bytecode itself, every import is slow unless uv does it now.
+$(READY): pyproject.toml requirements.lock | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement requirements.lock \
+		--editable . $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
+	@touch $@

@@ -1,0 +1,36 @@
+# For conda users: conda env create -f environment.yml
+# tests/test_packaging.py keeps this list in step with pyproject.toml.
+name: fishrisk
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cloudpickle
+  - ipykernel>=6.29
+  - ipython
+  - ipywidgets>=8
+  - jupyter_client
+  - jupyterlab>=4
+  - latex2mathml
+  - lazy_loader>=0.4
+  - matplotlib>=3.8
+  - mistune>=3
+  - nbclient
+  - nbformat
+  - nbval
+  - numba>=0.60
+  - numpy>=2
+  - openpyxl
+  - pandas>=2.2
+  - papermill>=2.6
+  - platformdirs
+  - pooch
+  - pyyaml
+  - requests
+  - scipy>=1.13
+  - seaborn
+  - threadpoolctl
+  - tqdm
+  - pip
+  - pip:
+      - --editable .
