@@ -58,7 +58,7 @@ class Model:
         return given_parameters + slopes @ parameter_covariance @ slopes.swapaxes(-1, -2)
 
     def state_bands(self, values: Floats, states: Floats) -> tuple[Floats, Floats]:
-        """The factored Hessian at the mode of the own data, and its inverse (see `kernels.band`)."""
+        """The factored Hessian at its own data's mode, and the inverse (see `kernels.band`)."""
         self.nll_and_gradient(
             self.observed[None], np.zeros(1, np.int64), values[None], states[None].copy(), 1e-8
         )

@@ -31,9 +31,8 @@ def minimise(
     over from a neighbouring fit is what lets a warm start finish in a few steps.
     """
     everyone, bound = np.arange(len(observed)), model.parameters.bound
-    # The kernel corrects for its last Newton step, so its errors are of the order of this gain.
-    inner = tolerance / 10
-    nll, gradient = model.nll_and_gradient(observed, everyone, at.values, at.states, inner)
+    # One tolerance serves the states too, as the kernel corrects for its last Newton step.
+    nll, gradient = model.nll_and_gradient(observed, everyone, at.values, at.states, tolerance)
     length, converged = np.ones(len(nll)), np.zeros(len(nll), bool)
     rows = everyone[np.isfinite(nll)]
     for _ in range(steps):
@@ -46,7 +45,7 @@ def minimise(
         scale = length[rows] * np.minimum(1, _LONGEST_STEP / np.abs(direction).max(axis=1))
         values = np.clip(at.values[rows] + scale[:, None] * direction, -bound, bound)
         states, step = at.states[rows], values - at.values[rows]
-        new_nll, new_gradient = model.nll_and_gradient(observed, rows, values, states, inner)
+        new_nll, new_gradient = model.nll_and_gradient(observed, rows, values, states, tolerance)
         _learn_curvature(at.curvature, rows, step, new_gradient - gradient[rows])
         better = new_nll < nll[rows] + 1e-4 * (gradient[rows] * step).sum(axis=1) + _ROUNDING
         length[rows] = np.where(better, 1.0, length[rows] / 2)

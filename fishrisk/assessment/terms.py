@@ -12,7 +12,7 @@ import numpy as np
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData, Fleet
-from fishrisk.assessment.kernels.tables import CATCH, DECAY, EXPLOITABLE, LINEAR, Tables
+from fishrisk.assessment.kernels.tables import CATCH, DECAY, EXPLOITABLE, LINEAR, PAIR, Tables
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.errors import InputError
 
@@ -110,6 +110,12 @@ def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -
     blocks = parameters.block_start
     spans = [slot_state[slot_start[a] : slot_start[b]] for a, b in pairwise(blocks)]
 
+    reach = _reach(spans, size)
+    slot_residual = np.repeat(np.arange(len(residuals)), np.diff(slot_start))
+    sums = np.where(np.diff(atom_start) > 1, np.arange(len(part_sign)), -1)
+    slot_sum = np.repeat(sums, np.diff(part_slot_start))
+    pair_start, pairs = _pairs(parameters, np.array(slot_state), slot_residual, slot_sum, reach)
+
     def by_year(columns: list, dtype: type) -> np.ndarray:
         table: np.ndarray = np.empty((years, len(columns)), dtype)
         for i, column in enumerate(columns):
@@ -119,7 +125,7 @@ def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -
     return Tables(
         states_per_year=size,
         ages=len(data.ages),
-        reach=np.tile(_reach(spans, size), years),
+        reach=np.tile(reach, years),
         block_start=blocks,
         packed_start=parameters.packed_start,
         part_start=np.array(part_start),
@@ -131,13 +137,37 @@ def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -
         part_slot_start=np.array(part_slot_start),
         atom_kind=np.array([atom.kind for atom in atoms]),
         atom_time=np.array([atom.time for atom in atoms], float),
+        atom_state=np.array([atom.state for atom in atoms]),
+        atom_f_state=np.array([atom.f_state for atom in atoms]),
         atom_slot=np.array(atom_slot),
         atom_f_slot=np.array(atom_f_slot),
         atom_constant=by_year([atom.constant for atom in atoms], np.float64),
         atom_m=by_year([atom.m for atom in atoms], np.float64),
         slot_state=np.array(slot_state),
-        slot_residual=np.repeat(np.arange(len(residuals)), np.diff(slot_start)),
+        pair_start=pair_start,
+        pairs=pairs,
     )
+
+
+def _pairs(
+    parameters: Parameters, state: Ints, residual: Ints, in_sum: Ints, reach: Ints
+) -> tuple[Ints, np.ndarray]:
+    """Every two slots of a block, with all the indices that the kernels need of them."""
+    block = np.searchsorted(parameters.block_start, residual, side="right") - 1
+    one, two = np.nonzero(np.tril(block[:, None] == block))
+    entry = np.zeros((len(parameters.sd),) * 2, int)
+    entry[parameters.rows, parameters.columns] = np.arange(len(parameters.rows))
+    order = np.lexsort((one - two, block[one]))  # so that neighbours add to different elements
+    one, two = one[order], two[order]
+    apart = np.abs(state[one] - state[two])
+    pairs = np.empty(len(one), PAIR)
+    pairs["one"], pairs["two"] = one, two
+    pairs["entry"] = entry[residual[one], residual[two]]
+    pairs["place"] = np.minimum(state[one], state[two]) * (reach.max() + 1) + apart
+    pairs["sum"] = np.where(in_sum[one] == in_sum[two], in_sum[one], -1)
+    pairs["count"] = 1 + ((apart == 0) & (one != two))
+    pairs["half"] = np.where(one == two, 0.5, 1.0)
+    return np.searchsorted(block[one], np.arange(block[-1] + 2)), pairs
 
 
 def _reach(spans: list[list[int]], size: int) -> Ints:

@@ -1,4 +1,4 @@
-"""Conditioning an operating model on a fitted assessment (Goto et al. 2022, Population dynamics)."""
+"""Conditioning an operating model on a fitted assessment, after Goto et al. (2022)."""
 
 import numpy as np
 
@@ -164,7 +164,8 @@ def _parameter_deviations(fit: Fit, normals: Floats) -> tuple[Floats, str]:
 
 def _square_root(covariance: Floats) -> Floats:
     """Cholesky factors, even of a correlation that has all but reached one."""
-    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(covariance.shape[-1])))
+    padded = covariance * (1 + 1e-10 * np.eye(covariance.shape[-1]))
+    return np.asarray(np.linalg.cholesky(padded), float)
 
 
 def _breakpoint(given: float | str | None, fit: Fit, drawn_ssb: Floats) -> float:

@@ -19,11 +19,11 @@ from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
 from fishrisk.streams import stream
 
-REFIT_TOLERANCE = 2e-3  # the promised gain in log likelihood at which a refit ends
+REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
 FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
 _REFIT_STEPS = 200
-_UPDATE_YEARS = 7  # new data barely move older states, so `Update` leaves them be
-_UPDATE_TOLERANCE = 0.5  # generous, because one more Newton step follows
+_UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be
+_UPDATE_TOLERANCE = 3.0  # generous, because one more Newton step follows
 
 
 class Estimator(Protocol):

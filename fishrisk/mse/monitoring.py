@@ -1,6 +1,7 @@
 """The data that the managers' assessment is given, as the simulated years go by."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _STILL_SAMPLED = 5  # an age that a fleet has not seen for this many years is no
 def future_data(model: OperatingModel, data: AssessmentData) -> AssessmentData:
     """`data` with room for the simulated years, which get the mean of the resampled biology."""
     years = np.arange(data.years[0], model.years[-1] + 1)
-    tables = {}
+    tables: dict[str, Any] = {}
     for name, table in data.tables().items():
         longer = np.vstack([table, np.full((len(years) - len(table), table.shape[1]), np.nan)])
         mean = table[model.biology_years - years[0]].mean(axis=0)

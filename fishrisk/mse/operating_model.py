@@ -38,7 +38,7 @@ class Replicates:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatingModel:
-    """A stock's possible futures, on which any number of procedures can be tried. See `condition`."""
+    """A stock's possible futures, on which procedures are tried. See `condition`."""
 
     fit: Fit
     replicates: Replicates

@@ -1,4 +1,4 @@
-"""How a procedure performed over a period (Goto et al. 2022; ICES risks), with Monte Carlo error."""
+"""How a procedure performed over a period, with Monte Carlo error."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def performance(run: Trajectories, b_lim: float, period: tuple[int, int]) -> dic
         "ssb": pooled_median(run.ssb[:, steps]),
         "fbar": pooled_median(run.fbar[:, steps]),
     }
-    below = 100.0 * (run.ssb[:, steps] < limits.number("b_lim", b_lim, 0))
+    below: Floats = np.where(run.ssb[:, steps] < limits.number("b_lim", b_lim, 0), 100.0, 0.0)
     measures["risk1_pct"] = replicate_mean(below.mean(axis=1))
     measures["risk2_pct"] = replicate_mean(below.max(axis=1))
     measures["risk3_pct"] = replicate_mean(below[:, below.mean(axis=0).argmax()])

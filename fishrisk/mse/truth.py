@@ -12,7 +12,7 @@ _FIRST_MAX_F = 5.0  # the first year's catch is a fact, so it is all but never c
 
 
 class TrueStock:
-    """Call `begin_year`, then `fish`, for each simulated year. Arrays have axes (replicate, age)."""
+    """Call `begin_year`, then `fish`, for each simulated year. Axes are (replicate, age)."""
 
     def __init__(self, model: OperatingModel) -> None:
         self.model, self.draws = model, model.replicates

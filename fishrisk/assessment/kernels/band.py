@@ -6,17 +6,7 @@ Routines work on columns `first` up to `last`, and ignore the rest.
 
 from fishrisk.arrays import Ints
 from fishrisk.assessment.kernels.compiling import kernel
-from fishrisk.assessment.kernels.lanes import LaneArray, Lanes, everywhere, log
-
-
-@kernel
-def element(band: LaneArray, i: int, j: int) -> Lanes:
-    return band[min(i, j), abs(i - j)]
-
-
-@kernel
-def add(band: LaneArray, i: int, j: int, value: Lanes) -> None:
-    band[min(i, j), abs(i - j)] += value
+from fishrisk.assessment.kernels.lanes import LaneArray, Lanes, any_lane, everywhere, log
 
 
 @kernel
@@ -30,10 +20,9 @@ def factorise(band: LaneArray, reach: Ints, first: int, last: int) -> Lanes:
         if j % 8 == 0:  # a logarithm every few pivots is enough to avoid overflow
             log_determinant, product = log_determinant + log(product), everywhere(1.0)
         for a in range(1, end):
-            below, target = column[a:], band[j + a]
             multiplier = column[a] * inverse
-            for b in range(end - a):
-                target[b] -= multiplier * below[b]
+            for b in range(a, end):
+                band[j + a, b - a] -= multiplier * column[b]
             column[a] = multiplier
         column[0] = inverse
     return log_determinant + log(product)
@@ -43,13 +32,15 @@ def factorise(band: LaneArray, reach: Ints, first: int, last: int) -> Lanes:
 def solve(factor: LaneArray, reach: Ints, first: int, last: int, x: LaneArray) -> None:
     """Overwrite the right-hand side `x` with the solution."""
     for j in range(first, last):
-        column, below, known = factor[j, 1:], x[j + 1 :], x[j]
-        for a in range(min(reach[j], last - j - 1)):
-            below[a] -= column[a] * known
+        known = x[j]
+        if not any_lane(known):
+            continue
+        for a in range(1, min(reach[j] + 1, last - j)):
+            x[j + a] -= factor[j, a] * known
     for j in range(last - 1, first - 1, -1):
-        column, below, total = factor[j, 1:], x[j + 1 :], x[j] * factor[j, 0]
-        for a in range(min(reach[j], last - j - 1)):
-            total -= column[a] * below[a]
+        total = x[j] * factor[j, 0]
+        for a in range(1, min(reach[j] + 1, last - j)):
+            total -= factor[j, a] * x[j + a]
         x[j] = total
 
 
@@ -58,15 +49,15 @@ def selected_inverse(factor: LaneArray, reach: Ints, last: int, inverse: LaneArr
     """The elements of the inverse that lie in the band, by Takahashi's recursion."""
     for j in range(last - 1, -1, -1):
         column, result, end = factor[j], inverse[j], min(reach[j] + 1, last - j)
-        diagonal = column[0]
         for a in range(end - 1, 0, -1):
-            known, weights, later = inverse[j + a, 1:], column[a + 1 :], result[a + 1 :]
             weight = column[a]
             total = 0.0 - inverse[j + a, 0] * weight
-            for b in range(end - a - 1):
-                total -= known[b] * weights[b]
-                later[b] -= known[b] * weight
+            for b in range(a + 1, end):
+                known = inverse[j + a, b - a]
+                total -= known * column[b]
+                result[b] -= known * weight
             result[a] = total
+        diagonal = column[0]
         for a in range(1, end):
             diagonal -= column[a] * result[a]
         result[0] = diagonal

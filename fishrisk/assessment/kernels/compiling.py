@@ -20,10 +20,22 @@ class _FolderCache(FunctionCache):
         return (*super()._index_key(sig, codegen), _SOURCES)
 
 
+_INNER: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,  # no allocation, and so no reference counting
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile an inner routine. It cannot allocate, which spares it all reference counting."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(error_model="numpy", **options)(function)
+    """Compile a routine that only other kernels call. It cannot allocate."""
+    return njit(**_INNER)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """The same, for one so short that a call would cost more than its work."""
+    return njit(forceinline=True, **_INNER)(function)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:

@@ -7,29 +7,28 @@ Routines cover years `first` up to `last`.
 
 import math
 
-from fishrisk.assessment.kernels.band import add
-from fishrisk.assessment.kernels.compiling import kernel
+from fishrisk.assessment.kernels.compiling import inlined, kernel
 from fishrisk.assessment.kernels.lanes import (
     LaneArray,
     Lanes,
     any_lane,
     as_lanes,
+    clear,
     everywhere,
     exp,
-    fill,
     is_finite,
     log,
     where,
 )
-from fishrisk.assessment.kernels.tables import CATCH, DECAY, LINEAR, Scratch, Tables
+from fishrisk.assessment.kernels.tables import CATCH, DECAY, LINEAR, Scratch, Tables, span
 
 _RIDGE = 1e-6  # keeps the Gauss-Newton matrix invertible
 
 
-@kernel
-def is_observed(present: LaneArray, start: int, stop: int) -> bool:
+@inlined
+def is_observed(present: LaneArray, rows: range) -> bool:
     total = everywhere(0.0)
-    for i in range(start, stop):
+    for i in rows:
         total += present[i]
     return any_lane(total)
 
@@ -81,7 +80,7 @@ def prepare(t: Tables, s: Scratch, first: int, last: int) -> Lanes:
     return total
 
 
-@kernel
+@inlined
 def f_effect(kind: int, time: float, m: float, log_f: Lanes, f: Lanes, slopes: LaneArray) -> Lanes:
     """What fishing adds to an atom. Its first three derivatives in log F go to `slopes`."""
     if kind == CATCH:  # log of F (1 - exp(-Z)) / Z
@@ -109,129 +108,105 @@ def evaluate(t: Tables, s: Scratch, states: LaneArray, first: int, last: int) ->
     for y in range(max(first - 1, 0), last):
         for k in range(y * t.states_per_year + t.ages, (y + 1) * t.states_per_year):
             f[k] = exp(states[k])
-    for y in range(first, last):
-        base, observed, present = (
-            y * t.states_per_year,
-            as_lanes(s.observed)[y],
-            as_lanes(s.present)[y],
-        )
-        slopes, share = as_lanes(s.slopes)[y], as_lanes(s.share)[y]
-        jacobian, weighted = as_lanes(s.jacobian)[y], as_lanes(s.weighted)[y]
+    for y in range(max(first, 0), last):
+        observed, present = as_lanes(s.observed)[y], as_lanes(s.present)[y]
+        precision, weighted = as_lanes(s.precision)[y], as_lanes(s.weighted)[y]
+        clear(as_lanes(s.jacobian)[y], 0, len(t.slot_state))
         for block in range(len(t.block_start) - 1):
-            start, stop = t.block_start[block], t.block_start[block + 1]
-            if not is_observed(present, start, stop):
-                continue
-            fill(jacobian[t.slot_start[start] : t.slot_start[stop]], 0.0)
-            for i in range(start, stop):
-                predicted = everywhere(0.0)
-                for part in range(t.part_start[i], t.part_start[i + 1]):
-                    begin, end, sign = t.atom_start[part], t.atom_start[part + 1], t.part_sign[part]
-                    for a in range(begin, end):
-                        share[a] = (
-                            states[base + t.slot_state[t.atom_slot[a]]] + t.atom_constant[y, a]
-                        )
-                        if t.atom_kind[a] != LINEAR:
-                            k = base + t.slot_state[t.atom_f_slot[a]]
-                            share[a] += f_effect(
-                                t.atom_kind[a],
-                                t.atom_time[a],
-                                t.atom_m[y, a],
-                                states[k],
-                                f[k],
-                                slopes[a],
-                            )
-                    predicted += sign * _log_sum_exp(share[begin:end])
-                    for a in range(begin, end):
-                        jacobian[t.atom_slot[a]] += sign * share[a]
-                        if t.atom_kind[a] != LINEAR:
-                            jacobian[t.atom_f_slot[a]] += sign * share[a] * slopes[a, 0]
-                residual[i] = where(present[i], observed[i] - predicted, 0.0)
-            multiply(
-                as_lanes(s.precision)[y, t.packed_start[block] :], residual, start, stop, weighted
-            )
-            for i in range(start, stop):
-                total += 0.5 * residual[i] * weighted[i]
+            rows = span(t.block_start, block)
+            if is_observed(present, rows):
+                for i in rows:
+                    miss = observed[i]
+                    for part in span(t.part_start, i):
+                        miss -= _predict(t, s, states, y, part)
+                    residual[i] = where(present[i], miss, 0.0)
+                multiply(precision, t.packed_start[block], rows, residual, weighted)
+                for i in rows:
+                    total += 0.5 * residual[i] * weighted[i]
     return total
 
 
-@kernel
-def _log_sum_exp(values: LaneArray) -> Lanes:
-    """Replaces the values by their shares of the sum."""
-    if len(values) == 1:
-        result, values[0] = values[0], everywhere(1.0)
-        return result
-    total = everywhere(0.0)
-    for a in range(len(values)):
-        values[a] = exp(values[a])
-        total += values[a]
-    inverse = 1.0 / total
-    for a in range(len(values)):
-        values[a] *= inverse
-    return log(total)
+@inlined
+def _predict(t: Tables, s: Scratch, states: LaneArray, y: int, part: int) -> Lanes:
+    """A part's signed value. Fills in its atoms' shares and slopes, and its slots of J."""
+    f, slopes, share = as_lanes(s.f), as_lanes(s.slopes)[y], as_lanes(s.share)[y]
+    base, jacobian = y * t.states_per_year, as_lanes(s.jacobian)[y]
+    atoms, sign = span(t.atom_start, part), t.part_sign[part]
+    for a in atoms:
+        share[a] = states[base + t.atom_state[a]] + t.atom_constant[y, a]
+        if t.atom_kind[a] != LINEAR:
+            k, m = base + t.atom_f_state[a], t.atom_m[y, a]
+            share[a] += f_effect(t.atom_kind[a], t.atom_time[a], m, states[k], f[k], slopes[a])
+    if atoms.stop - atoms.start == 1:
+        value, share[atoms.start] = share[atoms.start], everywhere(1.0)
+    else:
+        total = everywhere(0.0)
+        for a in atoms:
+            share[a] = exp(share[a])
+            total += share[a]
+        value, inverse = log(total), 1.0 / total
+        for a in atoms:
+            share[a] *= inverse
+    for a in atoms:
+        jacobian[t.atom_slot[a]] += sign * share[a]
+        if t.atom_kind[a] != LINEAR:
+            jacobian[t.atom_f_slot[a]] += sign * share[a] * slopes[a, 0]
+    return sign * value
 
 
-@kernel
-def multiply(matrix: LaneArray, x: LaneArray, start: int, stop: int, out: LaneArray) -> None:
-    """One block's packed matrix times its stretch of `x`."""
-    n, own = stop - start, x[start:]
-    for i in range(n):
-        row, total = matrix[i * n :], everywhere(0.0)
-        for j in range(n):
-            total += row[j] * own[j]
-        out[start + i] = total
+@inlined
+def multiply(packed: LaneArray, at: int, rows: range, x: LaneArray, out: LaneArray) -> None:
+    """The block that begins `at` in a packed matrix, times its `rows` of `x`."""
+    for i in rows:
+        total = everywhere(0.0)
+        for j in rows:
+            total += packed[at] * x[j]
+            at += 1
+        out[i] = total
 
 
 @kernel
 def assemble(t: Tables, s: Scratch, exact: Lanes, first: int, last: int) -> None:
     """Gradient and Hessian at the states last evaluated; Gauss-Newton where not `exact`."""
-    gradient, hessian = as_lanes(s.gradient), as_lanes(s.factor)
-    for k in range(max(first - 1, 0) * t.states_per_year, last * t.states_per_year):
-        gradient[k] = everywhere(0.0)
-        fill(hessian[k, : t.reach[k] + 1], 0.0)
-        hessian[k, 0] = (1.0 - exact) * _RIDGE
-    for y in range(first, last):
+    gradient, hessian, part_weight = as_lanes(s.gradient), as_lanes(s.factor), as_lanes(s.by_part)
+    flat, ridge = hessian[0], (1.0 - exact) * _RIDGE  # columns follow each other in memory
+    for y in range(max(first - 1, 0), last):
         base, present = y * t.states_per_year, as_lanes(s.present)[y]
         jacobian, weighted = as_lanes(s.jacobian)[y], as_lanes(s.weighted)[y]
-        slopes, share = as_lanes(s.slopes)[y], as_lanes(s.share)[y]
+        precision, origin = as_lanes(s.precision)[y], base * len(flat)
+        clear(flat, origin, origin + t.states_per_year * len(flat))
+        for k in range(base, base + t.states_per_year):
+            gradient[k], hessian[k, 0] = everywhere(0.0), ridge
         for block in range(len(t.block_start) - 1):
-            start, stop = t.block_start[block], t.block_start[block + 1]
-            if not is_observed(present, start, stop):
+            if y < first or not is_observed(present, span(t.block_start, block)):
                 continue
-            precision = as_lanes(s.precision)[y, t.packed_start[block] :]
-            for one in range(t.slot_start[start], t.slot_start[stop]):
-                i, row = t.slot_residual[one], base + t.slot_state[one]
-                gradient[row] -= jacobian[one] * weighted[i]
-                line = (i - start) * (stop - start) - start
-                for two in range(t.slot_start[start], one + 1):
-                    column = base + t.slot_state[two]
-                    value = precision[line + t.slot_residual[two]] * jacobian[one] * jacobian[two]
-                    add(
-                        hessian,
-                        row,
-                        column,
-                        value + value if row == column and one != two else value,
-                    )
-            for i in range(start, stop):
-                for part in range(t.part_start[i], t.part_start[i + 1]):
-                    weight = exact * weighted[i] * -t.part_sign[part]
-                    is_sum = t.atom_start[part + 1] - t.atom_start[part] > 1
-                    for a in range(t.atom_start[part], t.atom_start[part + 1]):
-                        own, n = weight * share[a], base + t.slot_state[t.atom_slot[a]]
-                        if is_sum:
-                            hessian[n, 0] += own
-                        if t.atom_kind[a] != LINEAR:
-                            k = base + t.slot_state[t.atom_f_slot[a]]
-                            hessian[k, 0] += own * slopes[a, 1]
-                            if is_sum:
-                                hessian[k, 0] += own * slopes[a, 0] * slopes[a, 0]
-                                add(hessian, n, k, own * slopes[a, 0])
-                    if is_sum:
-                        for one in range(t.part_slot_start[part], t.part_slot_start[part + 1]):
-                            for two in range(t.part_slot_start[part], one + 1):
-                                value = 0.0 - weight * jacobian[one] * jacobian[two]
-                                add(
-                                    hessian,
-                                    base + t.slot_state[one],
-                                    base + t.slot_state[two],
-                                    value,
-                                )
+            for i in span(t.block_start, block):
+                for slot in span(t.slot_start, i):
+                    gradient[base + t.slot_state[slot]] -= jacobian[slot] * weighted[i]
+                for part in span(t.part_start, i):
+                    part_weight[part] = exact * weighted[i] * t.part_sign[part]
+                    _subtract_atoms(t, s, y, part, part_weight[part])
+            for number in span(t.pair_start, block):
+                pair = t.pairs[number]
+                weight = precision[pair.entry] * pair.count
+                if pair.sum >= 0:
+                    weight += part_weight[pair.sum]
+                flat[origin + pair.place] += weight * jacobian[pair.one] * jacobian[pair.two]
+
+
+@inlined
+def _subtract_atoms(t: Tables, s: Scratch, y: int, part: int, weight: Lanes) -> None:
+    """A log-sum-exp's second derivative is the mean, by share, of each atom's own and of the
+    square of its gradient, less the square of the part's gradient. This takes off the mean."""
+    hessian, slopes, share = as_lanes(s.factor), as_lanes(s.slopes)[y], as_lanes(s.share)[y]
+    base, atoms = y * t.states_per_year, span(t.atom_start, part)
+    is_sum = atoms.stop - atoms.start > 1  # of one atom, the two squares cancel
+    for a in atoms:
+        own, n, k = weight * share[a], base + t.atom_state[a], base + t.atom_f_state[a]
+        if is_sum:
+            hessian[n, 0] -= own
+        if t.atom_kind[a] != LINEAR:
+            hessian[k, 0] -= own * slopes[a, 1]
+            if is_sum:
+                hessian[k, 0] -= own * slopes[a, 0] * slopes[a, 0]
+                hessian[n, k - n] -= own * slopes[a, 0]

@@ -16,12 +16,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
-from fishrisk.assessment.kernels.compiling import kernel
+from fishrisk.assessment.kernels.compiling import inlined
 
 WIDTH = 4
 Lanes = Any  # in annotations: one value of the type below
 LaneArray = Any  # and an array of them
 
+_intrinsic: Any = intrinsic  # callers leave out its first argument, which would puzzle mypy
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
@@ -86,13 +87,13 @@ def _on_vectors(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -
     return result(*kinds), generate
 
 
-@intrinsic
+@_intrinsic
 def everywhere(_: Any, number: Any) -> Any:
     """`number` in every lane."""
     return _on_vectors(_LANES, (number,), lambda ll, vector: vector)
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     def emit(ll: Any, test: Any, a: Any, b: Any) -> Any:
         return ll.select(ll.fcmp_ordered("!=", test, _DOUBLES(0.0)), a, b)
@@ -100,7 +101,7 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return _on_vectors(_LANES, (condition, yes, no), emit)
 
 
-@intrinsic
+@_intrinsic
 def any_lane(_: Any, condition: Any) -> Any:
     def emit(ll: Any, test: Any) -> Any:
         bits = ll.bitcast(ll.fcmp_ordered("!=", test, _DOUBLES(0.0)), ir.IntType(WIDTH))
@@ -109,7 +110,7 @@ def any_lane(_: Any, condition: Any) -> Any:
     return _on_vectors(types.boolean, (condition,), emit)
 
 
-@intrinsic
+@_intrinsic
 def _nearest_integer(_: Any, x: Any) -> Any:
     def emit(ll: Any, vector: Any) -> Any:
         shape = ir.FunctionType(_DOUBLES, [_DOUBLES])
@@ -119,7 +120,7 @@ def _nearest_integer(_: Any, x: Any) -> Any:
     return _on_vectors(_LANES, (x,), emit)
 
 
-@intrinsic
+@_intrinsic
 def _power_of_two(_: Any, whole: Any) -> Any:
     def emit(ll: Any, vector: Any) -> Any:
         # Adding 2**52 leaves the integer in the low bits, from where it moves to the exponent.
@@ -130,7 +131,7 @@ def _power_of_two(_: Any, whole: Any) -> Any:
     return _on_vectors(_LANES, (whole,), emit)
 
 
-@intrinsic
+@_intrinsic
 def _binary_exponent(_: Any, positive: Any) -> Any:
     def emit(ll: Any, vector: Any) -> Any:
         bits = ll.lshr(ll.bitcast(vector, _INTEGERS), _INTEGERS(_MANTISSA_BITS))
@@ -140,7 +141,7 @@ def _binary_exponent(_: Any, positive: Any) -> Any:
     return _on_vectors(_LANES, (positive,), emit)
 
 
-@intrinsic
+@_intrinsic
 def as_lanes(_: Any, array: Any) -> Any:
     """View a contiguous float array, whose last axis has length WIDTH, as an array of lanes."""
     if array.layout != "C" or array.dtype != types.float64:
@@ -163,43 +164,67 @@ def as_lanes(_: Any, array: Any) -> Any:
     return view_type(array), generate
 
 
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = arguments[1]
+    indices = [index] if signature.args[0].ndim == 1 else cgutils.unpack_tuple(builder, index)
+    return cgutils.get_item_pointer(context, builder, signature.args[0], array, indices)
+
+
+# Elements are addressed without Python's wrap-around of negative indices, which is slow.
+for _axes in (1, 2, 3):
+    _array = types.Array(_LANES, _axes, "C", aligned=False)
+    _index = types.intp if _axes == 1 else types.UniTuple(types.intp, _axes)
+    lower_builtin(operator.getitem, _array, _index)(
+        lambda context, ll, *call: ll.load(_address(context, ll, *call), align=8)
+    )
+    lower_builtin(operator.setitem, _array, _index, _LANES)(
+        lambda context, ll, *call: ll.store(call[1][2], _address(context, ll, *call), align=8)
+    )
+
+
 _LN2_HIGH = 0.693145751953125  # few enough bits that its whole multiples are exact
 _LN2_LOW = 1.4286068203094172e-06
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
-_ATANH_SERIES = tuple(1 / n for n in range(21, 0, -2))
+_ATANH_SERIES = tuple(1 / n for n in range(23, 0, -2))
 
 
-@kernel
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    """Highest power first. Odd and even powers run side by side, which halves the wait."""
+    odd = even = everywhere(0.0)
+    for i in range(0, len(coefficients), 2):
+        odd = odd * (x * x) + coefficients[i]
+        even = even * (x * x) + coefficients[i + 1]
+    return even + x * odd
+
+
+@inlined
 def exp(x: Lanes) -> Lanes:
     """Good to the last digit or so; saturates beyond +-700."""
     x = where(x > 700.0, 700.0, where(x < -700.0, -700.0, x))
     twos = _nearest_integer(x * (1 / math.log(2.0)))
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
-    total = everywhere(0.0)
-    for coefficient in _EXP_SERIES:
-        total = total * rest + coefficient
-    return total * _power_of_two(twos)
+    return _polynomial(_EXP_SERIES, rest) * _power_of_two(twos)
 
 
-@kernel
+@inlined
 def log(x: Lanes) -> Lanes:
     """Good to the last digit or so between 1e-300 and 1e300; NaN outside."""
     twos = _binary_exponent(x * math.sqrt(2.0))
     near_one = x * _power_of_two(0.0 - twos)
     ratio = (near_one - 1.0) / (near_one + 1.0)
-    total = everywhere(0.0)
-    for coefficient in _ATANH_SERIES:
-        total = total * (ratio * ratio) + coefficient
+    total = _polynomial(_ATANH_SERIES, ratio * ratio)
     result = twos * _LN2_HIGH + (2.0 * ratio * total + twos * _LN2_LOW)
     return where((x > 1e-300) * (x < 1e300), result, math.nan)
 
 
-@kernel
+@inlined
 def is_finite(x: Lanes) -> Lanes:
     return (x > -math.inf) * (x < math.inf)
 
 
-@kernel
-def fill(vector: LaneArray, number: float) -> None:
-    for i in range(len(vector)):
-        vector[i] = everywhere(number)
+@inlined
+def clear(vector: LaneArray, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        vector[i] = everywhere(0.0)

@@ -4,7 +4,7 @@ import math
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.kernels.band import factorise, selected_inverse, solve
-from fishrisk.assessment.kernels.compiling import entry_point, kernel
+from fishrisk.assessment.kernels.compiling import entry_point, inlined, kernel
 from fishrisk.assessment.kernels.gradient import add_direction_terms, add_explicit_terms
 from fishrisk.assessment.kernels.joint import assemble, evaluate, prepare
 from fishrisk.assessment.kernels.lanes import (
@@ -13,8 +13,8 @@ from fishrisk.assessment.kernels.lanes import (
     Lanes,
     any_lane,
     as_lanes,
+    clear,
     everywhere,
-    fill,
     is_finite,
     where,
 )
@@ -82,8 +82,6 @@ def _find_mode(t: Tables, s: Scratch, first: int, last: int, tolerance: float) -
 def _differentiate(t: Tables, s: Scratch, last: int) -> Lanes:
     """Fill the derivatives. Gives the change in log det(H) / 2 over the untaken Newton step."""
     direction, step, high = as_lanes(s.direction), as_lanes(s.step), last * t.states_per_year
-    fill(as_lanes(s.d_parameters), 0.0)
-    fill(as_lanes(s.d_covariance), 0.0)
     add_explicit_terms(t, s, last)
     change = _dot(direction, step, 0, high)
     solve(as_lanes(s.factor), t.reach, 0, high, direction)
@@ -97,21 +95,19 @@ def _differentiate(t: Tables, s: Scratch, last: int) -> Lanes:
 def _differentiate_state(t: Tables, s: Scratch, last: int, state: int) -> None:
     """Fill the derivatives of one most likely state, by the implicit function theorem."""
     direction, high = as_lanes(s.direction), last * t.states_per_year
-    fill(as_lanes(s.d_parameters), 0.0)
-    fill(as_lanes(s.d_covariance), 0.0)
-    fill(direction[:high], 0.0)
+    clear(direction, 0, high)
     direction[state] = everywhere(-1.0)
     solve(as_lanes(s.factor), t.reach, 0, high, direction)
     add_direction_terms(t, s, direction, last)
 
 
-@kernel
+@inlined
 def _copy_in(source: Floats, target: Floats, lane: int) -> None:
     for k in range(len(source)):
         target[k, lane] = source[k]
 
 
-@kernel
+@inlined
 def _copy_out(source: Floats, lane: int, target: Floats) -> None:
     for k in range(len(target)):
         target[k] = source[k, lane]
@@ -157,6 +153,8 @@ def approximate(
         if job != MODE:
             selected_inverse(as_lanes(s.factor), t.reach, last * size, as_lanes(s.inverse))
         for k in range(d_parameters.shape[1]):
+            clear(as_lanes(s.d_parameters), 0, len(s.d_parameters))
+            clear(as_lanes(s.d_covariance), 0, len(s.d_covariance))
             if job == GRADIENT:
                 value += _differentiate(t, s, last)
             else:

@@ -15,9 +15,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.kernels.compiling import inlined
 from fishrisk.assessment.kernels.lanes import WIDTH
 
 LINEAR, DECAY, CATCH, EXPLOITABLE = range(4)  # an atom's function of F; see `joint.f_effect`
+
+PAIR = np.dtype(
+    [
+        ("one", np.int32),  # slots, with one >= two
+        ("two", np.int32),
+        ("entry", np.int32),  # of their residuals, in a packed matrix
+        ("place", np.int32),  # of their states in the flattened band, from the year's first column
+        ("sum", np.int32),  # the part of several atoms that holds both, or -1
+        ("count", np.float32),  # 2 where two slots are of one state, so both orders land there
+        ("half", np.float32),  # 0.5 where one is two, so that adding both orders counts it once
+    ]
+)
 
 
 class Tables(NamedTuple):
@@ -35,12 +48,21 @@ class Tables(NamedTuple):
     part_slot_start: Ints
     atom_kind: Ints
     atom_time: Floats  # fraction of the year for which a DECAY atom's fish die
-    atom_slot: Ints  # of its linear state
-    atom_f_slot: Ints  # of its log F
+    atom_state: Ints  # like `slot_state`
+    atom_f_state: Ints
+    atom_slot: Ints
+    atom_f_slot: Ints
     atom_constant: Floats  # (year, atom)
     atom_m: Floats  # (year, atom)
     slot_state: Ints  # counted from the year's first state, so negative for the year before
-    slot_residual: Ints
+    pair_start: Ints  # by block: its slots, two at a time
+    pairs: Any  # records of PAIR
+
+
+@inlined
+def span(starts: Ints, item: int) -> range:
+    """The range that belongs to an item. `max` tells the compiler that no index is negative."""
+    return range(max(starts[item], 0), starts[item + 1])
 
 
 class Scratch(NamedTuple):
@@ -67,6 +89,7 @@ class Scratch(NamedTuple):
     d_covariance: Any
     by_residual: Any  # (2, residual)
     by_slot: Any  # (2, slot)
+    by_part: Any
     by_packed: Any  # (2, packed)
 
 
@@ -97,6 +120,7 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
         d_covariance=_aligned(packed),
         by_residual=_aligned(2, residuals),
         by_slot=_aligned(2, slots),
+        by_part=_aligned(len(tables.part_sign)),
         by_packed=_aligned(2, packed),
     )
 
