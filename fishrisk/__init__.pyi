@@ -1,16 +1,25 @@
 # The public interface. __init__.py imports each name on first use.
 
 from .advice.buffers import buffer, cv_from_sigma, sigma_from_cv
+from .advice.decision import decision_table
 from .advice.pascl import pascl
 from .advice.pascl_draws import PasclUncertainty
+from .advice.rules import ControlRule
+from .advice.specifications import harvest_specifications
 from .assessment.configure import default_config
 from .assessment.fit import assess
 from .errors import InputError
+from .io.at_age import read_at_age
 from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
 from .io.ss3 import read_ss3, read_ss3_history
+from .mse.conditioning import condition
+from .mse.performance import performance
+from .mse.procedure import Procedure
+from .mse.rules import ConstantCatch, ConstantF, HockeyStick, PStar
+from .mse.simulation import ClosedLoop
 from .population import Recruitment, Stock
 from .population.reference_points import (
     f_at_spr,
@@ -25,20 +34,32 @@ from .sigma.projected import projected_sigma
 __version__: str
 
 __all__ = [
+    "ClosedLoop",
+    "ConstantCatch",
+    "ConstantF",
+    "ControlRule",
+    "HockeyStick",
     "InputError",
+    "PStar",
     "PasclUncertainty",
+    "Procedure",
     "Recruitment",
     "Stock",
     "assess",
     "buffer",
+    "condition",
     "cv_from_sigma",
+    "decision_table",
     "default_config",
     "f_at_spr",
+    "harvest_specifications",
     "historical_sigma",
     "msy",
     "overfishing_limit",
     "pascl",
+    "performance",
     "projected_sigma",
+    "read_at_age",
     "read_bam",
     "read_biomass_history",
     "read_lowestoft",

@@ -1,7 +1,7 @@
 """Make the simulated at-age tables: the template, and the stocks of `life_histories/`.
 
 Each stock starts unfished, is fished for 60 years with random recruitment, and is written as it
-then stands. Run it from any folder.
+then stands. The template's stock also gets a decision table. Run it from any folder.
 """
 
 from dataclasses import replace
@@ -10,6 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fishrisk.advice.decision import decision_table
+from fishrisk.advice.rules import RULES
+from fishrisk.advice.specifications import harvest_specifications
+from fishrisk.io.at_age import read_at_age
 from fishrisk.population import Recruitment, Stock
 from fishrisk.population.projection import project
 from fishrisk.population.recruitment import lognormal_factor
@@ -80,6 +84,10 @@ def simulate(name: str, group: str, *values: float) -> pd.DataFrame:
 
 def main(folder: Path = HERE) -> None:
     simulate("Example roundfish", *TEMPLATE).to_csv(folder / "at_age.csv", index=False)
+    stock = read_at_age(folder / "at_age.csv")
+    specs = harvest_specifications(stock, replace(RULES["pacific_40_10"], sigma=0.25), years=10)
+    decisions = decision_table(specs, p_stars=[0.3]).drop(columns="short")
+    decisions.round(3).to_csv(folder / "decision_table.csv", index=False)
     (folder / "life_histories").mkdir(exist_ok=True)
     models = []
     for name, (group, *values) in STOCKS.items():

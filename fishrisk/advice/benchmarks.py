@@ -8,7 +8,7 @@ import pandas as pd
 from fishrisk.errors import InputError
 from fishrisk.limits import number
 from fishrisk.population import reference_points
-from fishrisk.population.projection import recruitment_of
+from fishrisk.population.projection import MAX_F, recruitment_of
 from fishrisk.population.stock import Stock
 
 
@@ -17,12 +17,14 @@ class Benchmarks:
     """`f` is the limit, as a multiplier on selectivity, and `basis` says in words what it is.
 
     `ssb_msy` is where the stock settles at `f`, unless the user gave it: Bmsy or its proxy.
+    `max_f` is the most F, on the most selected age, that is spent on taking a given catch.
     """
 
     f: float
     basis: str
     ssb_unfished: float
     ssb_msy: float
+    max_f: float
 
     def scale(self, status: str) -> float:
         """What spawning output is divided by to give a rule's `status`."""
@@ -41,14 +43,14 @@ def benchmarks(
     f_limit: float | str | None = None,
     ssb_msy: float | None = None,
 ) -> Benchmarks:
-    """The limit from `spr` or `f_limit` (a number or "msy"), else the stock's SPR target or Fmsy."""
+    """The limit from `spr` or `f_limit` (a number or "msy"), else the SPR target, else Fmsy."""
     if spr is not None and f_limit is not None:
         raise InputError("give spr or f_limit, not both")
     if spr is None and f_limit is None:
         spr = stock.spr_target
     if spr is not None:
         f = reference_points.f_at_spr(stock, number("spr", spr, 0, 1, strict=True))
-        basis = f"F at SPR {100 * spr:.3g}%"
+        basis = f"F{100 * spr:.3g}% (SPR)"
     elif f_limit is None or (isinstance(f_limit, str) and f_limit == "msy"):
         f, basis = reference_points.msy(stock).f, "Fmsy"
     else:
@@ -60,7 +62,9 @@ def benchmarks(
         ssb_msy = float(reference_points.equilibrium(stock, f).ssb)
     else:
         ssb_msy = number("ssb_msy", ssb_msy, 0, strict=True)
-    return Benchmarks(f, basis, unfished_ssb(stock), ssb_msy)
+    # The usual ceiling on F must never stop a catch that is within the OFL.
+    max_f = max(MAX_F, 2 * f * float(stock.total_selectivity.max()))
+    return Benchmarks(f, basis, unfished_ssb(stock), ssb_msy, max_f)
 
 
 def unfished_ssb(stock: Stock) -> float:

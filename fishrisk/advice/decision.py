@@ -45,10 +45,11 @@ def decision_table(
         "high": high or scaled_state(specs.stock, "high", sigma, scale_r0=scale_r0),
     }
     for name, state in states.items():
-        if state.year != specs.stock.year:
+        if (state.year, state.ssb_unit) != (specs.stock.year, specs.stock.ssb_unit):
             raise InputError(
-                f"the {name} state starts in {state.year} and the base in {specs.stock.year}; "
-                "states of nature must come from the same assessment"
+                f"the {name} state starts in {state.year} with spawning output in "
+                f"{state.ssb_unit}, and the base in {specs.stock.year} with {specs.stock.ssb_unit}"
+                "; states of nature must come from the same assessment"
             )
     streams = _streams(specs, p_stars, catches or {})
     taken = np.array(list(streams.values()))
@@ -66,7 +67,7 @@ def decision_table(
     )
     short = []
     for name, state in states.items():
-        path = project(state, years, catch=taken)
+        path = project(state, years, catch=taken, max_f=specs.benchmarks.max_f)
         table[f"{name}_ssb"] = path.ssb.ravel()
         table[f"{name}_depletion"] = path.ssb.ravel() / unfished_ssb(state)
         short.append(np.where(past_the_end(path.capped, False), name, ""))
@@ -90,7 +91,7 @@ def _streams(
 
     streams = {"ACL": stream(by_year.to_dict())}
     for p_star in risks:
-        if p_star != specs.rule.p_star if np.isscalar(specs.rule.p_star) else True:
+        if not (isinstance(specs.rule.p_star, float) and specs.rule.p_star == p_star):
             other = specs.under(specs.rule.with_p_star(p_star)).table.set_index("year")
             streams[f"ACL at P* {p_star:g}"] = stream(other["catch"].to_dict())
     years = list(specs.advised["year"])

@@ -11,11 +11,12 @@ from scipy.optimize import brentq
 
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.buffers import overfishing_probability
+from fishrisk.advice.pacific import INTERIM_YEARS
 from fishrisk.advice.rules import ControlRule, control_rule
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.limits import number, numbers, shown, whole
-from fishrisk.population.projection import MAX_F, catch_at, f_for_catch, initial_state, ssb_at, step
+from fishrisk.population.projection import catch_at, f_for_catch, initial_state, ssb_at, step
 from fishrisk.population.stock import Stock
 
 MAX_YEARS = 500
@@ -69,13 +70,15 @@ def harvest_specifications(
     """Project `years` years from `stock.year` with mean recruitment, taking each ACL in full.
 
     `fixed_catches` are tonnes already decided: {year: catch}, or a list from the first year. The
-    default is the stock's own. Sigma ages from `assessment_year`, by default `stock.year`. The
-    last three arguments go to `benchmarks`.
+    default is the stock's own for its first two years. Sigma ages from `assessment_year`, by
+    default `stock.year`. The last three arguments go to `benchmarks`.
     """
     years = whole("years", years, 1, MAX_YEARS)
     last = stock.year + years - 1
     if fixed_catches is None:
-        fixed_catches = {year: t for year, t in stock.fixed_catches.items() if year <= last}
+        # Catches that a file fixes for longer than this are a scenario, and would leave no advice.
+        interim = range(stock.year, stock.year + min(INTERIM_YEARS, years))
+        fixed_catches = {year: t for year, t in stock.fixed_catches.items() if year in interim}
     assessed = stock.year if assessment_year is None else assessment_year
     return _specify(
         stock,
@@ -132,7 +135,11 @@ def yield_by_p_star(specs: Specifications, p_stars: ArrayLike) -> pd.DataFrame:
 def forecast_buffer_lines(specs: Specifications) -> str:
     """The year-by-year buffers as a Stock Synthesis 3.30 forecast file takes them."""
     decimals = specs.rule.decimals or 6
-    lines = ["-1 # Buffer: a negative value reads the list below", "#_year fraction"]
+    lines = [
+        "# Each fraction is ABC / OFL, so use control rule method 3, which buffers the catch.",
+        "-1 # Buffer: a negative value reads the list below",
+        "#_year fraction",
+    ]
     for year, fixed, ratio in specs.table[["year", "fixed", "buffer"]].itertuples(index=False):
         lines.append(f"{year} {1 if fixed else ratio:.{decimals}f}")
     return "\n".join([*lines, "-9999 0", ""])
@@ -195,9 +202,7 @@ class _Year:
         return float(catch_at(self.stock, self.numbers, f))
 
     def f_for(self, catch: float) -> tuple[float, bool]:
-        # The usual ceiling on F must never stop a catch that is within the OFL.
-        ceiling = max(MAX_F, 2 * self.marks.f * self.stock.total_selectivity.max())
-        f, capped = f_for_catch(self.stock, self.numbers, catch, ceiling)
+        f, capped = f_for_catch(self.stock, self.numbers, catch, self.marks.max_f)
         return float(f), bool(capped)
 
     def limits(self, status: float) -> _Limits:

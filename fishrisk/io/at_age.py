@@ -1,5 +1,6 @@
 """A stock from a plain table with one row for each age. See docs/formats/at-age-table.md."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -222,6 +223,7 @@ def _notes(columns: _Columns, stock: Stock) -> tuple[str, ...]:
             f"The youngest age has {youngest:,.6g} thousand fish and recruitment is set at "
             f"{usual:,.6g} thousand. Are both in the same unit?"
         )
+        warnings.warn(f"{columns.table.source}: {notes[-1]}", stacklevel=3)
     if stock.first_age > 1:
         notes.append(
             f"Recruits until {stock.year + stock.first_age - 1} were spawned before the table's "

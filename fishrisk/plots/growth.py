@@ -31,7 +31,7 @@ _HIGHEST = 5.0  # a low state near collapse would otherwise flatten every other 
 
 
 def trajectories(growth: pd.DataFrame, histories: Mapping[str, pd.Series]) -> Figure:
-    """A panel per model. `histories` is each base model's spawning output over unfished, by year."""
+    """A panel per model. `histories` holds each base model's depletion by year."""
     models = growth.groupby("model", sort=False)
     fig, panels = _grid(models.ngroups, 4, 1.45, sharey=True)
     for ax, (name, rows) in zip(panels, models, strict=True):
@@ -47,7 +47,9 @@ def trajectories(growth: pd.DataFrame, histories: Mapping[str, pd.Series]) -> Fi
         ax.set_xlim(max(first - 50, past.index[0]), rows["year"].max() + 1)
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     panels[0].set_ylim(bottom=0)
-    return _labelled(fig, panels[0], "Year", "Spawning output relative to unfished")
+    return _labelled(
+        fig, panels[0], "Year", "Spawning output relative to the base model's unfished"
+    )
 
 
 def ratios_by_model(growth: pd.DataFrame) -> Figure:
@@ -55,16 +57,19 @@ def ratios_by_model(growth: pd.DataFrame) -> Figure:
     states = growth.groupby("state", sort=False)
     fig, panels = _grid(states.ngroups, 2, 3.8, sharey=True)
     top, last = _top(growth["ratio"]), growth["projection_year"].max()
+    bottom = growth["ratio"].min() - 0.1 * top
     for ax, (state, rows) in zip(panels, states, strict=True):
         for _, path in rows.groupby("model", sort=False):
             colour, line, _ = _GROUPS[path["group"].iloc[0]]
             ax.plot(path["projection_year"], path["ratio"], line, color=colour)
         ends = rows[rows["projection_year"] == last].sort_values("ratio")
-        places = _spread(np.clip(ends["ratio"].to_numpy(), 0, top), 0.036 * top, 0.98 * top)
+        places = _spread(
+            np.clip(ends["ratio"].to_numpy(), 0, top), 0.028 * (top - bottom), 0.98 * top
+        )
         for end, place in zip(ends.itertuples(), places, strict=True):
             words = f"{end.model} {end.ratio:.1f}".replace(" inf", " (dies out)")
             ax.text(last * 1.02, place, words, va="center", size=6, color=_GROUPS[end.group][0])
-        ax.set(title=f"Low state: {state}", xlim=(1, 1.75 * last), ylim=(0, top))
+        ax.set(title=f"Low state: {state}", xlim=(1, 1.75 * last), ylim=(bottom, top))
         ax.set_xticks(range(1, last + 1, math.ceil(last / 10)))
         ax.spines["bottom"].set_bounds(1, last)
     groups = list(growth["group"].unique())
@@ -95,11 +100,10 @@ def pooled_ratios(
         if published is not None and name in published:
             ax.plot(published[name], "o", color=style.BLACK, label="published median")
             highest.append(published[name].max())
-        ax.set_title(
-            f"{name.capitalize()} ({rows['species'].nunique()} species)".replace("(0", "(no")
-        )
+        ax.set_title(f"{name[0].upper()}{name[1:]} ({rows['species'].nunique()} species)")
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    panels[0].set_ylim(0, _top(pd.Series(highest)))
+    lowest = min([1, *(rows["ratio"].min() for rows in parts.values() if len(rows))])
+    panels[0].set_ylim(lowest - 0.2, _top(pd.Series(highest)))
     return _labelled(fig, panels[0], "Projection year", RATIO)
 
 
@@ -126,6 +130,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
             ax.plot(ends, fit.intercept + fit.slope * ends, style.LINES[order], color=style.GREY)
             fits.append(f"{fit.r_squared:.2f}".replace("nan", "–"))
         ax.set(title=f"{title} R² {' / '.join(fits)}".strip(), xlabel=label, ylim=(0, top))
+        ax.xaxis.set_major_locator(MaxNLocator(4))
     marks = {
         group: Line2D([], [], color=_GROUPS[group][0], marker=_GROUPS[group][2], linestyle="")
         for group in everything["group"].unique()

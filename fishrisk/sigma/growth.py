@@ -52,6 +52,15 @@ def sigma_growth(base: pd.Series, low: pd.Series, years: int = 10) -> pd.DataFra
     )
 
 
+def growth_by_stream(states: pd.DataFrame, years: int = 10) -> pd.DataFrame:
+    """`sigma_growth` for each `stream` of a table with the columns `year`, `base` and `low`."""
+    streams = {
+        name: sigma_growth(rows["base"], rows["low"], years)
+        for name, rows in states.set_index("year").groupby("stream", sort=False)
+    }
+    return pd.concat(streams, names=["stream"]).reset_index("stream").reset_index(drop=True)
+
+
 def species_weights(species: Iterable[str]) -> Floats:
     """A weight for each model, such that each species' models sum to 1."""
     names = pd.Series(list(species))

@@ -1,0 +1,90 @@
+"""A stock from whichever file the user has: Stock Synthesis, BAM or an at-age table."""
+
+import re
+import warnings
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.errors import InputError
+from fishrisk.io.at_age import read_at_age
+from fishrisk.io.bam import read_bam_run
+from fishrisk.io.rbinary import is_r_binary, read_unzipped
+from fishrisk.io.ss3 import read_ss3, read_ss3_results
+from fishrisk.io.text import PathLike, as_path
+from fishrisk.population.stock import Stock
+
+SS3, BAM, TABLE = "Stock Synthesis report", "BAM output", "at-age table"
+_SUFFIXES = {".sso": SS3, ".rdat": BAM, ".rdata": BAM, ".rda": BAM, ".rds": BAM}
+_SUFFIXES |= {".csv": TABLE, ".xlsx": TABLE}
+
+
+@dataclass(frozen=True, eq=False)
+class StockFile:
+    """A stock, and what its file says beside it.
+
+    `ofl_cv` is the CV of the first forecast year's OFL: NaN if unknown, never zero. `forecast` is
+    the file's own, by year: `catch`, `ssb` and, from Stock Synthesis, `ofl`. It may be empty.
+    `doubts` are the reader's warnings, taken out of the stock's `notes`.
+    """
+
+    stock: Stock
+    kind: str
+    ofl_cv: float = np.nan
+    forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    doubts: tuple[str, ...] = ()
+
+
+def read_stock_file(
+    path: PathLike,
+    *,
+    relative_f_years: tuple[int, int] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> StockFile:
+    """Read any of the three kinds."""
+    kind = file_kind(path)
+    if relative_f_years and kind != SS3:
+        raise InputError(f"{path}: relative_f_years is for a {SS3}, and this is read as {kind}")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        if kind == SS3:
+            found = _from_ss3(path, relative_f_years)
+        elif kind == BAM:
+            run = read_bam_run(path)
+            forecast = run.projection.astype({"year": int}).set_index("year")[["catch", "ssb"]]
+            found = StockFile(run.stock, BAM, forecast=forecast)
+        else:
+            stock = read_at_age(path, sheet=sheet, decimal=decimal, encoding=encoding)
+            found = StockFile(stock, TABLE)
+    said = [str(warning.message) for warning in caught if warning.category is UserWarning]
+    notes = found.stock.notes
+    # A warning repeats its note after the file's name.
+    doubts = tuple(next(filter(words.endswith, notes), words) for words in said)
+    notes = tuple(note for note in notes if note not in doubts)
+    return replace(found, stock=replace(found.stock, notes=notes), doubts=doubts)
+
+
+def file_kind(path: PathLike) -> str:
+    """By the name's ending, or else by how the content begins. A folder is Stock Synthesis's."""
+    file = as_path(path)
+    suffix = "." + file.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if file.is_dir() or suffix in _SUFFIXES:
+        return SS3 if file.is_dir() else _SUFFIXES[suffix]
+    raw = read_unzipped(file)
+    head = raw[:20_000].replace(b"\0", b"")  # UTF-16 and UTF-32 pad these words with zeros
+    if is_r_binary(raw) or re.search(rb"structure\s*\(\s*list", head):
+        return BAM
+    return SS3 if re.search(rb"V3\.\d\d|Data_File|LIKELIHOOD|DERIVED_QUANT", head) else TABLE
+
+
+def _from_ss3(path: PathLike, relative_f_years: tuple[int, int] | None) -> StockFile:
+    stock, results = read_ss3(path, relative_f_years=relative_f_years), read_ss3_results(path)
+    own = {"catch": results.forecast_catch, "ssb": results.ssb, "ofl": results.ofl}
+    forecast = pd.DataFrame({name: frame["value"] for name, frame in own.items()})
+    forecast = forecast.loc[stock.year :]
+    cv = (results.ofl["se"] / results.ofl["value"]).get(stock.year, np.nan)
+    forecast = forecast[forecast["catch"].notna().cummin()]
+    return StockFile(stock, SS3, float(cv) if np.isfinite(cv) else np.nan, forecast)

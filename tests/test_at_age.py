@@ -1,0 +1,184 @@
+"""The readers of at-age tables and decision tables: clean, as people save them, and damaged."""
+
+import contextlib
+import gzip
+import runpy
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fishrisk as fr
+from fishrisk.io.decision_tables import read_decision_table
+from fishrisk.io.locations import EXAMPLES
+from fishrisk.io.stocks import BAM, SS3, TABLE, file_kind, read_stock_file
+
+CLEAN = """\
+age,numbers (thousands),M,maturity,weight (kg),selectivity,year,mean recruits (thousands)
+1,1000,0.2,0,0.5,0,2025,900
+2,600,0.2,0.5,1.5,0.5,,
+3+,400,0.2,1,2.5,1,,
+"""
+DECISIONS = """\
+option,year,catch,low SSB,low depletion,base SSB,base depletion
+Fixed,2025,10,50.5,0.2,80.5,0.3
+catch,2026,10,45.5,0.2,78.5,0.3
+Closed,2025,0,50.5,0.2,80.5,0.3
+,2026,0,55.5,0.2,88.5,0.3
+"""
+SAVED = {
+    "decimal comma": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "title and gaps": lambda text: ("Table 3\n\n" + text.replace("\n", " \r\n\r\n")).encode(),
+    "gzip": lambda text: gzip.compress(text.encode()),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="stock.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
+
+
+def assert_is_the_clean_stock(stock):
+    assert (stock.year, stock.first_age, stock.recruitment.r0) == (2025, 1, pytest.approx(900))
+    assert fr.spawning_biomass(stock) == pytest.approx(600 * 0.5 * 1.5 + 400 * 2.5)
+    by_hand = 900 * 0.2 / 0.4 * (1 - np.exp(-0.4)) + 1000 * 0.4 / 0.6 * (1 - np.exp(-0.6))
+    assert fr.overfishing_limit(stock, f=0.4) == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_tables_as_people_save_them(saved, form):
+    assert_is_the_clean_stock(fr.read_at_age(saved(SAVED[form](CLEAN.upper()))))
+    expected = read_decision_table(saved(DECISIONS))
+    pd.testing.assert_frame_equal(read_decision_table(saved(SAVED[form](DECISIONS))), expected)
+
+
+def test_other_units_order_and_excel(saved, tmp_path):
+    table = pd.read_csv(saved(CLEAN))
+    table["N (fish)"] = 1000 * table.pop("numbers (thousands)")
+    table["weight_g"] = 1000 * table.pop("weight (kg)")
+    table.iloc[::-1, ::-1].to_excel(tmp_path / "stock.xlsx", index=False)
+    assert_is_the_clean_stock(fr.read_at_age(tmp_path / "stock.xlsx"))
+
+
+def test_only_females_spawn_and_discards_are_not_yield(saved):
+    females = pd.read_csv(saved(CLEAN)).assign(sex="Female", discard_selectivity=[0.3, 0, 0])
+    both = pd.concat([females.assign(sex="M"), females])
+    stock = fr.read_at_age(saved(both.to_csv(index=False)))
+    assert fr.spawning_biomass(stock) == 1450 and stock.catch_basis == "landings"
+    one_sex = fr.overfishing_limit(fr.read_at_age(saved(CLEAN)), f=0.4)
+    assert fr.overfishing_limit(stock, f=0.4) == pytest.approx(2 * one_sex)
+    assert stock.total_selectivity[0, 0] == 0.3
+
+
+def test_r0_is_the_unfished_recruitment(saved):
+    text = CLEAN.replace("mean recruits (thousands)", "r0,h").replace("900", "900,0.7")
+    stock = fr.read_at_age(saved(text.replace(",,", ",,,")))
+    per_recruit = 0.75 * np.exp(-0.2) + 2.5 * np.exp(-0.4) / (1 - np.exp(-0.2))
+    assert fr.unfished_ssb(stock) == pytest.approx(900 * per_recruit)
+    assert "No unit is given for r0" in stock.notes[0]
+
+
+def test_recruits_in_another_unit_are_doubted(saved):
+    source = read_stock_file(saved(CLEAN.replace("900", "900000")))
+    assert len(source.doubts) == 1 and "same unit" in source.doubts[0]
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ("3+,", "4,", "age 3 has 0"),
+        ("3+,", "2,", "age 2 has 2"),
+        ("2,600", "2+,600", "line 3.*last age"),
+        ("2,600", "two,600", "line 3.*whole number"),
+        ("600", "-600", "line 3.*at least 0"),
+        ("600", "", "line 3.*empty cell"),
+        ("0.5,1.5", "50,1.5", "line 3.*maturity.*at most 1"),
+        ("weight (kg)", "weight (oz)", "column named 'weight'"),
+        (",M,", ",N,", "two columns give numbers"),
+        ("0.5,,", "0.5,2026,", "one year"),
+        ("2025", "", "'year'"),
+        ("mean recruits (thousands)", "r0", "steepness"),
+        ("400,0.2", "400,0", "plus group"),
+    ],
+)
+def test_a_damaged_at_age_table_is_named_with_its_fault(saved, old, new, message):
+    with pytest.raises(fr.InputError, match=f"stock.csv.*{message}"):
+        fr.read_at_age(saved(CLEAN.replace(old, new)))
+
+
+def test_streams_by_steps_back_or_by_label(saved):
+    table = read_decision_table(saved(DECISIONS))
+    assert list(table["stream"]) == ["Fixed catch"] * 2 + ["Closed"] * 2
+    assert list(table["low"]) == [50.5, 45.5, 50.5, 55.5]
+    tidy = table.sort_values("year", kind="stable").to_csv(index=False)
+    pd.testing.assert_frame_equal(read_decision_table(saved(tidy)), table)
+
+
+def test_our_own_decision_table_reads_back():
+    written = pd.read_csv(EXAMPLES / "decision_table.csv")
+    table = read_decision_table(EXAMPLES / "decision_table.csv")
+    np.testing.assert_array_equal(table[["low", "base", "high"]], written.filter(like="_ssb"))
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ("catch,2026", "catch,2027", "line 3.*consecutive"),
+        ("50.5", "90.5", "line 2.*rise"),
+        ("low SSB", "SSB", "three columns"),
+        ("45.5", "n/a", "line 3"),
+    ],
+)
+def test_a_damaged_decision_table_is_named_with_its_fault(saved, old, new, message):
+    with pytest.raises(fr.InputError, match=f"stock.csv.*{message}"):
+        read_decision_table(saved(DECISIONS.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "reader, text", [(fr.read_at_age, CLEAN), (read_decision_table, DECISIONS)]
+)
+@given(st.integers(0, 200), st.integers(0, 40), st.text(',;."\n+-e09 \0x', max_size=4))
+def test_any_damage_ends_in_a_usable_result_or_an_input_error(saved, reader, text, at, cut, put):
+    with contextlib.suppress(fr.InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        found = reader(saved(text[:at] + put + text[at + cut :]))
+        values = found.numbers if reader is fr.read_at_age else found[["low", "base"]].to_numpy()
+        assert np.isfinite(values).all() and (values >= 0).all()
+
+
+@given(st.lists(st.floats(1, 1e7), min_size=3, max_size=3), st.permutations([1, 2, 3]))
+def test_numbers_come_back_whatever_the_order_of_rows(saved, numbers, order):
+    table = pd.read_csv(saved(CLEAN)).assign(**{"numbers (thousands)": numbers})
+    stock = read_stock_file(saved(table.iloc[np.array(order) - 1].to_csv(index=False))).stock
+    assert list(stock.numbers[0]) == numbers
+
+
+@pytest.mark.parametrize(
+    "name, content, kind",
+    [
+        ("REPORT.SSO.gz", "", SS3),
+        ("run.RData", "", BAM),
+        ("copy", "structure(list(\ninfo=", BAM),
+        ("copy.txt", "#V3.30\nData_File: a.dat".encode("utf-16"), SS3),
+        ("ages.txt", CLEAN, TABLE),
+    ],
+)
+def test_kind_of_file_by_name_or_content(saved, name, content, kind):
+    assert file_kind(saved(content, name)) == kind
+
+
+def test_the_examples_are_what_their_script_makes(tmp_path):
+    runpy.run_path(str(EXAMPLES / "make_at_age.py"))["main"](tmp_path)
+    made = sorted(tmp_path.rglob("*.csv"))
+    assert len(made) == 11
+    for path in made:
+        shipped = pd.read_csv(EXAMPLES / path.relative_to(tmp_path))
+        pd.testing.assert_frame_equal(pd.read_csv(path), shipped, rtol=1e-4)
