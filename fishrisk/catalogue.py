@@ -20,6 +20,10 @@ class Parameter:
     annotation: str = ""
     help: str = ""
 
+    def is_default(self, value: Any) -> bool:
+        """In Jupyter a value may be an array or a frame, for which == gives no single answer."""
+        return not hasattr(value, "__array__") and value == self.default
+
 
 @dataclass(frozen=True)
 class Notebook:
@@ -46,7 +50,7 @@ class Notebook:
         return [
             name
             for name, parameter in self.parameters.items()
-            if name in values and name != "out_dir" and values[name] != parameter.default
+            if name in values and name != "out_dir" and not parameter.is_default(values[name])
         ]
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import textwrap
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot print every stock's name
         sys.stdout.reconfigure(errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"fishrisk: warning: {message}\n"
     # If it can, jsonschema loads this grammar of web addresses: three seconds, and of no use here.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
@@ -106,7 +108,8 @@ def _run(arguments: argparse.Namespace) -> int:
     run_all([run])
     if run.error:
         return _report_errors([run])
-    for paragraph in run.provenance.get("answer", []):
+    cautions = [f"Note: {words}" for words in run.provenance.get("warnings", [])]
+    for paragraph in [*run.provenance.get("answer", []), *cautions]:
         print("\n" + textwrap.fill(paragraph, 100))
     if any(run.provenance.get("checks", {}).values()):
         _print_summary([run])

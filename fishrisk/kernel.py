@@ -1,6 +1,8 @@
 """Execute a notebook's cells in a kernel of this interpreter, whatever kernels are installed."""
 
+import contextlib
 import os
+import signal
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -53,4 +55,8 @@ def stop_all() -> None:
     """End the kernels that this process started. They do not get the terminal's Ctrl-C."""
     for manager in list(_running):
         if process := getattr(manager.provisioner, "process", None):
-            process.kill()
+            with contextlib.suppress(ProcessLookupError):
+                if os.name == "posix":
+                    os.killpg(process.pid, signal.SIGKILL)  # its workers too
+                else:
+                    process.kill()

@@ -17,7 +17,7 @@ import yaml
 
 from fishrisk.catalogue import Notebook, Parameter
 from fishrisk.errors import InputError
-from fishrisk.io.text import read_text
+from fishrisk.io.text import decode, read_bytes
 from fishrisk.limits import MAX_NESTING, shown
 
 MAX_BYTES = 1_000_000
@@ -78,7 +78,8 @@ def _known(notebook: Notebook, name: str, place: str) -> Parameter:
 
 
 def _read(path: str) -> dict[str, _Node]:
-    top = _parse(read_text(path, limit=MAX_BYTES), path)
+    text = decode(read_bytes(path, limit=MAX_BYTES), path, warn=True)
+    top = _parse(text.replace(":\xa0", ": "), path)  # text pasted from a web page has these
     if top.value == "":
         return {}
     if not isinstance(top.value, dict):
@@ -159,8 +160,8 @@ def _annotated(annotation: ast.expr) -> _Types:
     match annotation:
         case ast.BinOp(left=left, right=right):
             return _annotated(left) | _annotated(right)
-        case ast.Subscript(value=ast.Name(id="list" | "dict" as name), slice=inner):
-            return {name: _annotated(inner.elts[-1] if isinstance(inner, ast.Tuple) else inner)}
+        case ast.Subscript(value=ast.Name(id="list" | "dict" as outer), slice=inner):
+            return {outer: _annotated(inner.elts[-1] if isinstance(inner, ast.Tuple) else inner)}
     name = ast.unparse(annotation)
     return {name: {}} if name in _WORDS else {}
 

@@ -39,6 +39,7 @@ class Report:
         self._files: dict[str, bytes] = {}
         self._checks: dict[str, checks.Check] = {}
         self._answer: list[str] = []
+        self._warnings: list[str] = []
         self._answer_reserved = False
         shipped = locations.NOTEBOOKS / f"{name}.ipynb"
         self.changed = (
@@ -133,8 +134,10 @@ class Report:
         display.sentences(paragraphs)
 
     def warn(self, *paragraphs: str) -> None:
-        """Show sentences that the reader must not miss."""
-        display.sentences(paragraphs, "notice")
+        """Show sentences that the reader must not miss. The command line prints them too."""
+        self._warnings += [words for words in paragraphs if words not in self._warnings]
+        if paragraphs:
+            display.sentences(paragraphs, "notice")
 
     def reserve_answer(self) -> None:
         """Keep this place, near the top of the notebook, for the answer computed further down."""
@@ -260,4 +263,5 @@ class Report:
             "missing_inputs": list(self._missing.values()),
             "checks": checks.tally(self._checks.values()),
             "answer": self._answer,
+            "warnings": self._warnings,
         }

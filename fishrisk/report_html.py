@@ -9,6 +9,8 @@ import mistune
 from latex2mathml.converter import convert as mathml
 from nbformat import NotebookNode
 
+from fishrisk.catalogue import Notebook
+
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
@@ -28,7 +30,7 @@ math[display=block] { margin: 1rem 0; padding: 0.2rem 0; }
 .answer { background: #eef6fb; }
 .notice, .simulated { background: #fdf6e6; }
 footer { font-size: 0.85rem; color: #444; }
-footer td + td { overflow-wrap: anywhere; }
+footer td:nth-child(2) { overflow-wrap: anywhere; min-width: 9rem; }
 @media print { body { font-size: 10.5pt; margin: 0; } img, tr { break-inside: avoid; } }
 """
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -36,6 +38,7 @@ _MATH = re.compile(
     r"(?P<code>```.*?```|`[^`]*`)|\$\$(?P<block>.+?)\$\$|(?<!\\)\$(?P<inline>\S(?:[^$]*?\S)??)\$",
     re.DOTALL,
 )
+_EMPTY_SECTION = re.compile(r"<h2>[^<]*</h2>\s*(?=<h2>|\Z)")  # it held only code
 _WARNING = re.compile(r"^\S.*?:\d+: \w*Warning: (.*)\n(?:  .*\n)?", re.MULTILINE)
 
 
@@ -45,17 +48,17 @@ class _Renderer(mistune.HTMLRenderer):
         return super().link(text, url, title) if re.match(r"\w+:|#", url) else text
 
 
-def page(notebook: NotebookNode, title: str, provenance: Mapping[str, Any]) -> str:
+def page(executed: NotebookNode, notebook: Notebook, provenance: Mapping[str, Any]) -> str:
     """The report. Under the title come any notice of simulated inputs, and the answer."""
     opening: dict[str, list[str]] = {"simulated": [], "answer": []}
-    body = []
-    for cell in notebook.cells:
+    title, body = notebook.title, []
+    for cell in executed.cells:
         if cell.cell_type == "markdown" and "notebook-only" not in cell.metadata.get("tags", []):
             body.append(_markdown(cell.source))
         for output in cell.get("outputs", []):
             role = output.get("metadata", {}).get("fishrisk")
             opening.get(role, body).append(_output(output))
-    head, end_of_title, rest = "\n".join(body).partition("</h1>")
+    head, end_of_title, rest = _EMPTY_SECTION.sub("", "\n".join(body)).partition("</h1>")
     if not end_of_title:
         head, rest = f"<h1>{escape(title)}", head
     return "\n".join(
@@ -67,7 +70,7 @@ def page(notebook: NotebookNode, title: str, provenance: Mapping[str, Any]) -> s
             *opening["simulated"],
             *opening["answer"],
             rest,
-            _footer(provenance),
+            _footer(notebook, provenance),
             "</body>\n</html>\n",
         ]
     )
@@ -116,16 +119,20 @@ def _output(output: NotebookNode) -> str:
     return f"<pre>{escape(data['text/plain'])}</pre>" if data.get("text/plain") else ""
 
 
-def _footer(provenance: Mapping[str, Any]) -> str:
+def _footer(notebook: Notebook, provenance: Mapping[str, Any]) -> str:
     """With the code hidden, this is where a reader finds the parameters."""
-    rows = "".join(
-        f"<tr><td>{escape(name)}</td><td>{escape('–' if value in (None, '') else str(value))}</td>"
-        f"<td>{'changed' if name in provenance['changed_parameters'] else ''}</td></tr>\n"
-        for name, value in provenance["parameters"].items()
-    )
-    table = (
-        f"<table><thead><tr><th>parameter</th><th>value</th><th></th></tr></thead>{rows}</table>"
-    )
-    versions = ", ".join(" ".join(pair) for pair in provenance.get("versions", {}).items())
-    made = f"<p>Made with {escape(versions)}. provenance.json has each input's checksum.</p>"
-    return f"<footer><h2>This run</h2>{table if rows else ''}{made if versions else ''}</footer>"
+    parts = []
+    if provenance["parameters"]:
+        parts.append("<table><thead><tr><th>parameter</th><th>value</th><th>meaning</th></thead>")
+        for name, value in provenance["parameters"].items():
+            shown = escape("–" if value in (None, "") else str(value))
+            if name in provenance["changed_parameters"]:
+                shown = f"<strong>{shown}</strong>"
+            meaning = escape(notebook.parameters[name].help)
+            parts.append(f"<tr><td>{name}</td><td>{shown}</td><td>{meaning}</td></tr>")
+        parts.append("</table>")
+    if provenance["changed_parameters"]:
+        parts.append("<p>Values in bold are not the default.</p>")
+    if versions := ", ".join(" ".join(pair) for pair in provenance.get("versions", {}).items()):
+        parts.append(f"<p>Made with {escape(versions)}. Checksums are in provenance.json.</p>")
+    return "\n".join(["<footer><h2>This run</h2>", *parts, "</footer>"]) if parts else ""

@@ -157,5 +157,5 @@ def _gather(
     files = {name: (staging / name).read_bytes() for name in run_folder.listed_files(staging)}
     files[_executed_name(run)] = (nbformat.writes(executed) + "\n").encode()
     if not run.error:
-        files["report.html"] = report_html.page(executed, run.notebook.title, provenance).encode()
+        files["report.html"] = report_html.page(executed, run.notebook, provenance).encode()
     return files, provenance

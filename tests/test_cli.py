@@ -14,6 +14,8 @@ from fishrisk.io import locations
 PROSE = """# A tiny job
 With $a_i * b_j * c$ and `$HOME$`, see [the guide](../docs/running.md).
 
+## Parameters
+
 ## Method
 """
 JOB = """
@@ -23,7 +25,7 @@ from fishrisk.report import Report
 report = Report("job", out_dir, dict(source=source, years=years, loud=loud))
 report.reserve_answer()
 stock = report.user_file(source).read_text()
-report.say("The details.")
+report.warn("Units differ.")
 warnings.warn("take care")
 report.answer(f"{stock} over {sum(years)} years, {loud}")
 report.text_file("lines.txt", stock)
@@ -64,6 +66,7 @@ def test_a_run_leaves_a_report_that_opens_with_the_answer(tmp_path, capsys):
 
     printed = capsys.readouterr()
     assert "<b>x</b> $5 & $6 over 5 years, False" in printed.out
+    assert "Note: Units differ." in printed.out
     assert "job: [ 0%] A tiny job" in printed.err
     files = files_in(tmp_path / "mine")
     assert set(files) == {"job.ipynb", "report.html", "provenance.json", "lines.txt"}
@@ -73,7 +76,7 @@ def test_a_run_leaves_a_report_that_opens_with_the_answer(tmp_path, capsys):
     assert html.index("&lt;b&gt;x&lt;/b&gt; $5 &amp; $6 over 5") < html.index("Method")
     assert html.count("<math") == 1 and "<code>$HOME$</code>" in html
     assert "Warning: take care" in html
-    assert not re.search(r"<script|<b>|<em>|href=|src=|import |ipykernel|not reached", html)
+    assert not re.search(r"<script|<b>|<em>|href=|src=|import |ipykernel|not reached|<h2>Par", html)
 
 
 def test_a_failed_run_spares_the_earlier_one(tmp_path, capsys):

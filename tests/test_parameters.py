@@ -109,7 +109,12 @@ def test_the_command_line_overrides_the_file(from_file):
     assert from_file("sigma: 1\nplot: no", [("sigma", "2")]) == {"sigma": 2, "plot": False}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_guessed_code_page_is_announced(from_file):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert from_file("stock:\xa0Sébaste".encode("cp1252")) == {"stock": "Sébaste"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_as_windows_saves_them(from_file, encoding):
     text = "---\r\nstock: Sébaste  \r\n\r\nbiases:\r\n  - 0.1\r\n"
     assert from_file(text.encode(encoding)) == {"stock": "Sébaste", "biases": [0.1]}

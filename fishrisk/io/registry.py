@@ -117,6 +117,15 @@ def fetch(key: str) -> Found:
     return _download(key, entry.original)
 
 
+def is_available(key: str) -> bool:
+    """Whether `fetch` would find it: for a side check that a run can do without."""
+    try:
+        fetch(key)
+    except Unavailable:
+        return False
+    return True
+
+
 def fetch_folder(folder: str) -> dict[str, Found]:
     """Every input in a folder, all from one place, so that a reader can be given that folder."""
     found = {key: fetch(key) for key in keys_in(folder)}
