@@ -45,7 +45,7 @@ class Parameters:
         self.fleet_start = np.cumsum([ages + f_states, *map(len, columns)])
 
         self.correlated: list[tuple[int, int, Correlation, Ints]] = []  # first residual, size, ...
-        self._add_observation_correlations(config, columns, seen.any(axis=1))
+        self._add_observation_correlations(config, columns, np.asarray(seen.any(axis=1)))
         if config.f_correlation and f_states > 1:
             apart = np.abs(np.subtract.outer(*[np.arange(float(f_states))] * 2))
             structure = Powers(apart if config.f_correlation == 2 else np.minimum(apart, 1))

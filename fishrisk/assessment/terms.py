@@ -41,7 +41,7 @@ class _Residual:
 
 def _equations(data: AssessmentData, config: Config, parameters: Parameters) -> list[_Residual]:
     ages, size = len(data.ages), len(data.ages) + int(config.f_state.max()) + 1
-    fished = np.flatnonzero(config.f_state >= 0)
+    fished = np.flatnonzero(config.f_state >= 0).tolist()
     f_state = ages + config.f_state
 
     def survivors(age: int, time: float, years_ago: int = 0) -> _Atom:
