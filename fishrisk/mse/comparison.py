@@ -1,15 +1,18 @@
 """Comparing closed-loop runs: what counts as precautionary, and a tidy table of performance."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishrisk import limits
+from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.performance import performance
+from fishrisk.mse.procedure import Procedure
+from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.trajectories import Trajectories
 
 Period = tuple[int, int]
@@ -48,6 +51,15 @@ class Objectives:
         """The name of the period that rules are judged on."""
         return list(self.periods)[-1]
 
+    def check_years(self, years: Ints) -> None:
+        """Refuse periods outside a model's `years` now, and not after a long run."""
+        for name, (first, last) in self.periods.items():
+            if not years[1] <= first <= last <= years[-1]:
+                raise InputError(
+                    f"the {name} period, {first}-{last}, must lie within {years[1]}-{years[-1]}, "
+                    "the years under advice"
+                )
+
     def measure(self, run: Trajectories, period: str) -> dict[str, Any]:
         """`performance` in one period, the risk that counts as `risk_pct`, and the verdict on it.
 
@@ -66,6 +78,16 @@ class Objectives:
             "precautionary": risk <= self.risk_limit * (1 + 1e-12),
             "too_close": bool(abs(risk - self.risk_limit) < 2 * at_limit),
         }
+
+
+def run_at_biases(
+    loop: ClosedLoop, procedures: Mapping[str, Procedure], biases: Any, estimator: str
+) -> list[tuple[str, Trajectories]]:
+    """Every named procedure at every bias, lowest first, as `compare` takes them."""
+    values = np.unique(limits.numbers("biases", biases, -1, 5, strict=True)).tolist()
+    limits.whole("the number of biases", len(values), 1)
+    every = [replace(procedure, bias=bias) for bias in values for procedure in procedures.values()]
+    return list(zip([*procedures] * len(values), loop.run(every, estimator), strict=True))
 
 
 def compare(

@@ -33,6 +33,7 @@ def run_cells(
     Every measure is there for every period, as in `long_catch` and `short_risk1_pct_se`. Plain
     `catch`, `risk_pct`, their `_se`, `precautionary` and `too_close` are the judged period's.
     """
+    objectives.check_years(loop.model.years)
     like = like or Procedure(HockeyStick(0, 0))
     b_close = like.rule.b_close if isinstance(like.rule, HockeyStick) else 0.0
     places = [tuple(cell) for cell in cells]
@@ -105,7 +106,7 @@ def confirm(
 ) -> pd.DataFrame:
     """Run each bias's best rule with "refit": rows as from `run_cells`, with what `grid` had said.
 
-    If it proves too risky, the next attempt is the best rule that had at least that much less risk
+    If it proves too risky, the next attempt is the best rule that had that much less risk
     in the grid. Every attempt is kept, and `best_rules` of the result are the confirmed rules.
     """
     rows = []
@@ -121,11 +122,18 @@ def confirm(
             rows.append(row.assign(grid_catch=best["catch"], grid_risk_pct=best["risk_pct"]))
             if row["precautionary"][0]:
                 break
-            excess = row["risk_pct"][0] - objectives.risk_limit
-            ceiling = max(best["risk_pct"][0] - excess, 0.0) + 1e-9
-            safer = candidates["risk_pct"] <= ceiling
-            # Where the grid saw no risk at all, only a lower F can be expected to have less.
-            lower = (candidates["f_target"] < best["f_target"][0]) | (best["risk_pct"][0] > ceiling)
-            candidates = candidates[safer & lower]
+            candidates = _safer(
+                candidates, best.iloc[0], row["risk_pct"][0] - objectives.risk_limit
+            )
     empty = grid.iloc[:0].assign(grid_catch=np.nan, grid_risk_pct=np.nan)
     return pd.concat(rows, ignore_index=True) if rows else empty
+
+
+def _safer(cells: pd.DataFrame, failed: pd.Series, excess: float) -> pd.DataFrame:
+    """The cells with `excess` less risk than `failed`, or else the least risky of the rest."""
+    risk = cells["risk_pct"]
+    # Of two cells with equal risk, such as none, the lower F can be expected to be the safer.
+    lower = (risk == failed["risk_pct"]) & (cells["f_target"] < failed["f_target"])
+    rest = cells[(risk < failed["risk_pct"]) | lower]
+    ceiling = max(failed["risk_pct"] - excess, rest["risk_pct"].min())
+    return rest[rest["risk_pct"] <= ceiling + 1e-9]

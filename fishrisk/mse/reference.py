@@ -1,7 +1,8 @@
 """Reference points of an operating model, and defaults for a stock that has none agreed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fishrisk.errors import InputError
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.stock_recruit import CURVES, fit_curve
 from fishrisk.population.dynamics import age_one_year, survival
+from fishrisk.population.projection import catch_at
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.reference_points import equilibrium, msy
 from fishrisk.population.stock import Stock
@@ -20,7 +22,7 @@ TRIGGER_OVER_LIMIT = 1.4  # as for North Sea saithe (Goto et al. 2022)
 
 
 def typical_stock(model: OperatingModel, name: str = "stock") -> Stock:
-    """The model's stock in its first year, without error. Its `f` is Fbar.
+    """The model's stock in its first year, whose catch is fixed, without error. Its `f` is Fbar.
 
     Biology and selectivity are the means of what the model resamples. The recruitment curve is
     fitted to the estimates themselves, and scaled to give mean recruits, not the median.
@@ -39,7 +41,7 @@ def typical_stock(model: OperatingModel, name: str = "stock") -> Stock:
         )
         recruits = recruitment.mean(history["ssb"].iloc[-max(data.ages[0], 1)])
         numbers = age_one_year(alive, recruits, plus_group=fit.config.plus_group)
-    return Stock.from_ages(
+    stock = Stock.from_ages(
         name=name,
         year=first,
         first_age=int(data.ages[0]),
@@ -56,6 +58,9 @@ def typical_stock(model: OperatingModel, name: str = "stock") -> Stock:
         current_f=float(history["fbar"].iloc[-1]),
         catch_basis="catch",
     )
+    status_quo = float(catch_at(stock, stock.numbers, stock.current_f))
+    decided = status_quo if model.first_catch is None else model.first_catch
+    return replace(stock, fixed_catches={first: decided})
 
 
 def _recruitment(model: OperatingModel) -> Recruitment:
@@ -90,7 +95,7 @@ def limit_f(stock: Stock, given: float | str | None = None, spr: float | None = 
     proxy, margin = benchmarks(stock, spr=PROXY_SPR), benchmarks(stock, f_limit=0.75 * peak)
     if proxy.f <= margin.f:
         return proxy
-    return Benchmarks(margin.f, "75% of the F of collapse", margin.ssb_unfished, margin.ssb_msy)
+    return replace(margin, basis="75% of the F of collapse")
 
 
 @dataclass(frozen=True)
@@ -145,6 +150,20 @@ class Levels:
             max(stock.past_ssb, default=math.inf),
             basis,
         )
+
+    @classmethod
+    def from_msy(cls, stock: Stock, **given: Any) -> "Levels":
+        """Like `of`, for a stock with no full history: Btrigger is Bmsy, and Blim half of it."""
+        ssb_msy = limit_f(stock, given.get("f_limit"), given.get("spr")).ssb_msy
+        defaults = {"b_lim": (ssb_msy / 2, "half of Bmsy"), "b_trigger": (ssb_msy, "Bmsy")}
+        used = {name: default for name, default in defaults.items() if given.get(name) is None}
+        if "b_lim" in used and not ssb_msy:
+            raise InputError(
+                f"{stock.name} collapses at the limit F, so it has no Bmsy: give b_lim"
+            )
+        levels = cls.of(stock, **given | {name: value for name, (value, _) in used.items()})
+        basis = levels.basis | {name: words for name, (_, words) in used.items()}
+        return replace(levels, basis=basis, ssb_highest=math.inf)
 
     def f_axis(self) -> list[float]:
         """Seven round values, from about 0.4 to 1.6 times the target F."""

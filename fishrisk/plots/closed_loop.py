@@ -1,7 +1,7 @@
 """Figures of closed-loop runs: trajectories, Kobe plots and trade-offs."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,17 @@ from fishrisk.plots import style
 _PAST_YEARS = 15
 _MAX_DOTS = 1500
 _MAX_COLUMNS = 4
+
+
+def pages(
+    runs: Sequence[tuple[str, Trajectories]],
+) -> Iterator[tuple[float, dict[str, Trajectories]]]:
+    """The runs of the lowest and the highest bias, in groups that fit across a page."""
+    biases = [run.procedure.bias for _, run in runs]
+    for bias in sorted({min(biases), max(biases)}):
+        own = [(name, run) for name, run in runs if run.procedure.bias == bias]
+        for group in np.array_split(range(len(own)), -(-len(own) // _MAX_COLUMNS)):
+            yield bias, dict(own[i] for i in group)
 
 
 def trajectories(
@@ -150,7 +161,7 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
         look = {"color": colour, "marker": marker, "ms": 5}
         catch, error = rows["catch"] / scale, 2 * rows["catch_se"] / scale
         for ax, x in ((left, "risk_pct"), (right, "icv_pct")):
-            ax.errorbar(rows[x], catch, error, 2 * rows[f"{x}_se"], "none", colour, 0.6)
+            ax.errorbar(rows[x], catch, error, 2 * rows[f"{x}_se"], ls="", c=colour, lw=0.6)
             ax.plot(rows[x], catch, mfc="white", lw=0.9, clip_on=False, **look)
             ax.plot(rows[x].iloc[0], catch.iloc[0], clip_on=False, **look)
         keys.append(Line2D([], [], label=_wrapped(str(name), 26), **look))

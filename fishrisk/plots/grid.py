@@ -55,7 +55,9 @@ def heat_map(grid: pd.DataFrame, chosen: pd.DataFrame | None = None) -> Figure:
         for axis, values in ((ax.xaxis, triggers / b_scale), (ax.yaxis, targets)):
             ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
             axis.set_ticks(ticks, [f"{values[i]:.4g}" for i in ticks])
-        ax.set(title=f"Bias {bias:+.0%}" if bias else "No bias", xlabel=f"Btrigger ({b_unit})")
+        ax.set(
+            title=f"Bias {100 * bias:+.3g}%" if bias else "No bias", xlabel=f"Btrigger ({b_unit})"
+        )
     for ax in axes.flat[count:]:
         ax.remove()
     for ax in axes[:, 0]:
