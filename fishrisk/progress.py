@@ -39,8 +39,9 @@ class ProgressBar:
         self._show(text, now, finished=done == total)
 
     def _show(self, text: str, now: float, finished: bool) -> None:
-        log = os.environ.get("FISHRISK_PROGRESS_FILE")
-        in_kernel = "ipykernel" in sys.modules and not os.environ.get("FISHRISK_PROGRESS")
+        log = os.environ.get("FISHRISK_PROGRESS_FILE")  # which `fishrisk run` echoes
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        in_kernel = hasattr(shell, "kernel")
         redraws = not log and (in_kernel or sys.stderr.isatty())
         if not finished and now - self._shown_at < (0.2 if redraws else 5.0):
             return

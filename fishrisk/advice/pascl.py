@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -172,7 +173,7 @@ def pascl(
 
 def _set_levels(
     stocks: Replicates, ofl: Floats, method: str, p_star: float, p_act: float
-) -> tuple[dict[str, float], Floats]:
+) -> tuple[dict[str, Any], Floats]:
     """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
     abc, abc_se = catch_at_risk(ofl, p_star)
     ratios, act, act_se = stocks.catch_ratios(), np.nan, np.nan

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fishrisk import limits
+from fishrisk.advice.benchmarks import benchmarks, unfished_ssb
 from fishrisk.advice.exceedance import is_distribution
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.population import Stock, projection, reference_points
+from fishrisk.population import Stock, projection
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.streams import stream
 
@@ -31,8 +32,9 @@ class PasclUncertainty:
     f_limit_ramp : makes the limit depend on a replicate's SSB over the unfished SSB. With a pair
         such as (0.1, 0.4) it is zero below the first and whole above the second. A function takes
         an array of those ratios and gives multipliers.
-    abundance_sigma, age_sigma : lognormal error of median 1 in the starting numbers; one for all
-        ages, and one for each age on its own.
+    abundance_sigma : lognormal error shared by all the starting numbers. Its median is 1, as in
+        a P* buffer.
+    age_sigma : lognormal error of each age on its own. Its mean is 1, so the total stays centred.
     numbers : draws of the starting numbers, (draw, age) or (draw, group, age), in the stock's
         unit. Without them the youngest age, which no data inform yet, varies as recruits do.
     paired : draw i of `f_limit` belongs with draw i of `numbers`, as from one refit.
@@ -106,12 +108,6 @@ class PasclUncertainty:
         return (1 + self.implementation_bias) * mean_to_median * lognormal_factor(normal, sigma)
 
 
-def default_f_limit(stock: Stock) -> float:
-    if stock.spr_target is not None:
-        return reference_points.f_at_spr(stock, stock.spr_target)
-    return reference_points.msy(stock).f
-
-
 class Replicates:
     """Step 1 of PASCL: `count` possible stocks, which `fish` moves on a year at a time.
 
@@ -134,7 +130,7 @@ class Replicates:
         self._f_limit = np.minimum(self._draw_f_limit(draw), highest)
         self.limits_capped = int((self._f_limit == highest).sum())
         if uncertainty.f_limit_ramp is not None:
-            self._unfished = reference_points.unfished_ssb(stock)
+            self._unfished = unfished_ssb(stock)
 
     def f_limit(self) -> Floats:
         """This year's limit. A ramp reads the SSB that fishing at the whole limit would leave."""
@@ -185,10 +181,10 @@ class Replicates:
         if pool.shape[1:] != shape or not len(pool):
             raise InputError(f"numbers must be draws of shape {shape}; got {np.shape(given)}")
         draw = stream(self.seed, "pascl draw").integers(len(pool), size=self.count)
-        error = self.uncertainty.abundance_sigma * self._normal("abundance", 1, 1)
-        if self.uncertainty.age_sigma:  # a year class is strong or weak in both sexes
-            error = error + self.uncertainty.age_sigma * self._normal("age", 1, shape[1])
-        numbers = pool[draw] * np.exp(error)
+        scale = np.exp(self.uncertainty.abundance_sigma * self._normal("abundance", 1, 1))
+        numbers = pool[draw] * scale
+        if sigma := self.uncertainty.age_sigma:  # a year class is strong or weak in both sexes
+            numbers *= lognormal_factor(self._normal("age", 1, shape[1]), sigma)
         if given is None:
             numbers[..., 0] *= self._recruit_factors()[:, None]
         return numbers, draw
@@ -204,7 +200,7 @@ class Replicates:
             ranks = biomass.argsort(kind="stable").argsort() + 0.5
             score = correlation * ndtri(ranks / self.count) + np.sqrt(1 - correlation**2) * score
         if uncertainty.limit_is_a_number:
-            median = default_f_limit(self.stock) if limit is None else limit
+            median = benchmarks(self.stock).f if limit is None else limit
             return median * np.exp(uncertainty.f_limit_sigma * score)
         if is_distribution(limit):
             return limits.numbers("each draw of f_limit", limit.ppf(ndtr(score)), 0)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -206,6 +207,7 @@ def _doubts(file: Section, run: BamRun) -> list[str]:
         survivors = age_one_year(before * survival(z, 0.0), stock.numbers[0, 0])
         if not np.allclose(survivors, stock.numbers[0], rtol=AGREEMENT, atol=0):
             notes.append(f"Check N.age: its {stock.year} numbers are not the survivors of {last}.")
+            warnings.warn(f"{file.place}: {notes[-1]}", stacklevel=4)
     if stock.past_ssb and stock.recruitment is not None:
         expected, given = float(stock.recruitment.mean(stock.past_ssb[-1])), stock.numbers[0, 0]
         if not np.isclose(given, expected, rtol=AGREEMENT, atol=0):

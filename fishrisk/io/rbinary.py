@@ -1,7 +1,7 @@
 """Data saved by R (.RData, .rda, .rds), in R's XDR serialisation, versions 2 and 3.
 
 Nothing in the file is run. This is not left to the `rdata` package, which takes minutes over long
-text columns and has no limits on size or nesting; the tests compare the two.
+text columns and has no limits on size or nesting; the tests read its sample files.
 """
 
 import bz2
@@ -164,7 +164,7 @@ class _Reader:
         else:
             raise self.error(
                 f"R type {kind} is not plain data. The file is damaged, or holds functions or "
-                "S4 objects: in R, save() the one object that is needed"
+                "the like: in R, save() the one object that is needed"
             )
         return []
 

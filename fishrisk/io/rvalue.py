@@ -1,5 +1,6 @@
 """An R object as plain data, whether it came from a binary file or from text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,5 +59,5 @@ class RValue:
 NULL = RValue([])
 
 
-def text_vector(texts: list[str | None] | list[str]) -> RValue:
+def text_vector(texts: Sequence[str | None]) -> RValue:
     return RValue(np.array(texts, dtype=object))

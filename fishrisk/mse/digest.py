@@ -113,7 +113,7 @@ class _Walker:
             self.add(("compiled", thing.py_func, repr(thing.targetoptions.get("fastmath"))))
         elif kind is type(functools.cache(len)) or kind in (staticmethod, classmethod):
             self.add(thing.__wrapped__)
-        elif kind is np.ufunc and getattr(np, thing.__name__, None) is thing:
+        elif kind is np.ufunc and thing is vars(np).get(thing.__name__, np):
             self.add_library("numpy", thing.__name__)
         elif callable(thing) and _library(getattr(thing, "__module__", None)) in _PURE_LIBRARIES:
             self.add_library_callable(thing)

@@ -1,0 +1,178 @@
+"""Figures of PASCL's probabilities and catch levels."""
+
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from fishrisk.advice.pascl import Pascl
+from fishrisk.arrays import Floats
+from fishrisk.plots import style
+
+_P_ACT = {"integrated": "P***", "sequential": "P**"}
+_BINS = 45
+
+
+def probabilities(first: Pascl, *others: Pascl) -> Figure:
+    """Figure 1 of Shertzer et al. (2010), from the replicates of the first year of advice.
+
+    One panel shows P*; a sequential run adds one for P**, and an integrated run two for P***.
+    """
+    runs = (first, *others)
+    count = 1 + sum({"sequential": 1, "integrated": 2}.get(run.method, 0) for run in runs)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    width = style.COLUMN if count == 1 else style.PAGE
+    fig, grid = style.subplots(rows, columns, width=width, height=2.3 * rows, squeeze=False)
+    panels = iter(grid.flat)
+    top = (
+        max(np.quantile([run.ofl_draws[:, 0], run.catch_draws[:, 0]], 0.995) for run in runs) * 1.1
+    )
+    tonnes = f"Catch in {first.table.index[0]} (t)"
+
+    ax, abc = next(panels), first.table.abc.iloc[0]
+    _density(ax, first.ofl_draws[:, 0], top, "OFL", style.BLUE, abc, below=True)
+    ax.axvline(abc, color=style.BLACK, label="ABC")
+    ax.set(title=f"P* = {first.p_star:g}: the ABC exceeds the OFL", xlabel=tonnes)
+    for run in runs:
+        ofl, catch, levels = run.ofl_draws[:, 0], run.catch_draws[:, 0], run.table.iloc[0]
+        if run.method == "abc_only":
+            continue
+        ax, integrated = next(panels), run.method == "integrated"
+        _density(ax, catch, top, "Catch", style.VERMILION, None if integrated else levels.abc)
+        ax.axvline(levels.act, color=style.BLACK, linestyle="--", label="ACT")
+        if integrated:
+            _density(ax, ofl, top, "OFL", style.BLUE)
+            ax.set(title="Integrated: both are uncertain", xlabel=tonnes)
+            ax, ratio = next(panels), catch / np.maximum(ofl, 1e-300)
+            _density(ax, ratio, np.clip(np.quantile(ratio, 0.995), 1.5, 4), "", style.GREEN, 1.0)
+            ax.axvline(1, color=style.BLACK)
+            ax.set(title=f"P*** = {levels.p_overfishing:.2g}: overfishing", xlabel="Catch / OFL")
+        else:
+            ax.axvline(levels.abc, color=style.BLACK, label="ABC")
+            ax.set(title=f"P** = {levels.p_over_abc:.2g}: catch exceeds the ABC", xlabel=tonnes)
+    for ax in panels:
+        ax.remove()
+    for ax in fig.axes:
+        ax.set(yticks=[], ylabel="Probability density")
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(loc="upper right")
+    return fig
+
+
+def _density(
+    ax: Axes,
+    draws: Floats,
+    top: float,
+    label: str,
+    colour: str,
+    cut: float | None = None,
+    below: bool = False,
+) -> None:
+    """A histogram from 0 to `top`, shaded on one side of `cut`, which falls on a bin's edge."""
+    step = (top or 1.0) / _BINS
+    edges = (cut or 0.0) % step + step * np.arange(-1, _BINS + 1)
+    heights = np.histogram(draws, edges)[0] / (len(draws) * step)
+    ax.stairs(heights, edges, color=colour, label=label or None, linewidth=1.1)
+    if cut is not None:
+        shaded = (edges[:-1] + step / 2 < cut) == below
+        ax.stairs(heights * shaded, edges, color=colour, fill=True, alpha=0.35, linewidth=0)
+    ax.set_xlim(0, step * _BINS)
+
+
+def catch_levels(run: Pascl) -> Figure:
+    """The OFL, ABC and ACT by year, and the spawning stock that follows."""
+    fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=2.7)
+    table = run.table
+    lower, upper = np.quantile(run.ofl_draws, (0.25, 0.75), axis=0)
+    _quartiles(left, table.index, lower, table.ofl, upper, 0, "OFL: median and quartiles")
+    left.plot(table.abc, color=style.VERMILION, marker="s", label="ABC")
+    if run.method != "abc_only":
+        left.plot(table.act, color=style.GREEN, marker="^", label="ACT")
+    if run.interim_catches:
+        interim = pd.Series(run.interim_catches)
+        left.plot(interim, color=style.GREY, marker="x", linestyle="", label="Fixed catch")
+    left.set_ylabel(_wrapped(f"{run.stock.catch_basis.capitalize()} (t)"))
+    ssb = run.ssb
+    _quartiles(right, ssb.index, ssb["lower"], ssb["median"], ssb["upper"], 0, None)
+    right.set_ylabel(_wrapped(f"Spawning stock ({run.stock.ssb_unit})"))
+    for ax in (left, right):
+        ax.set(xlabel="Year", ylim=(0, 1.05 * ax.get_ylim()[1]))
+        _whole_years(ax)
+    fig.legend(loc="outside upper center", ncols=4)
+    return fig
+
+
+def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Figure:
+    """Figure 3 of the paper, from runs by (implementation CV, probability)."""
+    cvs, levels = (sorted(set(values)) for values in zip(*design, strict=True))
+    width = style.PAGE if len(cvs) > 1 else style.WIDE
+    fig, axes = style.subplots(
+        3, len(cvs), width=width, height=5.8, sharex=True, sharey="row", squeeze=False
+    )
+    for (cv, p), run in design.items():
+        (abc, act, stock), i = axes[:, cvs.index(cv)], levels.index(p)
+        abc.plot(run.table.abc, **_look(i))
+        act.plot(run.table.act, **_look(i))
+        years, ssb = run.ssb.index + 0.12 * (i - (len(levels) - 1) / 2), run.ssb
+        _quartiles(stock, years, ssb["lower"], ssb["median"], ssb["upper"], i, None)
+    for cv, (abc, _, stock) in zip(cvs, axes.T, strict=True):
+        abc.set_title(f"Implementation CV = {cv:g}")
+        stock.axhline(ssb_msy, color=style.BLACK, linewidth=2)
+        stock.set_xlabel("Year")
+        _whole_years(stock)
+    labels = ("ABC (t)", "ACT (t)", _wrapped(f"Spawning stock ({run.stock.ssb_unit})"))
+    for ax, label in zip(axes[:, 0], labels, strict=True):
+        ax.set_ylabel(label)
+    name = _P_ACT[run.method]
+    keys = [Line2D([], [], label=f"{name} = {p:g}", **_look(i)) for i, p in enumerate(levels)]
+    keys.append(Line2D([], [], color=style.BLACK, linewidth=2, label="Spawning stock at MSY"))
+    fig.legend(handles=keys, loc="outside upper center", ncols=4)
+    return fig
+
+
+def verification(table: pd.DataFrame) -> Figure:
+    """Realised against stated probability, from rows of `Pascl.verify`."""
+    fig, ax = style.subplots(width=style.WIDE, height=2.8)
+    for i, (event, rows) in enumerate(table.groupby("event")):
+        x = rows.stated + 0.008 * (i - 1) + np.linspace(-0.003, 0.003, len(rows))
+        look = _look(i) | {"linestyle": "", "markersize": 2.5, "alpha": 0.7}
+        ax.plot(x, 100 * (rows.realised - rows.stated), label=str(event), **look)
+    band = 200 * table.groupby("stated").se.max()
+    ax.bar(band.index, 2 * band, 0.03, -band, color=style.LIGHT_GREY, label="±2 standard errors")
+    ax.axhline(0, color=style.BLACK, linewidth=0.6)
+    reach = 1.1 * max(band.max(), 100 * (table.realised - table.stated).abs().max())
+    ax.set_ylim(-reach, reach)
+    ax.set(
+        xlabel="Stated probability",
+        ylabel="Realised − stated (percentage points)",
+        xticks=band.index,
+    )
+    fig.legend(loc="outside upper center", ncols=2)
+    return fig
+
+
+def _look(i: int) -> dict:
+    return {"color": style.PALETTE[i], "marker": style.MARKERS[i], "linestyle": style.LINES[i % 4]}
+
+
+def _quartiles(
+    ax: Axes, years: Floats, lower: Floats, median: Floats, upper: Floats, i: int, label: str | None
+) -> None:
+    ax.plot(years, median, label=label, **_look(i))
+    ax.vlines(years, lower, upper, color=style.PALETTE[i], linewidth=0.8)
+
+
+def _whole_years(ax: Axes) -> None:
+    low, high = ax.dataLim.intervalx
+    ax.set_xlim(low - 0.3, high + 0.3)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+
+
+def _wrapped(label: str) -> str:
+    return textwrap.fill(label, 30, max_lines=2)
