@@ -1,24 +1,20 @@
 """The block format of Ralston et al. (2011): a name, a size line, a heading and a row per year."""
 
+import contextlib
 import csv
 import io
+import itertools
 import re
 
 from fishrisk import limits
 from fishrisk.errors import InputError
+from fishrisk.io.numerals import parse_number
 from fishrisk.io.tables import Table
 from fishrisk.io.text import PathLike, decode, read_bytes
 from fishrisk.io.workbooks import Cell, Row, read_sheets
 from fishrisk.limits import shown
 
-_GAP = r"""["' \t\xa0]*[\t,;| ]["' \t\xa0]*"""
-# The size line and the heading below it, which starts with the filler -1.
-_BLOCK_START = re.compile(
-    rf"""^["' \t]{{0,99}}\d{{1,4}}(?>{_GAP})\d{{4}}(?>{_GAP})\d{{4}}[\s"',;|]*+"""
-    rf"""[-−]1(?:[.,]0+(?!\d))?(?P<gap>(?>{_GAP}))\d{{4}}""",
-    re.MULTILINE,
-)
-_WHOLE = re.compile(r"-?[0-9]{1,9}(?:[.,]0{1,2})?")
+_ROWS_SEARCHED = 50  # for the first block, below any title
 
 
 def read_blocks(
@@ -33,7 +29,7 @@ def read_blocks(
             name: rows
             for name, rows in read_sheets(raw, source).items()
             if (sheet is None or name.strip().casefold() == str(sheet).casefold())
-            and _BLOCK_START.search("\n".join("\t".join(map(_text, row)) for _, row in rows[:200]))
+            and _first_block(_tidy(rows[:1000])) is not None
         }
         if not sheets:
             return None
@@ -42,14 +38,41 @@ def read_blocks(
         ((name, rows),) = sheets.items()
         source, separator = f"{source}, sheet {name!r}", None
     else:
-        text = decode(raw, source, encoding=encoding)
-        start = _BLOCK_START.search(text[:100_000])
-        if start is None:
+        separator = _separator(decode(raw, source, encoding=encoding))
+        if separator is None:
             return None
-        separator = next(mark for mark in ";|,\t " if mark in start["gap"])
         rows = _split(decode(raw, source, encoding=encoding, warn=True), separator, source)
-    cells = _unpack([_trimmed(row) for row in rows if _has_data(row)], source)
+    cells = _unpack(_tidy(rows), source)
     return Table(source, ["stock", "assessment", "year", "biomass"], cells, [], decimal, separator)
+
+
+def whole_in(cell: Cell, low: int = 1000, high: int = 9999) -> int | None:
+    """The whole number (by default a year) that a cell spells, even as 2,011 or 2011.0."""
+    for mark in ".,":
+        value = parse_number(cell, mark) if isinstance(cell, str) else cell
+        if value is not None and low <= value <= high and value % 1 == 0:
+            return int(value)
+    return None
+
+
+def _separator(text: str) -> str | None:
+    """The separator under which the text opens with a block, if there is one."""
+    head = "\n".join(text[:100_000].split("\n")[: 4 * _ROWS_SEARCHED])
+    for separator in "\t;|, ":
+        with contextlib.suppress(InputError):
+            if _first_block(_tidy(_split(head, separator, ""))) is not None:
+                return separator
+    return None
+
+
+def _first_block(rows: list[Row]) -> int | None:
+    """The position of the first size line that has a heading, which opens with -1, below it."""
+    pairs = enumerate(itertools.pairwise(rows[:_ROWS_SEARCHED]))
+    return next((i for i, (row, below) in pairs if _size(row) and _is_heading(below)), None)
+
+
+def _is_heading(row: Row) -> bool:
+    return whole_in(row[1][0], -1, -1) is not None
 
 
 def _split(text: str, separator: str, source: str) -> list[Row]:
@@ -64,8 +87,8 @@ def _split(text: str, separator: str, source: str) -> list[Row]:
 
 def _unpack(rows: list[Row], source: str) -> list[Row]:
     """One row per stock, assessment and year, each block checked against its size line."""
-    at = next((i for i, row in enumerate(rows) if _size(row)), 0) - 1
-    if at < 0 or any(_whole(row[1][0]) is not None and len(row[1]) > 1 for row in rows[:at]):
+    at = (_first_block(rows) or 0) - 1
+    if at < 0 or any(_size(row) or _is_heading(row) for row in rows[:at]):
         raise InputError(f"{source}: expected a stock's name and then its size line first")
     unpacked: list[Row] = []
     while at < len(rows):
@@ -79,8 +102,8 @@ def _unpack(rows: list[Row], source: str) -> list[Row]:
             )
         count, first, last = size
         line, heading = rows[at + 2]
-        assessments = [_whole(cell) for cell in heading[1:]]
-        if _whole(heading[0]) != -1 or len(assessments) != count or None in assessments:
+        assessments = [whole_in(cell) for cell in heading[1:]]
+        if not _is_heading(rows[at + 2]) or len(assessments) != count or None in assessments:
             raise InputError(
                 f"{source}, line {line}: expected -1 and {count} assessment years "
                 f"for {shown(stock)}"
@@ -92,7 +115,7 @@ def _unpack(rows: list[Row], source: str) -> list[Row]:
                     f"{source}: the file is cut off; expected rows up to {last} for {shown(stock)}"
                 )
             line, cells = rows[at]
-            if _whole(cells[0]) != year or len(cells) != count + 1:
+            if whole_in(cells[0]) != year or len(cells) != count + 1:
                 raise InputError(
                     f"{source}, line {line}: expected the year {year} and {count} values "
                     f"(-1 for none) for {shown(stock)}; found {shown(_text(cells[0]))} "
@@ -109,24 +132,19 @@ def _unpack(rows: list[Row], source: str) -> list[Row]:
 def _size(row: Row) -> tuple[int, int, int] | None:
     if len(row[1]) != 3:
         return None
-    count, first, last = (_whole(cell) or 0 for cell in row[1])
-    return (count, first, last) if 0 < count < 1000 <= first <= last <= 9999 else None
+    count, first, last = whole_in(row[1][0], 1, 999), whole_in(row[1][1]), whole_in(row[1][2])
+    return (count, first, last) if count and first and last and first <= last else None
 
 
 def _text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def _whole(cell: Cell) -> int | None:
-    text = _text(cell).replace("−", "-")
-    return int(float(text.replace(",", "."))) if _WHOLE.fullmatch(text) else None
-
-
-def _has_data(row: Row) -> bool:
-    first = next((cell for cell in row[1] if cell != ""), None)
-    return first is not None and not re.match(r"#+(\s|$)", _text(first))
-
-
-def _trimmed(row: Row) -> Row:
-    filled = [i for i, cell in enumerate(row[1]) if cell != ""]
-    return row[0], row[1][filled[0] : filled[-1] + 1]
+def _tidy(rows: list[Row]) -> list[Row]:
+    """The rows without their padding, and without empty ones and comments."""
+    tidy = []
+    for line, cells in rows:
+        filled = [i for i, cell in enumerate(cells) if cell != ""]
+        if filled and not re.match(r"#+(\s|$)", _text(cells[filled[0]])):
+            tidy.append((line, cells[filled[0] : filled[-1] + 1]))
+    return tidy

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.biomass_blocks import read_blocks
+from fishrisk.io.biomass_blocks import read_blocks, whole_in
 from fishrisk.io.numerals import MISSING, parse_number
 from fishrisk.io.tables import Table, key, read_table
 from fishrisk.io.text import PathLike
@@ -18,11 +17,20 @@ from fishrisk.limits import shown
 from fishrisk.sigma.history import COLUMNS, YEAR_IN_LABEL
 
 STOCK = ("stock", "stock_name", "fishstock", "stock_id", "stock_key_label", "species")
-ASSESSMENT = ("assessment", "assessment_year", "assessmentyear", "assess_year", "assessed", "run")
+ASSESSMENT = (
+    "assessment",
+    "assessment_year",
+    "assessmentyear",
+    "assess_year",
+    "assessed",
+    "run",
+    "model",
+)
 YEAR = ("year", "yr", "years")
 BIOMASS = ("biomass", "ssb", "spawning_biomass", "spawning_output", "spawnbio", "sb", "value")
-_OTHER_QUANTITIES = {
-    *("low", "lower", "high", "upper", "sd", "se", "cv", "stddev", "mean", "average", "total"),
+_SUMMARIES = {"total", "sum", "mean", "average", "median"}
+_OTHER_QUANTITIES = _SUMMARIES | {
+    *("low", "lower", "high", "upper", "sd", "se", "cv", "stddev"),
     *("catch", "landings", "recruits", "recruitment"),
 }
 _NO_ESTIMATE = -1
@@ -112,8 +120,9 @@ def _wide(table: Table, stock: str, years_across: bool) -> pd.DataFrame:
 def _series_columns(table: Table, taken: set[int | None], years_across: bool) -> list[int]:
     """The columns of biomass in a wide table. A column of something else must not pass for one."""
     others = [i for i in range(len(table.columns)) if i not in taken]
-    find: Callable[[str], object] = _year_heading if years_across else YEAR_IN_LABEL.search
-    dated = {i for i in others if find(table.columns[i])}
+    dated = {i for i in others if _year_heading(table.columns[i])}
+    if not years_across:
+        dated |= {i for i in others if YEAR_IN_LABEL.search(table.columns[i])}
     columns = [i for i in others if i in dated or (not years_across and _has_numbers(table, i))]
     # R and pandas write row numbers in a first column that has no heading.
     if columns[:1] == [0] and not table.columns[0] and _counts_rows(table):
@@ -194,6 +203,9 @@ def _labels(table: Table, column: int) -> list[str]:
     if "" in labels:
         place = table.where(labels.index(""), column)
         raise InputError(f"{place}: expected a name on every row, found an empty cell")
+    if key(labels[-1]) in _SUMMARIES and labels.count(labels[-1]) == 1:
+        place = table.where(len(labels) - 1, column)
+        raise InputError(f"{place}: {shown(labels[-1])} looks like a summary row; remove it")
     return labels
 
 
@@ -205,7 +217,7 @@ def _one_spelling(labels: pd.Series) -> pd.Series:
 
 def _as_years(labels: pd.Series) -> pd.Series:
     """Years, if the labels are years amid the same words ("SSB 2015", "SSB 2019")."""
-    labels = labels.map({text: re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in labels.unique()})
+    labels = labels.map({text: str(whole_in(text) or text) for text in labels.unique()})
     found = {text: YEAR_IN_LABEL.search(text) for text in labels.unique()}
     years = {text: int(match[0]) for text, match in found.items() if match}
     forms = {YEAR_IN_LABEL.sub("#", text.casefold(), count=1) for text in found}
@@ -214,8 +226,7 @@ def _as_years(labels: pd.Series) -> pd.Series:
 
 def _year_heading(heading: str) -> int:
     """The year in a heading such as 1995 or X1995, or else 0."""
-    match = re.fullmatch(r"[^\W\d]*[ _.]?([12][0-9]{3})(?:[.,]0+)?", heading)
-    return int(match[1]) if match else 0
+    return whole_in(re.sub(r"^[^\W\d]+[ .]?", "", heading)) or 0
 
 
 def _has_numbers(table: Table, column: int) -> bool:

@@ -34,7 +34,7 @@ def revision_shape(cases: pd.DataFrame) -> Figure:
     x = np.linspace(-reach, reach, 301)
     left.hist(revision, x[::6], density=True, color=style.SKY, label="revisions")
     assumed = np.exp(-0.5 * (x[:, None] / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
-    left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="assumed by the buffers")
+    left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="assumed by\nthe buffers")
     left.set(xlabel="Revision, ln(later / original biomass)", ylabel="Density")
     left.legend(loc="upper left")
 

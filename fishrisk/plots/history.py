@@ -48,16 +48,17 @@ def biomass_histories(
 
 
 def residual_histograms(parts: Mapping[str, HistoricalSigma]) -> Figure:
-    """A panel of deviations for each named estimate, with the normal curve of its sigma."""
+    """A panel of deviations for each named estimate, with a normal curve of the same spread."""
     fig, panels = _panels(list(parts))
     reach = max(0.05, *(parts[name].residuals["residual"].abs().max() for name in panels))
     edges = np.linspace(-1.02 * reach, 1.02 * reach, 32)
     x = np.linspace(edges[0], edges[-1], 300)
     for name, ax in panels.items():
         part = parts[name]
-        ax.hist(part.residuals["residual"], edges, color=style.SKY)
-        if part.sigma > 0:
-            density = np.exp(-0.5 * (x / part.sigma) ** 2) / (part.sigma * math.sqrt(2 * math.pi))
+        deviations = part.residuals["residual"]
+        ax.hist(deviations, list(edges), histtype="stepfilled", color=style.SKY)
+        if (spread := deviations.std()) > 0:
+            density = np.exp(-0.5 * (x / spread) ** 2) / (spread * math.sqrt(2 * math.pi))
             ax.plot(x, part.n * (edges[1] - edges[0]) * density, color=style.BLACK, linewidth=0.8)
         words = f"σ {part.sigma:.3f}\nn {part.n}"
         ax.text(1, 1, words, transform=ax.transAxes, ha="right", va="top", size=7)
@@ -74,7 +75,7 @@ def within_against_among(sigma: pd.Series, within_cv: pd.Series) -> Figure:
     fig, ax = style.subplots()
     ax.axline((0, 0), slope=1, color=style.GREY, linestyle="--", linewidth=0.8, label="equal CVs")
     ax.plot(among, within, "o")
-    for stock, side in {within.idxmax(): "left", among.idxmax(): "right"}.items():
+    for stock, side in {within.idxmax(): "center", among.idxmax(): "right"}.items():
         place = (among[stock], within[stock])
         ax.annotate(stock, place, (0, 4), textcoords="offset points", ha=side, size=7)
     ax.set(xlim=(0, 1.05 * max(among.max(), within.max())), ylim=(0, 1.2 * within.max()))
@@ -135,7 +136,8 @@ def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
     fig = style.figure(width, 0.5 + rows * (2.2 if columns == 1 else 1.5))
     panels = {name: fig.add_subplot(rows, columns, i) for i, name in enumerate(shown, start=1)}
     for name, ax in panels.items():
-        ax.set_title(textwrap.fill(_short(name, 44), 48 if columns == 1 else 23))
+        # A fixed height spares matplotlib a slow search for each title's place.
+        ax.set_title(textwrap.fill(_short(name, 44), 48 if columns == 1 else 23), y=1)
     if len(shown) < len(names):
         style.stamp(fig, f"the first {len(shown)} of {len(names)} stocks")
     return fig, panels

@@ -1,5 +1,7 @@
 """How often did a later assessment put biomass below the value that a P* buffer had allowed for?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,17 +18,15 @@ FEWEST_STOCKS_OVERALL = 10
 P_STARS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
 
 
-def hindcast_cases(screened: Screened, window: int = 20) -> pd.DataFrame:
-    """One row per assessment whose last year a later one in its run estimated again.
+def revisions(screened: Screened, years_back: int = 0) -> pd.DataFrame:
+    """One row per assessment whose last year, less `years_back`, its run estimated again.
 
-    `revision` is ln(later / original) by the newest such assessment, and `next_revision` by the
-    first. `sigma` and `regional_sigma` come from earlier calendar years only; they are NaN until
-    enough stocks had been assessed twice.
+    `revision` is ln(later / original) by the newest such assessment, `next_revision` by the first.
     """
     rows = screened.values.join(screened.series[["run", "assessed"]], on="series")
     rows = rows.assign(log=np.log(rows["biomass"])).drop(columns="biomass")
-    last = rows.groupby("series").tail(1)
-    pairs = last.merge(rows, on=["run", "year"], suffixes=("", "_later"))
+    chosen = rows[rows["year"] == rows.groupby("series")["year"].transform("max") - years_back]
+    pairs = chosen.merge(rows, on=["run", "year"], suffixes=("", "_later"))
     pairs = pairs[pairs["series_later"] > pairs["series"]].sort_values("series_later")
     cases = (
         pairs.assign(revision=pairs["log_later"] - pairs["log"])
@@ -38,7 +38,16 @@ def hindcast_cases(screened: Screened, window: int = 20) -> pd.DataFrame:
             next_revision=("revision", "first"),
         )
     )
-    cases = screened.series.loc[cases.index, ["stock", "region", "assessed"]].join(cases)
+    return screened.series.loc[cases.index, ["stock", "region", "assessed"]].join(cases)
+
+
+def hindcast_cases(screened: Screened, window: int = 20) -> pd.DataFrame:
+    """The `revisions` of last-year biomass, each with the sigma known at the time.
+
+    `sigma` and `regional_sigma` come from earlier calendar years only; they are NaN until enough
+    stocks had been assessed twice.
+    """
+    cases = revisions(screened)
     cases = cases.assign(region=cases["region"].map(first_region), sigma=np.nan)
     cases["regional_sigma"] = np.nan
     for year in cases["assessed"].unique():
@@ -118,6 +127,19 @@ def revision_tests(cases: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -
     rejected = (table["low"] > table["expected"]) | (table["high"] < table["expected"])
     table["rejected"] = rejected.astype("boolean").mask(table["expected"].isna())
     return table
+
+
+def spread_by_years_back(
+    screened: Screened, years: Sequence[int] = (0, 5, 10, 15), *, seed: int = 1, draws: int = 10_000
+) -> pd.DataFrame:
+    """The standard deviation of all `revisions`, with its interval, for each of `years` back."""
+    rows = []
+    for years_back in years:
+        cases = revisions(screened, years_back)
+        if cases["stock"].nunique() > 1:
+            spread = revision_tests(cases, seed=seed, draws=draws).loc["standard deviation"]
+            rows.append((years_back, len(cases), *spread[["estimate", "low", "high"]]))
+    return pd.DataFrame(rows, columns=["years_back", "cases", "standard_deviation", "low", "high"])
 
 
 def _by_stock(stocks: pd.Series, values: np.ndarray) -> Floats:

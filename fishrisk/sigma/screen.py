@@ -13,7 +13,6 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
-from fishrisk.errors import InputError
 from fishrisk.sigma.labels import Label, read_label
 
 LARGE_STEP = 3.0
@@ -120,12 +119,10 @@ def screen(abundance: pd.DataFrame, rules: Rules = Rules()) -> Screened:
         kept.append(one)
 
     chosen = [one for one in usable if run[one.number] >= 0]
-    if not chosen:
-        raise InputError("no abundance series passes the screen")
     values = {
-        "series": np.concatenate([np.full(len(one.years), one.number) for one in chosen]),
-        "year": np.concatenate([one.years for one in chosen]),
-        "biomass": np.exp(np.concatenate([one.logs for one in chosen])),
+        "series": np.array([one.number for one in chosen for _ in range(len(one.years))], int),
+        "year": np.concatenate([np.empty(0, int), *(one.years for one in chosen)]),
+        "biomass": np.exp(np.concatenate([[], *(one.logs for one in chosen)])),
     }
     return Screened(series.assign(run=run), pd.DataFrame(values), _listed(decisions, series))
 

@@ -111,6 +111,22 @@ def lookup_table(
     return table.reset_index()
 
 
+def close_calls(screened: Screened, largest: float = 30) -> pd.DataFrame:
+    """Steps, kept or not, that were judged on their size and could be either unit or revision."""
+    decisions = screened.decisions
+    by_size = decisions["rule"].isin(["large step", "scale", "label and scale", "sexes"])
+    close = decisions[by_size & decisions["step"].between(1 / largest, largest)]
+    close = close.rename(columns={"against_assessed": "earlier", "assessed": "later"})
+    return close[["stock", "earlier", "later", "step", "action", "rule"]].sort_values(
+        "action", kind="stable"
+    )
+
+
+def labelled(table: pd.DataFrame) -> pd.DataFrame:
+    """A `pooled_table` indexed by its names and numbers of stocks, as in "Alaska (51)"."""
+    return table.set_index(table.iloc[:, 0] + " (" + table["stocks"].astype(str) + ")")
+
+
 def first_region(ecosystems: str) -> str:
     """The first of the ecosystems in a label such as "Southeast Shelf / Gulf of Mexico"."""
     return ecosystems.split("/")[0].strip() or "Not stated"

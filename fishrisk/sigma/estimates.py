@@ -1,0 +1,171 @@
+"""Historical and projection-based sigma for a user's stocks, side by side and with cautions."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.errors import InputError
+from fishrisk.limits import shown
+from fishrisk.population.history import StockHistory
+from fishrisk.sigma.historical import HistoricalSigma
+from fishrisk.sigma.history import YEAR_IN_LABEL, list_assessments
+from fishrisk.sigma.intervals import chi_square_interval
+from fishrisk.sigma.projected import ProjectedSigma, projected_sigma
+from fishrisk.sigma.units import assessment_steps
+
+_NAMED = 8  # cases that a sentence lists
+
+Estimate = HistoricalSigma | ProjectedSigma
+LeaveOut = Mapping[str, Sequence[Any]]
+
+
+def check_leave_out(leave_out: LeaveOut, *histories: pd.DataFrame) -> None:
+    """Refuse a stock or assessment in `leave_out` that is in none of `histories`."""
+    known: dict[str, set[str]] = {}
+    for history in histories:
+        for stock, labels in history.groupby("stock")["assessment"].unique().items():
+            known.setdefault(str(stock), set()).update(map(str, labels))
+    if not isinstance(leave_out, Mapping):
+        raise InputError("leave_out must give assessments by stock, as in {sole: [2015]}")
+    for stock, labels in leave_out.items():
+        if stock not in known:
+            raise InputError(f"leave_out: no stock is named {shown(stock)}; found {listed(known)}")
+        if not isinstance(labels, list | tuple) or not set(map(str, labels)) <= known[stock]:
+            raise InputError(
+                f"leave_out: expected a list of the assessments of {shown(stock)} "
+                f"({listed(sorted(known[stock]))}); got {shown(labels)}"
+            )
+
+
+def is_left_out(stock: str, assessment: object, leave_out: LeaveOut) -> bool:
+    """`leave_out` lists assessments by stock; an empty list means the whole stock."""
+    labels = leave_out.get(stock)
+    return labels is not None and (not labels or str(assessment) in map(str, labels))
+
+
+def without(history: pd.DataFrame, leave_out: LeaveOut) -> pd.DataFrame:
+    """The history less the series that are left out."""
+    pairs = zip(history["stock"], history["assessment"], strict=True)
+    return history[[not is_left_out(stock, label, leave_out) for stock, label in pairs]]
+
+
+def project_stocks(
+    runs: Mapping[str, Mapping[str, StockHistory]],
+    leave_out: LeaveOut,
+    *,
+    years: int = 1,
+    spr: float | None = None,
+) -> dict[str, ProjectedSigma]:
+    """Projection-based sigma of the OFL and of biomass. Each stock left out gets a warning."""
+    limits.whole("projection_years", years, 1, limits.MAX_YEARS)
+    if spr is not None:
+        limits.number("spr", spr, 0, 1, strict=True)
+    usable: dict[str, dict[str, Any]] = {"ofl": {}, "ssb": {}}
+    for stock, assessments in runs.items():
+        kept = [run for k, run in assessments.items() if not is_left_out(stock, k, leave_out)]
+        if len(kept) < 2:
+            if stock not in leave_out:
+                warnings.warn(f"{stock}: projections need two usable reports", stacklevel=2)
+            continue
+        try:
+            result = projected_sigma({stock: kept}, years=years, spr=spr)
+            for quantity, stocks in usable.items():
+                result.of(quantity).pooled()  # refuses what it cannot take the log of
+                stocks.update(result.trajectories)
+        except InputError as error:
+            warnings.warn(f"Left out of a projection-based sigma: {error}", stacklevel=2)
+    names = {"ofl": "projected OFL", "ssb": "projected biomass"}
+    return {names[q]: ProjectedSigma(stocks, q) for q, stocks in usable.items() if stocks}
+
+
+def pooled_table(
+    estimates: Mapping[str, Estimate], *, seed: int = 1, draws: int = 10_000
+) -> pd.DataFrame:
+    """By method: stocks, sigma, its 95% interval, and sigma with equal weights for stocks.
+
+    The interval resamples stocks. A single stock has its own, from `stock_table`.
+    """
+    rows = {}
+    for name, result in estimates.items():
+        stocks = stock_table({name: result})
+        if len(stocks) > 1:
+            low, high = result.interval(seed=seed, draws=draws)
+        else:
+            low, high = stocks[["low", "high"]].iloc[0]
+        rows[name] = (len(stocks), result.sigma, low, high, np.sqrt((stocks["sigma"] ** 2).mean()))
+    columns = ["stocks", "sigma", "low", "high", "sigma_equal_stocks"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+
+
+def stock_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
+    """By method and stock: what was compared, sigma, its 95% interval and its weight in the pool.
+
+    The interval counts each assessment as one observation. That is exact if assessments differ
+    only in scale, and wide otherwise.
+    """
+    tables = []
+    for name, result in estimates.items():
+        stocks = result.by_stock
+        table = stocks[["stock", "assessments", "first_year", "last_year", "sigma"]].copy()
+        table.insert(0, "method", name)
+        table[["low", "high"]] = [
+            chi_square_interval(sigma, count - 1)
+            for sigma, count in zip(stocks["sigma"], stocks["assessments"], strict=True)
+        ]
+        tables.append(table.assign(weight=stocks["df"] / stocks["df"].sum()))
+    return pd.concat(tables, ignore_index=True)
+
+
+def cautions(history: pd.DataFrame, result: HistoricalSigma) -> list[str]:
+    """Sentences on what, other than units, a reader of `result` should know."""
+    said = []
+    if len(result.excluded):
+        stocks = result.excluded["stock"].astype(str) + " (" + result.excluded["reason"] + ")"
+        said.append(f"No historical sigma for {listed(stocks)}.")
+    steps = assessment_steps(history)
+    copies = steps[(steps["scatter"] < 1e-9) & np.isclose(steps["ratio"], 1)]
+    if len(copies):
+        names = _names(copies["stock"], copies["later"])
+        said.append(f"These repeat an earlier series exactly, which lowers sigma: {names}.")
+    series = list_assessments(history)
+    dated = series["assessment"].astype(str).map(lambda label: bool(YEAR_IN_LABEL.search(label)))
+    forecasts = series[dated & (series["last_year"] > series["assessed"] + 1)]
+    if len(forecasts):
+        names = _names(forecasts["stock"], forecasts["assessment"])
+        said.append(f"These run past their assessment's year, so may hold forecasts: {names}.")
+    if not dated.all():
+        said.append("An assessment with no year in its label is dated by its series' last year.")
+    if result.divisor == "residuals":
+        said.append("The divisor 'residuals' matches published values but understates sigma.")
+    return said
+
+
+def unit_warning(suspects: pd.DataFrame, result: HistoricalSigma) -> list[str]:
+    """Sentences on the rows of `suspect_units`, and on sigma without their stocks."""
+    if suspects.empty:
+        return []
+    said = (
+        "Warning: these may be in different units from the assessment before them: "
+        f"{_names(suspects['stock'], suspects['later'])}. Check them, and convert them or use "
+        "leave_out."
+    )
+    stocks = result.by_stock["stock"]
+    others = stocks[~stocks.isin(suspects["stock"])]
+    if 0 < len(others) < len(stocks):
+        said += f" Without those stocks the historical sigma is {result.select(others).sigma:.3f}."
+    return [said]
+
+
+def listed(names: Any) -> str:
+    """The first few of `names`, for a sentence."""
+    names = [str(name) for name in names]
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + more
+
+
+def _names(stocks: pd.Series, assessments: pd.Series) -> str:
+    return listed(f"{stock} {label}" for stock, label in zip(stocks, assessments, strict=True))
