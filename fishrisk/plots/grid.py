@@ -13,14 +13,18 @@ from fishrisk.plots.closed_loop import scaled_unit
 
 _MAX_TICKS = 8
 _DOT = {"ls": "", "marker": "o", "ms": 2.6, "mfc": "white", "mec": style.BLACK, "mew": 0.5}
+_CROSS = {"ls": "", "marker": "X", "ms": 6.5, "mfc": style.BLACK, "mec": "white", "mew": 0.5}
 _BOX = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
 
 
-def heat_map(grid: pd.DataFrame, chosen: pd.DataFrame | None = None) -> Figure:
+def heat_map(
+    grid: pd.DataFrame, chosen: pd.DataFrame | None = None, published: pd.DataFrame | None = None
+) -> Figure:
     """A panel for each bias of `run_grid`'s result; as Figure 4 of Goto et al. (2022).
 
     Precautionary cells are coloured by catch, the others are grey, and those not run are blank. A
-    dot marks a risk too near the limit to call. The `chosen` rows, by default the best, are boxed.
+    dot marks a risk too near the limit to call. The `chosen` rows, by default the best, are boxed,
+    and `published` ones crossed.
     """
     chosen = best_rules(grid) if chosen is None else chosen
     triggers, targets = np.unique(grid["b_trigger"]), np.unique(grid["f_target"])
@@ -52,6 +56,8 @@ def heat_map(grid: pd.DataFrame, chosen: pd.DataFrame | None = None) -> Figure:
         ax.plot(*places(cells[cells["too_close"]]), **_DOT)
         for x, y in zip(*places(chosen[chosen["bias"] == bias]), strict=True):
             ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, clip_on=False, zorder=3, **_BOX))
+        if published is not None:
+            ax.plot(*places(published[published["bias"] == bias].merge(cells)), **_CROSS)
         for axis, values in ((ax.xaxis, triggers / b_scale), (ax.yaxis, targets)):
             ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
             axis.set_ticks(ticks, [f"{values[i]:.4g}" for i in ticks])
@@ -69,5 +75,7 @@ def heat_map(grid: pd.DataFrame, chosen: pd.DataFrame | None = None) -> Figure:
         Line2D([], [], label="Too near the risk limit to call", **_DOT),
         Patch(label="Best precautionary rule", **_BOX),
     ]
-    fig.legend(handles=keys, loc="outside upper center", ncols=3)
+    if published is not None:
+        keys.append(Line2D([], [], label="The paper's rule", **_CROSS))
+    fig.legend(handles=keys, loc="outside upper center", ncols=len(keys))
     return fig
