@@ -1,4 +1,4 @@
-"""Shared fixtures, and how notebooks run as tests. No test downloads or writes the user's cache."""
+"""Fixtures for tests/, and how notebooks/ runs as tests. Nothing downloads or writes the cache."""
 
 import os
 import shutil
@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from fishrisk.io.locations import cache_folder
 
-REPOSITORY = Path(__file__).resolve().parents[1]
+REPOSITORY = Path(__file__).resolve().parent
 REAL_DATA = Path(os.environ.get("FISHRISK_DATA") or REPOSITORY / "../shared/data").resolve()
 HAS_REAL_DATA = REAL_DATA.is_dir() and any(REAL_DATA.iterdir())
 DOWNLOADED_INPUTS = cache_folder() / "inputs"
@@ -24,7 +24,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-collect_ignore = ["browser"]  # needs Chromium: make browser-test
+collect_ignore = ["tests/browser"]  # needs Chromium: make browser-test
 
 
 @pytest.fixture(scope="session")
@@ -89,7 +89,7 @@ def pytest_terminal_summary(terminalreporter, config):
         terminalreporter.section("not checked", yellow=True)
         terminalreporter.line(
             "FISHRISK_DATA names no folder of real inputs and reference results (docs/inputs.md).\n"
-            f"So {len(skipped)} tests were skipped ({', '.join(files)}).\n"
+            f"Tests skipped for that reason: {len(skipped)} ({', '.join(files)}).\n"
             "Notebooks ran on simulated example inputs where the cache lacked the real ones, and "
             "their outputs were not compared with the stored ones."
         )
