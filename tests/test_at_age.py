@@ -86,6 +86,11 @@ def test_r0_is_the_unfished_recruitment(saved):
     assert "No unit is given for r0" in stock.notes[0]
 
 
+def test_a_misspelt_optional_column_is_doubted(saved):
+    table = pd.read_csv(saved(CLEAN)).assign(spawntime=0.5)
+    assert "spawntime" in read_stock_file(saved(table.to_csv(index=False))).doubts[0]
+
+
 def test_recruits_in_another_unit_are_doubted(saved):
     source = read_stock_file(saved(CLEAN.replace("900", "900000")))
     assert len(source.doubts) == 1 and "same unit" in source.doubts[0]
@@ -118,6 +123,8 @@ def test_streams_by_steps_back_or_by_label(saved):
     table = read_decision_table(saved(DECISIONS))
     assert list(table["stream"]) == ["Fixed catch"] * 2 + ["Closed"] * 2
     assert list(table["low"]) == [50.5, 45.5, 50.5, 55.5]
+    mistyped = table.assign(stream=["A", "a.", "B", "B"]).to_csv(index=False)
+    assert list(read_decision_table(saved(mistyped))["low"]) == list(table["low"])
     tidy = table.sort_values("year", kind="stable").to_csv(index=False)
     pd.testing.assert_frame_equal(read_decision_table(saved(tidy)), table)
 

@@ -13,6 +13,7 @@ from fishrisk.io.locations import EXAMPLES, PUBLISHED
 from fishrisk.io.state_pairs import read_state_pair
 from fishrisk.papers import wetzel_hamel as paper
 from fishrisk.papers.wetzel_hamel_checks import table_4
+from fishrisk.plots import growth as plots
 from fishrisk.report import Report
 from fishrisk.sigma.growth import (
     growth_by_stream,
@@ -101,6 +102,13 @@ def test_without_inputs_every_step_runs_on_simulated_stocks(monkeypatch, tmp_pat
         paper.by_group(growth)["rockfish"], paper.published_table(report, 3)
     )
     assert only_rockfish.query("group == 'flatfish'")["median, R0 scaled"].isna().all()
+
+
+def test_figures_cope_with_a_group_that_has_no_model():
+    growth = sigma_growth(series(10, 10), series(5, 4)).assign(species="a", group="flatfish")
+    none = growth.assign(state="scaled", natural_mortality=0.2).iloc[:0]
+    assert "0 species" in plots.pooled_ratios({"rockfish": none}).axes[0].get_title("left")
+    assert not plots.trait_scatter([("", "natural_mortality", "M", none)], 2).axes[0].lines
 
 
 def test_runs_under_different_catches_are_flagged(tmp_path):

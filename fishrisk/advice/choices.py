@@ -23,7 +23,7 @@ def choose_rule(
     category: int | None = None,
     sigma_growth: float | str | None = None,
     assessment_cv: float = math.nan,
-) -> tuple[ControlRule, str]:
+) -> tuple[ControlRule, list[str]]:
     """`rule` with the given settings in place of its own, and sentences on its sigma.
 
     `sigma`, or `cv`, is used as given. Without them a Pacific rule takes the larger of the
@@ -67,8 +67,9 @@ def choose_rule(
     return chosen, _account(chosen, origin, own)
 
 
-def _account(rule: ControlRule, origin: str, own: float) -> str:
-    words = [f"Sigma is {rule.sigma:.3g} (a CV of {cv_from_sigma(rule.sigma):.0%}), {origin}."]
+def _account(rule: ControlRule, origin: str, own: float) -> list[str]:
+    cv = cv_from_sigma(rule.sigma)
+    words = [f"The baseline sigma is {rule.sigma:.3g} (a CV of {cv:.0%}), {origin}."]
     if rule.sigma_growth:
         words.append(
             f"From the second year after the assessment it grows by {100 * rule.sigma_growth:.3g}% "
@@ -82,4 +83,4 @@ def _account(rule: ControlRule, origin: str, own: float) -> str:
         words.append(f"The assessment's own estimate, from its first OFL, is {own:.3g}.")
     if rule.p_star is None:
         words.append("Sigma does not set this rule's ABC: it gives the P* that the ABC implies.")
-    return " ".join(words)
+    return words

@@ -95,12 +95,17 @@ def cautions(specs: Specifications) -> list[str]:
             f"The file's forecast fixes the catch in {years}. Here it is not fixed; fixed_catches "
             "changes that."
         )
+    if (status := specs.ssb.iloc[0] / (specs.benchmarks.ssb_msy or np.nan)) < 0.5:
+        found.append(
+            f"Spawning output starts at {status:.0%} of Bmsy or its proxy. These limits include "
+            "no rebuilding plan."
+        )
     if rule.previous_year and not stock.past_ssb:
         found.append(
             f"The rule reads the previous year's status, which the file lacks for {stock.year}; "
             "that year's own is used."
         )
-    if rule.name.startswith("Pacific"):
+    if rule.name in (RULES["pacific_40_10"].name, RULES["pacific_25_5"].name):
         found += _pacific_cautions(specs)
     return found
 

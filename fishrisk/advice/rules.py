@@ -44,7 +44,7 @@ class ControlRule:
     decimals : the buffer is rounded to this many before it multiplies the OFL.
     """
 
-    name: str = "own rule"
+    name: str = "user's own rule"
     p_star: Curve | None = None
     f_fraction: Curve | None = None
     ofl_fraction: Curve | None = None
@@ -58,6 +58,8 @@ class ControlRule:
     decimals: int | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f"a rule's name must be text; got {shown(self.name)}")
         given = [name for name in _ABC_CURVES if getattr(self, name) is not None]
         if len(given) != 1:
             raise InputError(

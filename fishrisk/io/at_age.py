@@ -216,6 +216,7 @@ def _notes(columns: _Columns, stock: Stock) -> tuple[str, ...]:
         )
     if columns.unused:
         notes.append(f"Columns not used: {', '.join(map(limits.shown, columns.unused[:20]))}.")
+        warnings.warn(f"{columns.table.source}: {notes[-1]}", stacklevel=3)
     assert stock.recruitment is not None
     youngest, usual = stock.numbers[:, 0].sum(), stock.recruitment.r0
     if not usual / _FAR_APART < youngest < usual * _FAR_APART:

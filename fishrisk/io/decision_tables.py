@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
+from fishrisk.io.numerals import parse_number
 from fishrisk.io.tables import Table, key, read_table
 from fishrisk.io.text import PathLike
 from fishrisk.limits import shown
@@ -35,10 +36,7 @@ def read_decision_table(
     frame = pd.DataFrame({"year": table.whole(year_column, 0, 9999)})
     for state, column in _state_columns(table).items():
         frame[state] = table.numbers(column, 0)
-    labels = [
-        " ".join(filter(None, cells))
-        for cells in zip([""] * len(table), *map(table.text, range(year_column)), strict=True)
-    ]
+    labels = _labels(table, year_column)
     blocks = _blocks(table, frame["year"].to_numpy(), labels)
     shared = _shared_years(frame, blocks)
     blocks[0] = blocks[0][len(shared) :]
@@ -58,6 +56,13 @@ def read_decision_table(
     stacked = frame.iloc[np.concatenate(list(streams.values()))].reset_index(drop=True)
     stacked.insert(0, "stream", [name for name, rows in streams.items() for _ in rows])
     return stacked
+
+
+def _labels(table: Table, year_column: int) -> list[str]:
+    """Each row's text to the left of its year. A column of numbers alone is data, not a label."""
+    columns = [table.text(index) for index in range(year_column)]
+    worded = [cells for cells in columns if any(parse_number(cell) is None for cell in cells)]
+    return [" ".join(filter(None, cells)) for cells in zip([""] * len(table), *worded, strict=True)]
 
 
 def _state_columns(table: Table) -> dict[str, int]:
@@ -82,13 +87,10 @@ def _state_columns(table: Table) -> dict[str, int]:
 
 def _blocks(table: Table, years: Ints, labels: list[str]) -> list[Ints]:
     """The rows of each stream, in order of year."""
-    rows = np.arange(len(years))
-    keyed = pd.DataFrame({"label": labels, "year": years})
-    if all(labels) and len(set(labels)) <= len(labels) / 2 and not keyed.duplicated().any():
-        groups = keyed.groupby("label", sort=False)  # a label in every row: order does not matter
-        blocks = [group.sort_values("year").index.to_numpy() for _, group in groups]
-    else:
-        blocks = np.split(rows, np.flatnonzero(np.diff(years) <= 0) + 1)
+    blocks = np.split(np.arange(len(years)), np.flatnonzero(np.diff(years) <= 0) + 1)
+    if all(labels) and min(map(len, blocks)) < 2:  # not in blocks, but every row says whose it is
+        groups = pd.Series(years).groupby(np.array(labels), sort=False)
+        blocks = [group.sort_values().index.to_numpy() for _, group in groups]
     for block in blocks:
         gaps = block[1:][np.diff(years[block]) != 1]
         if len(gaps) or len(block) < 2:
@@ -103,5 +105,7 @@ def _shared_years(frame: pd.DataFrame, blocks: list[Ints]) -> Ints:
     """Opening years that are printed once, above the first stream, but belong to all."""
     first = frame.iloc[blocks[0]].to_numpy()
     starts = frame.iloc[[block[0] for block in blocks[1:]]].drop_duplicates().to_numpy()
-    joins = np.flatnonzero((first == starts).all(axis=1)) if len(starts) == 1 else []
+    if len(starts) != 1:
+        return blocks[0][:0]
+    joins = np.flatnonzero((first == starts).all(axis=1))
     return blocks[0][: joins[0] if len(joins) else 0]

@@ -56,7 +56,8 @@ def own_pairs(
     **reading: str,
 ) -> Pairs:
     """The user's two runs, decision table, or base model with its scaled low states."""
-    found, notes = {}, []
+    found = {}
+    notes: list[str] = []
     options: dict[str, Any] = {name: value for name, value in reading.items() if value}
     if low and not base:
         raise InputError("low needs base: the run that it is a low state of")
@@ -73,6 +74,8 @@ def own_pairs(
     if decision_table:
         states = read_decision_table(report.user_file(decision_table), **options)
         found["Your decision table"] = growth_by_stream(states, years)
+    if report.simulated:
+        notes.append("The run is marked as simulated, but this section rests on your files alone.")
     return _stacked(found), notes
 
 

@@ -7,6 +7,7 @@ and `state`, which names the way in which the low state was made.
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from fishrisk.plots import style
 from fishrisk.sigma.growth import pooled_growth, species_weights, trait_regression
 
 RATIO = "σ relative to its first year"
-_GROUPS = {
+_GROUPS: dict[str, tuple[Any, Any, Any]] = {  # colour, line and mark
     "rockfish": (style.BLUE, "-", "o"),
     "roundfish": (style.GREEN, "--", "^"),
     "flatfish": (style.ORANGE, ":", "D"),
@@ -47,9 +48,7 @@ def trajectories(growth: pd.DataFrame, histories: Mapping[str, pd.Series]) -> Fi
         ax.set_xlim(max(first - 50, past.index[0]), rows["year"].max() + 1)
         ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     panels[0].set_ylim(bottom=0)
-    return _labelled(
-        fig, panels[0], "Year", "Spawning output relative to the base model's unfished"
-    )
+    return _labelled(fig, panels[0], "Year", "Spawning output / base model's unfished")
 
 
 def ratios_by_model(growth: pd.DataFrame) -> Figure:
@@ -121,7 +120,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
         for order, (_, models) in enumerate(rows.groupby("state", sort=False)):
             for group, some in models.groupby("group"):
                 colour, _, marker = _GROUPS[str(group)]
-                look = {"color": colour, "markerfacecolor": "none" if order else colour}
+                look: dict = {"color": colour, "markerfacecolor": "none" if order else colour}
                 ax.plot(some[trait], some["ratio"].clip(upper=top), marker, clip_on=False, **look)
             fit = trait_regression(
                 models[trait], models["ratio"], species_weights(models["species"])
@@ -138,7 +137,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
     for order, state in enumerate(everything["state"].unique()):
         face = "none" if order else style.GREY
         marks[state] = Line2D([], [], color=style.GREY, marker="s", mfc=face, ls=style.LINES[order])
-    fig.legend(marks.values(), marks, loc="outside upper right", ncols=len(marks))
+    fig.legend(marks.values(), marks, loc="outside upper right", ncols=5)
     fig.supylabel("σ in the last year relative to the first")
     return fig
 
@@ -190,7 +189,7 @@ def _labelled(fig: Figure, ax: Axes, x: str, y: str) -> Figure:
 
 
 def _top(ratios: pd.Series) -> float:
-    return min(1.08 * ratios.max(), _HIGHEST)
+    return min(1.08 * max([1.0, *ratios]), _HIGHEST)
 
 
 def _spread(rising: np.ndarray, gap: float, top: float) -> np.ndarray:

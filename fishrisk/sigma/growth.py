@@ -75,7 +75,7 @@ def weighted_quantile(values: ArrayLike, weights: ArrayLike, probability: float)
     order = np.argsort(values)
     ordered, weight = np.asarray(values, float)[order], np.asarray(weights, float)[order]
     share = np.round(np.cumsum(weight) / weight.sum(), 12)  # so that thirds sum to a half exactly
-    below, above = (np.searchsorted(share, probability, side) for side in ("left", "right"))
+    below, above = int((share < probability).sum()), int((share <= probability).sum())
     return float(ordered[below] + ordered[min(above, len(ordered) - 1)]) / 2
 
 
