@@ -118,6 +118,7 @@ class Refit(_Assessor):
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:
         self.pilot.ratios[:, truth.step] = outlook.median_ratios()
+        outlook.catch_ratio = self.pilot.ratios[:, truth.step, 0]
 
     def _noise(self, step: int, covariance: Floats) -> Noise:
         """Sobol points, mirrored at random so that replicates do not share their error."""
@@ -163,3 +164,4 @@ class Update(_Assessor):
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:
         outlook.ratios = self.pilot.ratios[:, truth.step]
+        outlook.catch_ratio = outlook.ratios[:, 0]

@@ -45,6 +45,9 @@ class Outlook:
         recent = slice(max(last + 1 - _RECENT_YEARS, 0), last + 1)
         self.year, self.config, self.noise = int(data.years[last]), config, noise
         self.ratios = np.ones((len(states), 2))
+        # The noise-free draw yields its share of an advised catch, so that it is fished as hard as
+        # the median. Otherwise the ratios of later years would depend on the rule.
+        self.catch_ratio = np.ones(len(states))
         self._steps = 0
         self._m, self._later_m = (
             data.natural_mortality[last],
@@ -73,9 +76,9 @@ class Outlook:
         level = self._status_quo
         if catch is not None:
             selected = self._selectivity * self._weight
-            level, _ = dynamics.solve_f(
-                catch[:, None], self._numbers, self._selectivity, self._m, selected
-            )
+            taken = np.repeat(catch[:, None], level.shape[1], axis=1).astype(float)
+            taken[:, 0] /= self.catch_ratio
+            level, _ = dynamics.solve_f(taken, self._numbers, self._selectivity, self._m, selected)
         survivors = self._numbers * dynamics.survival(level[..., None] * self._selectivity, self._m)
         log_recruits = self._log_pool.mean(axis=1, keepdims=True)
         if self.noise is not None:

@@ -103,7 +103,7 @@ class Shortcut:
         return outlook, np.zeros(len(states), bool)
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:
-        pass
+        outlook.catch_ratio = outlook.ratios[:, 0]
 
 
 @dataclass(frozen=True)
