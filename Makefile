@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := all
-.PHONY: help all install test lint format lab figures full bench browser-test notebooks lock
+.PHONY: help all install test lint format lab figures full full-pstar bench browser-test notebooks lock
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -50,6 +50,12 @@ full: $(READY) ## run the Goto study at paper size (hours; resumes if stopped)
 	$(STORE) results goto_2022_full
 	$(BIN)/fishrisk reproduce goto_2022
 	$(STORE) figures goto_2022
+
+full-pstar: $(READY) ## run the P* study at full size (half an hour; resumes if stopped)
+	$(BIN)/fishrisk run pstar_in_the_loop -p full true
+	$(STORE) results pstar_in_the_loop
+	$(BIN)/fishrisk run pstar_in_the_loop
+	$(STORE) figures pstar_in_the_loop
 
 bench: $(READY) ## run the benchmarks
 	$(BIN)/python benchmarks/run.py

@@ -4,7 +4,8 @@
     python scripts/store.py figures NAME...    build/NAME/figures -> figures/NAME
     python scripts/store.py results NAME...    build/NAME/tables and provenance -> data/results/NAME
 
-With no NAME: the papers. NAME_full is stored as NAME.
+With no NAME: the papers. NAME_full is stored as NAME. A notebook with the parameter `full` has its
+results stored only from a run that sets it.
 """
 
 import argparse
@@ -46,10 +47,13 @@ def quiet(notebook: nbformat.NotebookNode) -> str:
     return nbformat.writes(notebook) + "\n"
 
 
-def why_not(provenance: dict) -> str:
+def why_not(provenance: dict, results: bool = False) -> str:
     if not provenance or provenance.get("incomplete"):
         return "there is no finished run"
-    if provenance["changed_parameters"]:
+    needed = ["full"] if results and "full" in provenance.get("parameters", {}) else []
+    if needed and "full" not in provenance["changed_parameters"]:
+        return "the run was not at full size (-p full true)"
+    if provenance["changed_parameters"] != needed:
         return f"the run changed {', '.join(provenance['changed_parameters'])}"
     if provenance.get("missing_inputs"):
         return f"an input was missing ({provenance['missing_inputs'][0]})"
@@ -76,7 +80,7 @@ def store_files(name: str, build: Path, part: str, destination: Path) -> None:
     folder, target = build / name, destination / name.removesuffix("_full")
     provenance = run_folder.read_provenance(folder)
     simulated = "the run used simulated example inputs" if provenance.get("simulated") else ""
-    if reason := simulated or why_not(provenance):
+    if reason := simulated or why_not(provenance, results=part == "tables/"):
         print(f"Left {destination.name}/{target.name} alone: {reason}")
         return
     files = [folder / file for file in run_folder.listed_files(folder) if file.startswith(part)]

@@ -187,6 +187,14 @@ def test_only_default_runs_on_real_inputs_reach_the_repository(tmp_path, store, 
         assert now == old
 
 
+@pytest.mark.parametrize("changed", [[], ["full"], ["full", "seed"]], ids=str)
+def test_only_the_full_size_run_of_a_study_replaces_its_results(tmp_path, store, changed):
+    about = {"parameters": {"full": "full" in changed}, "changed_parameters": changed}
+    run_folder.publish(tmp_path / "build/a", {"tables/risk.csv": b"new"}, about)
+    store.store_files("a", tmp_path / "build", "tables/", tmp_path / "res")
+    assert (tmp_path / "res/a/risk.csv").exists() == (changed == ["full"])
+
+
 def test_a_stored_notebook_does_not_depend_on_random_ids_or_timings(tmp_path, store):
     texts = set()
     for seconds in (1, 2):
