@@ -116,6 +116,14 @@ def test_identical_assessments_never_mean_no_buffer():
     assert "repeat an earlier series" in estimates.cautions(history, result)[0]
 
 
+@pytest.mark.parametrize(("factor", "has_buffer"), [(2, True), (1e9, False)])
+def test_a_sigma_or_interval_past_any_buffer_is_blank(factor, has_buffer):
+    pooled = estimates.pooled_table({"historical": fr.historical_sigma(parallel([1, factor]))})
+    row = buffer_table(pooled, 0.45).iloc[0]
+    assert np.isnan(row["low"]) and np.isfinite(row["buffer"]) == has_buffer
+    assert ("cannot set a buffer" in describe(pooled, 0.45)[0]) != has_buffer
+
+
 def test_forecast_years_bring_a_caution():
     history = parallel([1, 2]).assign(year=lambda frame: frame["year"] + 3)
     (caution,) = estimates.cautions(history, fr.historical_sigma(history))

@@ -6,13 +6,15 @@ import pandas as pd
 from fishrisk.advice.buffers import buffer, checked_p_star
 
 FEW_STOCKS = 20
+_ROUNDING = 1e-9  # the mean of identical logs can differ from them by rounding
+_LARGEST = 10  # that `buffer` takes; the interval from two assessments can reach past it
 USUAL_P_STARS = (0.45, 0.4, 0.35, 0.25)
 
 
 def buffer_table(pooled: pd.DataFrame, p_star: float) -> pd.DataFrame:
     """ABC / OFL at `p_star` and the usual values, for each row's `sigma`, `low` and `high`.
 
-    A sigma of zero or NaN is unknown and gives NaN, never "no buffer".
+    A sigma of zero is unknown and gives NaN, never "no buffer". So does one above 10.
     """
     p_stars = sorted({float(checked_p_star(p_star)), *USUAL_P_STARS}, reverse=True)
     rows = [
@@ -30,11 +32,10 @@ def describe(pooled: pd.DataFrame, p_star: float) -> list[str]:
         stocks = "one stock" if row["stocks"] == 1 else f"{row['stocks']:.0f} stocks"
         basis = f"from {stocks} (95% interval {row['low']:.2f} to {row['high']:.2f})"
         fraction = _buffer(row["sigma"], p_star)
-        follows = (
-            "The assessments do not differ, so they cannot set a buffer."
-            if np.isnan(fraction)
-            else f"At P* = {p_star:g}, the ABC would be {fraction:.1%} of the OFL."
-        )
+        follows = f"At P* = {p_star:g}, the ABC would be {fraction:.1%} of the OFL."
+        if np.isnan(fraction):
+            fault = "differ beyond belief" if row["sigma"] > _LARGEST else "do not differ"
+            follows = f"The assessments {fault}, so they cannot set a buffer."
         sentences.append(f"The {method} sigma is {row['sigma']:.3f}, {basis}. {follows}")
     if pooled["stocks"].between(2, FEW_STOCKS - 1).any():
         sentences.append(
@@ -44,5 +45,4 @@ def describe(pooled: pd.DataFrame, p_star: float) -> list[str]:
 
 
 def _buffer(sigma: float, p_star: float) -> float:
-    # The mean of identical logs can differ from them by rounding.
-    return float(buffer(sigma, p_star)) if sigma > 1e-9 else np.nan
+    return float(buffer(sigma, p_star)) if _ROUNDING < sigma <= _LARGEST else np.nan

@@ -93,7 +93,7 @@ def buffer_curves(
     for i, (name, sigma) in enumerate(sigmas.items()):
         line = style.LINES[i % len(style.LINES)]
         ax.plot(p_star, buffer(sigma, p_star), line, label=f"{name}, σ = {sigma:.2f}")
-    if band is not None and min(band) > 0 and np.isfinite(band).all():
+    if band is not None and all(0 < sigma <= 10 for sigma in band):
         edges = [buffer(sigma, p_star) for sigma in band]
         ax.fill_between(p_star, *edges, color=style.BLUE, alpha=0.18, lw=0, label=band_label)
     ax.set(xlabel="Probability of overfishing, P*", ylabel="Buffer, ABC / OFL", ylim=(0, 1.02))
