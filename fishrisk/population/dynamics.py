@@ -71,7 +71,7 @@ def spawning_output(
     `fecundity` is output per fish alive (maturity x weight, or eggs). `f_before` and `m_before`
     are the fractions of the year's F and M that come before spawning.
     """
-    if np.any(f_before) or np.any(m_before):
+    if np.count_nonzero(f_before) or np.count_nonzero(m_before):
         numbers = numbers * survival(f_before * f, m_before * m)
     return sum_over_ages(numbers * fecundity)
 

@@ -59,7 +59,7 @@ def catch_by_fleet(stock: Stock, numbers: Floats, f: Values) -> Floats:
 def ssb_at(stock: Stock, numbers: Floats, f: Values = 0.0) -> Floats:
     """The year's spawning output, which depends on `f` only if some F precedes spawning."""
     rate: Values = 0.0
-    if np.any(stock.f_before_spawning):
+    if np.count_nonzero(stock.f_before_spawning):
         rate = f_at_age(stock, f)
         if stock.pope:  # the continuous rate that kills as many
             rate = -np.log(np.maximum(1.0 - rate, 1e-300))

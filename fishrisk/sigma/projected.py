@@ -70,19 +70,38 @@ class ProjectedSigma:
             }
         )
 
+    def _squares(self, stock: str) -> tuple[Floats, int]:
+        """(start year, replicate, step) parts of each cell's sum of squares, and a cell's df."""
+        logs = self._logs(stock)
+        count, _, replicates, _ = logs.shape
+        if self.divisor == "replicates":
+            deviations = logs - logs.mean(axis=(0, 2), keepdims=True)
+            return (deviations**2).sum(axis=0), count * replicates - 1
+        return ((logs - logs.mean(axis=0)) ** 2).sum(axis=0) / replicates, count - 1
+
     @cached_property
     def cells(self) -> pd.DataFrame:
         """Each cell's `sum_squares` about its mean and its degrees of freedom `df`."""
-        frames = []
-        for stock in self.trajectories:
-            logs = self._logs(stock)
-            count, _, replicates, _ = logs.shape
-            if self.divisor == "replicates":
-                df, variance = count * replicates - 1, logs.var(axis=(0, 2), ddof=1)
-            else:
-                df, variance = count - 1, logs.var(axis=0, ddof=1).mean(axis=1)
-            frames.append(self._cells(stock, df * variance, df))
+        parts = {stock: self._squares(stock) for stock in self.trajectories}
+        frames = [self._cells(stock, each.sum(axis=1), df) for stock, (each, df) in parts.items()]
         return pd.concat(frames, ignore_index=True)
+
+    @property
+    def monte_carlo_error(self) -> float:
+        """The standard error that the finite number of replicates gives `sigma`."""
+        parts = sum(self._squares(stock)[0].sum(axis=(0, 2)) for stock in self.trajectories)
+        totals = np.asarray(parts)
+        if len(totals) < 2 or not totals.any():
+            return 0.0
+        return float(self.sigma * totals.std(ddof=1) * np.sqrt(len(totals)) / (2 * totals.sum()))
+
+    def select(self, stocks: Iterable[str]) -> "ProjectedSigma":
+        """The same estimate for some of the stocks."""
+        wanted = [stocks] if isinstance(stocks, str) else list(stocks)
+        if not wanted:
+            raise InputError("expected one or more stocks")
+        names = (limits.choice("a stock", stock, self.trajectories) for stock in wanted)
+        return replace(self, trajectories={name: self.trajectories[name] for name in names})
 
     def pooled(self, by: Sequence[str] = (), level: float = 0.95) -> pd.DataFrame:
         """Sigma for each value of `by` (any of stock, start_year, step), pooled over the rest.

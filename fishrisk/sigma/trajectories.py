@@ -1,7 +1,7 @@
 """Project every assessment of a stock from the same past years (Privitera-Johnson & Punt 2020)."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,28 +55,23 @@ def project_assessments(
     parts = _parts(stock, assessments)
     everyone = [history for areas in parts for history in areas]
     starts = _start_years(stock, everyone, start_years)
-    years = limits.whole("years", years, 1, limits.MAX_YEARS)
-    limits.choice("recruitment", recruitment, RECRUITMENT)
-    replicates = limits.whole("replicates", replicates, 2, limits.MAX_REPLICATES)
-    replicates = 1 if recruitment == "mean" else replicates
-    limits.run_size(
-        10**8, assessments=len(parts), start_years=len(starts), replicates=replicates, years=years
-    )
+    results = empty_results(len(parts), len(starts), recruitment, replicates, years)
     # One target for all: a change of policy is not a disagreement about the stock.
     targets = [history.stock.spr_target for history in everyone if history.stock.spr_target]
     if spr is None and not targets:
         raise InputError(f"{stock}: no assessment states an SPR target; give spr")
     spr = targets[-1] if spr is None else spr
 
-    results = np.zeros((2, len(parts), len(starts), replicates, years))
     for position, areas in enumerate(parts):
         for area, history in enumerate(areas):
             se = class_errors(history, everyone) if recruitment == "past_and_future" else None
             for at, year in enumerate(starts):
                 begun = history.at(year)
-                draws = Draws(seed, stock, (position, area, year), replicates)
+                draws = Draws(seed, stock, (position, area, year), results.shape[3])
                 numbers = begun.numbers if se is None else begun.numbers * draws.past(se)
-                factors = np.ones((1, 1)) if recruitment == "mean" else draws.future(begun, years)
+                factors = (
+                    np.ones((1, 1)) if recruitment == "mean" else draws.future(begun, int(years))
+                )
                 f = f_at_spr(begun, spr)
                 run = project(begun, years, f=f, numbers=numbers, recruit_factors=factors)
                 later = run.numbers[:, 1:]
@@ -86,9 +81,25 @@ def project_assessments(
     return Trajectories(names, starts, results[0], results[1])
 
 
+def empty_results(
+    assessments: int, starts: int, recruitment: str, replicates: int, years: int
+) -> Floats:
+    """Check the sizes, and give zeros by (SSB or OFL, assessment, start, replicate, step)."""
+    limits.choice("recruitment", recruitment, RECRUITMENT)
+    replicates = limits.whole("replicates", replicates, 2, limits.MAX_REPLICATES)
+    sizes = {
+        "assessments": assessments,
+        "start_years": limits.whole("the number of start years", starts, 1),
+        "replicates": 1 if recruitment == "mean" else replicates,
+        "years": limits.whole("years", years, 1, limits.MAX_YEARS),
+    }
+    limits.run_size(10**8, **sizes)
+    return np.zeros((2, *sizes.values()))
+
+
 @dataclass(frozen=True)
 class Draws:
-    """Recruitment errors of one projection. More replicates or years leave the first unchanged."""
+    """Recruitment errors of one projection. More replicates leave the first unchanged."""
 
     seed: int
     stock: str
@@ -97,11 +108,8 @@ class Draws:
 
     def normal(self, source: str, columns: int) -> Floats:
         """(replicate, column) standard normal values."""
-        streams = (
-            stream(self.seed, f"{source} of {self.stock}", *self.keys, column)
-            for column in range(columns)
-        )
-        return np.column_stack([each.standard_normal(self.replicates) for each in streams])
+        generator = stream(self.seed, f"{source} of {self.stock}", *self.keys)
+        return generator.standard_normal((self.replicates, columns))
 
     def past(self, se: Floats) -> Floats:
         """(replicate, 1, age): mean-one factors on the year classes alive at the start."""
@@ -152,7 +160,7 @@ def _mature_biomass(history: StockHistory, stock: Stock, numbers: Floats, f: flo
 
 def _parts(stock: str, assessments: Any) -> list[list[StockHistory]]:
     """Each assessment as a list of areas, oldest assessment first."""
-    listed = [] if isinstance(assessments, str | Mapping | StockHistory) else list(assessments)
+    listed = assessments if isinstance(assessments, list | tuple) else []
     parts = [list(each) if isinstance(each, list | tuple) else [each] for each in listed]
     if not all(areas and all(isinstance(a, StockHistory) for a in areas) for areas in parts):
         raise InputError(f"{stock}: expected assessments as read_ss3_history gives them")

@@ -49,6 +49,12 @@ def fishery(tables: AgeTables, year: int | None = None) -> tuple[Floats, Floats]
         then, weight_then = tables.factor("asel2", forecast), tables.factor("bodywt", forecast)
         dead = selected * _ratio(dead, then)
         dead_weight = selected * weight * _ratio(dead_weight, then * weight_then)
+    return dead, dead_weight
+
+
+def fishery_by_area(tables: AgeTables, year: int | None) -> tuple[Floats, Floats]:
+    """`fishery`, with each fleet confined to its own area."""
+    dead, dead_weight = fishery(tables, year)
     return dead * tables.fished[..., None], dead_weight * tables.fished[..., None]
 
 
@@ -56,25 +62,38 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.ones_like(part), where=whole > 0)
 
 
+def natural_mortality(tables: AgeTables) -> Floats:
+    """(group, age): M in the first forecast year where that is printed, or else in the end year."""
+    if tables.report.is_whole("Natural_Mortality"):
+        dated = re.search(r"\sFORE\s", tables.report.section("Natural_Mortality"))
+        if dated or "Biology_at_age" not in tables.report:
+            m = _printed_mortality(tables, tables.end_year + bool(dated))
+            if m is not None and m[:, -1].all():
+                return m
+    return tables.biology("m")
+
+
 def benchmark_mortality(tables: AgeTables) -> Floats | None:
-    """(group, age): M over the benchmark years, which version 3.30 prints in one of two forms."""
+    """(group, age): M over the benchmark years, where version 3.30 prints it."""
     if not tables.report.is_whole("Natural_Mortality"):
         return None
-    text = tables.report.section("Natural_Mortality")
-    place = f"{tables.report.path}, Natural_Mortality"
-    if re.search(r"\sBENCH\s", text):
-        table = tables.report.table("Natural_Mortality", "era").where("era", "bench")
-        keys = list(zip(table.integers("area"), table.integers("morph"), strict=True))
-        wanted = list(zip(tables.area, tables.morph, strict=True))
-    elif re.match(r"\s*Natural_Mortality_Bmark", text, re.IGNORECASE):
-        table = tables.report.table("Natural_Mortality", "bio_pattern")
-        keys = list(zip(table.integers("bio_pattern"), table.integers("sex"), strict=True))
-        wanted = list(zip(tables.pattern, 2 - tables.female, strict=True))
+    printed = re.search(r"\sBENCH\s|_Bmark", tables.report.section("Natural_Mortality"))
+    return _printed_mortality(tables, tables.benchmark_year) if printed else None
+
+
+def _printed_mortality(tables: AgeTables, year: int) -> Floats | None:
+    """The table has rows by year and morph, or by pattern and sex with the end year last."""
+    table = tables.report.table("Natural_Mortality", "bio_pattern")
+    if "yr" in table:
+        table = table.where("yr", str(year)).where("beg/mid", "b")
+        keys, wanted = table.integers("morph"), tables.morph
     else:
+        keys = 2 * table.integers("bio_pattern") + (table.integers("sex") == 1)
+        wanted = 2 * tables.pattern + tables.female
+    if not np.isin(wanted, keys).all() or table.age_count != tables.age_count:
         return None
-    if not set(wanted) <= set(keys) or table.age_count != tables.age_count:
-        raise InputError(f"{place}: expected benchmark values for every morph and age")
-    return table.at_age(gaps=True)[[keys.index(key) for key in wanted]]
+    which = 0 if year == tables.benchmark_year else -1
+    return table.at_age(gaps=True)[[np.flatnonzero(keys == key)[which] for key in wanted]]
 
 
 def movement(tables: AgeTables) -> Floats | None:
@@ -107,7 +126,7 @@ def spawning_time(tables: AgeTables, results: SS3Results, m: Floats) -> float:
     pattern = r"(?:Spawn_timing_in_season|spawntiming as frac\. of year):[ \t]+(\S+)"
     if stated := re.search(pattern, tables.report.text[:200_000], re.IGNORECASE):
         return float(to_numbers([stated[1]], f"{tables.report.path}, spawn timing")[0])
-    if not tables.report.version.startswith("3.3"):
+    if re.match(r"3\.[0-2]", tables.report.version) or not tables.factor_years("fecund"):
         return 0.0
 
     # Early releases of 3.30 allow a spawning month and do not print it.
@@ -166,10 +185,15 @@ def mature_weight(tables: AgeTables, results: SS3Results, fecundity: Floats) -> 
     """(group, age): kg of mature female per fish, or None if maturity is not printed."""
     if results.ssb_unit == "t":
         return fecundity
-    if tables.has_biology("mat_f_wtatage"):
-        weight = tables.biology("mat_f_wtatage")
+    if "Biology_at_age" not in tables.report:
+        return None
+    if printed := next(filter(tables.has_biology, ("mat_f_wtatage", "mat_bio")), None):
+        weight = tables.biology(printed)
+    elif all(map(tables.has_biology, ("wt_beg", "len_mat", "age_mat"))):
+        by_age = np.abs(tables.biology("age_mat"))  # -1 where maturity goes by length alone
+        weight = tables.biology("wt_beg") * tables.biology("len_mat") * by_age
     else:
-        weight = tables.biology("wt_beg") * tables.biology("len_mat") * tables.biology("age_mat")
+        return None
     weight = np.where(fecundity > 0, weight, 0.0)
     return weight if weight.any() and (weight >= 0).all() else None
 

@@ -1,6 +1,7 @@
 """Stock Synthesis's own answers, from a Report.sso of any detail or from an ss_summary.sso."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,14 +85,13 @@ def read_ss3_results(path: PathLike) -> SS3Results:
 
 
 def results_of(report: ReportText) -> SS3Results:
-    summary = re.search(r"\n\s*#_Derived_Quantities", report.text, re.IGNORECASE)
-    if summary:
-        closing = re.search(r"\n\s*#_(Extra_stdev|survey_stdev|Biomass)", report.text, re.I)
+    if (start := report.summary_start) is not None:
+        closing = re.search(r"\n[ \t]*#_(Extra_stdev|survey_stdev|Biomass)", report.text, re.I)
         if not closing:
             raise InputError(f"{report.path}: the summary is cut off in its derived quantities")
-        opening = report.text[: summary.start()].upper().find("#_PARAMETERS")
-        parameters = _labelled(report.text[opening : summary.start()], f"{report.path}, parameters")
-        text = report.text[summary.start() : closing.start()]
+        opening = report.text[:start].upper().find("#_PARAMETERS")
+        parameters = _labelled(report.text[opening:start], f"{report.path}, parameters")
+        text = report.text[start : closing.start()]
     else:
         text = report.section("DERIVED_QUANTITIES")
         parameters = _parameters(report)
@@ -154,7 +154,8 @@ def _labelled(text: str, place: str) -> pd.DataFrame:
             rows.append(words[:3])
         elif len(words) > 2 and is_number(words[1]) and is_number(words[2]):
             rows.append(words[:3])
-    return _frame(*([row[at] for row in rows] for at in range(3)), place=place)
+    labels, values, errors = ([row[at] for row in rows] for at in range(3))
+    return _frame(labels, values, errors, place)
 
 
 def _parameters(report: ReportText) -> pd.DataFrame:
@@ -202,7 +203,7 @@ def _ssb_unit(report: ReportText, parameters: pd.DataFrame) -> str:
     """Tonnes only if a mature female's output is her weight: eggs can be on a similar scale."""
     if re.search(r"Empirical_wt_at_age\S*\s+1", report.text, re.IGNORECASE):
         return UNSTATED
-    if report.is_whole("BIOLOGY"):
+    with suppress(InputError):  # without this table, the parameters tell
         table = report.table("BIOLOGY", "bin")
         weight = table.numbers("wt_len_f", "wt_f", "wt_len", "wt", gaps=True)
         output = table.numbers("fecundity", "fec", gaps=True)

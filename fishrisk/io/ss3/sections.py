@@ -5,7 +5,9 @@ Columns are found by name and rows by label, never by offset, as both move betwe
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,6 +91,10 @@ class Table:
 
 def to_numbers(words: list[str], place: str, *, gaps: bool = False) -> Floats:
     """Finite numbers; with `gaps`, NaN for Stock Synthesis's marks of a missing value."""
+    with suppress(ValueError):
+        values = np.array(words, dtype=float)
+        if np.isfinite(values).all() and "_" not in "".join(words):
+            return values
     values = np.array([_to_number(word) for word in words], dtype=float)
     for at in np.flatnonzero(~np.isfinite(values)):
         if not (gaps and words[at].lower() in _MISSING):
@@ -128,9 +134,15 @@ class ReportText:
 
     @cached_property
     def version(self) -> str:
-        """Such as "3.30.16.00", or "unknown". Nothing depends on it."""
+        """Such as "3.30.16.00", or "unknown". No layout is assumed from it."""
         match = re.search(r"V(3\.\d\d[\w.]{0,12})", self.text[:5000], re.IGNORECASE)
         return match[1] if match else "unknown"
+
+    @cached_property
+    def summary_start(self) -> int | None:
+        """Where the derived quantities begin, if the file is an ss_summary.sso."""
+        match = re.search(r"\n[ \t]*#_Derived_Quantities", self.text, re.IGNORECASE)
+        return match.start() if match else None
 
     @property
     def name(self) -> str:
@@ -148,6 +160,10 @@ class ReportText:
 
     def section(self, name: str) -> str:
         """The text of a section, heading included."""
+        if name not in self and self.summary_start is not None:
+            raise InputError(
+                f"{self.path}: this is an ss_summary.sso, which has no {name}; give the Report.sso"
+            )
         if self._last is None:
             raise InputError(f"{self.path}: not a Stock Synthesis Report.sso (it has no {name})")
         if name not in self:
@@ -172,19 +188,26 @@ class ReportText:
         for line in lines:
             row = line.split()
             if not row[0].isdigit():
-                if len(row) == len(columns) and is_number(row[-1]):
+                header_again = row[0].lower() == columns[0]
+                if len(row) == len(columns) and is_number(row[-1]) and not header_again:
                     raise InputError(f"{place}: expected a number to start {shown(line)}")
                 after_text = bool(rows)
-            elif len(row) == len(columns):
-                rows.append(row)
-                after_text = False
-            elif after_text:
+            elif after_text and len(row) != len(rows[-1]):
                 break
             else:
-                raise InputError(
-                    f"{place}: expected {len(columns)} values in the row {shown(line)}; "
-                    f"got {len(row)}"
-                )
+                rows.append(row)
+                after_text = False
+        # Versions differ in their last columns, sometimes without changing the header. That shows
+        # in several rows at once, and damage in one. Ages count from the end, so must all be there.
+        widths = Counter(map(len, rows))
+        for row in rows:
+            if len(row) != len(columns):
+                if "0" in columns or widths[len(row)] < 2 or abs(len(row) - len(columns)) > 2:
+                    raise InputError(
+                        f"{place}: expected {len(columns)} values in the row "
+                        f"{shown(' '.join(row))}; got {len(row)}"
+                    )
+                row.extend(["missing"] * (len(columns) - len(row)))
         return Table(place, columns, rows)
 
     def lines(self, name: str) -> Iterator[str]:

@@ -115,7 +115,7 @@ class _Judge(NamedTuple):
             ratio = (
                 catch_at(candidate, alive, f) / ssb_at(candidate, alive, f) / basis.yield_per_ssb
             )
-            yield_error = np.nan_to_num(abs(ratio - 1))
+            yield_error = float(np.nan_to_num(abs(ratio - 1)))
             if yield_error >= best.error:
                 continue
             if not len(self.ofl):

@@ -87,10 +87,13 @@ def stock_of(tables: AgeTables, results: SS3Results) -> Stock:
     year, first = tables.end_year + 1, biology.recruit_age(tables)
     has_forecast = year <= tables.years[-1] and tables.numbers[tables.at(year)].any()
     start = year if has_forecast else year - 1
-    m = tables.biology("m")
+    m = biology.natural_mortality(tables)
     time = biology.spawning_time(tables, results, m)
     fecundity = tables.fecundity(year) * biology.female_share(tables, results, m, time)
-    selectivity, selected_weight = biology.fishery(tables, None if has_forecast else start)
+    # The forecast's selectivity is printed for its first year, or for its last if it varies.
+    varies = max(tables.factor_years("dead_nums"), default=start) > start
+    dated = start if varies or not has_forecast else None
+    selectivity, selected_weight = biology.fishery_by_area(tables, dated)
     moves = biology.movement(tables)
     fleet_f = tables.fleet_f[tables.at(start)]
     recruits = tables.numbers[tables.numbers[:, :, first].any(axis=1)][-1, :, first]
@@ -134,7 +137,7 @@ def stock_of(tables: AgeTables, results: SS3Results) -> Stock:
 def _benchmark(stock: Stock, tables: AgeTables) -> dict[str, Floats]:
     """The biology and selectivity of the benchmark years, where they are not the forecast's."""
     year, first = tables.benchmark_year, stock.first_age
-    selectivity, selected_weight = biology.fishery(tables, year)
+    selectivity, selected_weight = biology.fishery_by_area(tables, year)
     fields = {
         "selectivity": selectivity[..., first:],
         "selected_weight": selected_weight[..., first:],

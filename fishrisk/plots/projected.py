@@ -1,0 +1,145 @@
+"""Figures of projected trajectories and of the sigma among them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fishrisk.plots import style
+from fishrisk.sigma.projected import ProjectedSigma
+from fishrisk.sigma.trajectories import Trajectories
+
+_NAMES = {"ssb": "spawning biomass", "ofl": "OFL"}
+
+
+def _look(position: int) -> dict[str, Any]:
+    return {
+        "color": style.PALETTE[position % len(style.PALETTE)],
+        "linestyle": style.LINES[position % len(style.LINES)],
+    }
+
+
+def _grid(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    options = {"sharex": True, "sharey": True, "squeeze": False} | options
+    return style.subplots(rows, columns, width=style.PAGE, **options)
+
+
+def _finish(fig: Figure, axes: np.ndarray, x_label: str) -> Figure:
+    """Start each y axis at zero, and give the figure one legend."""
+    entries: dict[str, Any] = {}
+    for ax in axes.flat:
+        ax.set_ylim(
+            0, max(each.dataLim.y1 for each in ax.get_shared_y_axes().get_siblings(ax)) * 1.05
+        )
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    for ax in axes[-1]:
+        ax.set_xlabel(x_label)
+    fig.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 5))
+    return fig
+
+
+def _draw_paths(ax: Axes, paths: Trajectories, quantity: str, start: int, shade: float) -> None:
+    for position, name in enumerate(paths.assessments):
+        values = getattr(paths, quantity)[position, start]
+        years = paths.start_years[start] + 1 + np.arange(values.shape[1])
+        low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
+        look = _look(position)
+        if len(values) > 1:
+            ax.fill_between(years, low, high, color=look["color"], alpha=shade, linewidth=0)
+        ax.plot(years, median, label=name.replace("_", " "), **look)
+
+
+def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label: str) -> Figure:
+    """Each assessment's median and 90% range: a row for each of `rows`, a column for each start."""
+    starts = next(iter(rows.values())).start_years
+    fig, axes = _grid(len(rows), len(starts), sharex="col")
+    for line, (title, paths) in zip(axes, rows.items(), strict=True):
+        line[0].set_ylabel(label)
+        for start, ax in enumerate(line):
+            _draw_paths(ax, paths, quantity, start, 0.15)
+            ax.set_title(f"{title}, from {starts[start]}", size=7.5)
+    return _finish(fig, axes, "Year")
+
+
+def trajectories_together(
+    columns: Mapping[str, Mapping[str, Trajectories]], quantity: str
+) -> Figure:
+    """All start years in one panel. `columns` maps each y label to its rows, by title."""
+    count = len(next(iter(columns.values())))
+    fig, axes = _grid(count, len(columns), height=1.9 * count, sharey="col")
+    for line, (label, rows) in zip(axes.T, columns.items(), strict=True):
+        for ax, (title, paths) in zip(line, rows.items(), strict=True):
+            for start in range(len(paths.start_years)):
+                _draw_paths(ax, paths, quantity, start, 0.06)
+            ax.set(title=title, ylabel=label)
+    return _finish(fig, axes, "Year")
+
+
+def _draw_by_start(ax: Axes, table: pd.DataFrame, bands: bool) -> None:
+    for position, (year, part) in enumerate(table.groupby("start_year")):
+        look = _look(position)
+        if bands:
+            ax.fill_between("step", "low", "high", data=part, color=look["color"], alpha=0.2, lw=0)
+        ax.plot(part["step"], part["sigma"], label=f"From {year}", linewidth=0.9, **look)
+
+
+def sigma_by_step(
+    rows: Mapping[str, ProjectedSigma], others: Mapping[str, ProjectedSigma], other_label: str
+) -> Figure:
+    """Sigma against years projected, by start year and pooled, for SSB (left) and OFL (right).
+
+    `others` adds a second pooled line to the rows that it names. Random recruitment gets the
+    chi-square interval.
+    """
+    fig, axes = _grid(len(rows), 2, height=1.9 * len(rows))
+    for line, (title, result) in zip(axes, rows.items(), strict=True):
+        line[0].set_ylabel("σ (log scale)")
+        for ax, quantity in zip(line, _NAMES, strict=True):
+            own = result.of(quantity)
+            _draw_by_start(ax, own.pooled(["start_year", "step"]), own.monte_carlo_error > 0)
+            ax.plot("step", "sigma", data=own.pooled("step"), color=style.BLACK, label="Pooled")
+            if title in others:
+                other = others[title].of(quantity).pooled("step")
+                ax.plot("step", "sigma", "o", data=other, color=style.GREY, ms=2, label=other_label)
+            ax.set_title(f"{title}: {_NAMES[quantity]}")
+    return _finish(fig, axes, "Years projected")
+
+
+def sigma_within(result: ProjectedSigma) -> Figure:
+    """Sigma among replicates against years projected: a row for each assessment."""
+    by = ["assessment", "start_year", "step"]
+    tables = {quantity: result.of(quantity).within(by) for quantity in _NAMES}
+    names = tables["ofl"]["assessment"].unique()
+    fig, axes = _grid(len(names), 2, height=1.8 * len(names))
+    for line, name in zip(axes, names, strict=True):
+        line[0].set_ylabel("σ within (log scale)")
+        for ax, (quantity, table) in zip(line, tables.items(), strict=True):
+            _draw_by_start(ax, table[table["assessment"] == name], bands=True)
+            ax.set_title(f"{name.replace('_', ' ')}: {_NAMES[quantity]}", wrap=True)
+    return _finish(fig, axes, "Years projected")
+
+
+def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, str]) -> Figure:
+    """Sigma against start year, and its pooled value: a panel for each stock, and one for all."""
+    stocks = list(next(iter(results.values())).trajectories)
+    panels = {titles.get(stock, stock): [stock] for stock in stocks} | {"all stocks": stocks}
+    rows = -(-len(panels) // 4)
+    fig, axes = _grid(rows, 4, height=1.9 * rows + 0.4)
+    for ax, (title, chosen) in zip(axes.flat, panels.items(), strict=False):
+        for position, (label, result) in enumerate(results.items()):
+            part, colour = result.select(chosen), style.PALETTE[position]
+            table, marker = part.pooled("start_year"), style.MARKERS[position]
+            ax.plot("start_year", "sigma", marker, data=table, color=colour, ms=2.5, label=label)
+            ax.axhline(part.sigma, color=colour, ls="--", lw=0.8, label=f"{label}, pooled")
+        ax.set_title(title, size=7.5)
+    for ax in axes.flat[len(panels) :]:
+        ax.set_axis_off()
+    for ax in axes[:, 0]:
+        ax.set_ylabel("σ of the OFL (log scale)")
+    return _finish(fig, axes, "Start year")
