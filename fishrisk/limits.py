@@ -19,6 +19,7 @@ MAX_NESTING = 50
 MAX_AGES = 500
 MAX_YEARS = 2_000
 MAX_FLEETS = 200
+MAX_ASSESSMENT_SIZE = 1_000_000  # years x ages x ages, which sets a fit's memory
 MAX_REPLICATES = 1_000_000
 MAX_RUN_VALUES = 500_000_000  # numbers held at once: 4 GB
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fishrisk.assessment.configure import DEFAULT
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import last_catch_year
 from fishrisk.assessment.residuals import residual_summary
@@ -16,8 +17,13 @@ _SD_OF = {"logSdLogFsta": "F", "logSdLogN": "N", "logSdLogObs": "an observation"
 
 
 def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = None) -> list[str]:
-    """Signs that the fit is poorly determined or does not describe the data; none if all is well."""
+    """Signs that the fit is poorly determined, or does not describe the data."""
     found = []
+    if fit.config.source == DEFAULT:
+        found.append(
+            "The default configuration is a first look. One made for the stock can give quite "
+            "different estimates and catches."
+        )
     year = last_catch_year(fit)
     last = fit.summary.loc[year]
     if not last["ssb_log_se"] < _VAGUE_LOG_SE:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from fishrisk import limits
 from fishrisk.arrays import Flags, Ints
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData, Fleet
 from fishrisk.errors import InputError
+
+DEFAULT = "the default configuration"
+_MOST_FREE_AGES = 30  # 435 correlations
 
 
 def default_config(data: AssessmentData) -> Config:
@@ -41,17 +45,38 @@ def default_config(data: AssessmentData) -> Config:
         scaled_years=np.arange(0),
         catch_scale=np.empty((0, len(ages)), dtype=np.int64),
         fbar_ages=_main_ages(data),
+        source=DEFAULT,
     )
 
 
 def check_config(data: AssessmentData, config: Config) -> None:
     """Raise InputError unless every observation has its parameters, and every parameter a use."""
+    ages = len(data.ages)
+    limits.run_size(limits.MAX_ASSESSMENT_SIZE, years=len(data.years), pairs_of_ages=ages**2)
     try:
         _check_shapes(data, config)
         _check_fleets(data, config)
         _check_keys(data, config)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
+
+
+def first_year_gap(data: AssessmentData) -> str:
+    """A likely cause of a failed fit, or "". The first year's numbers have no prior, so the two
+    oldest, which merge or die, must be observed then."""
+    seen = {
+        age
+        for fleet in data.fleets
+        if len(fleet.ages) and data.years[0] in fleet.years
+        for age in fleet.ages[fleet.values[0] > 0]
+    }
+    unseen = [age for age in data.ages[-2:] if age not in seen]
+    if not unseen:
+        return ""
+    return (
+        f"Nothing observes age {unseen[-1]} in {data.years[0]}, the first year: start the data "
+        "in a year when it was caught, or use a younger plus group."
+    )
 
 
 def _columns(fleet: Fleet, ages: Ints) -> Flags:
@@ -128,6 +153,10 @@ def _check_fleets(data: AssessmentData, config: Config) -> None:
             )
         if biomass and config.observation_correlation[i] != "ID":
             raise InputError(f"obsCorStruct must be ID for {name}, which is a biomass index")
+        if config.observation_correlation[i] == "US" and len(fleet.ages) > _MOST_FREE_AGES:
+            raise InputError(
+                f"obsCorStruct US is limited to {_MOST_FREE_AGES} ages; {name} has more"
+            )
         if i in config.plus_group_fleets and not biomass and fleet.ages[-1] < config.max_age:
             raise InputError(
                 f"maxAgePlusGroup = 1 is not supported for {name}, whose last age "

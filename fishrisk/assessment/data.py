@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
@@ -54,6 +55,21 @@ class AssessmentData:
     def columns(self, fleet: Fleet) -> Ints:
         """The age index of each of a fleet's columns; a biomass index counts as the first age."""
         return np.zeros(1, np.int64) if fleet.kind == "biomass" else fleet.ages - self.ages[0]
+
+    def coverage(self) -> pd.DataFrame:
+        """A row per fleet: its kind, years and ages, and how many values it has and lacks."""
+        return pd.DataFrame(
+            {
+                "fleet": number,
+                "name": fleet.name,
+                "kind": fleet.kind,
+                "years": f"{fleet.years[0]}–{fleet.years[-1]}" if len(fleet.years) else "",
+                "ages": f"{fleet.ages[0]}–{fleet.ages[-1]}" if len(fleet.ages) else "",
+                "observed": int((fleet.values > 0).sum()),
+                "missing": int(np.isnan(fleet.values).sum()),
+            }
+            for number, fleet in enumerate(self.fleets, start=1)
+        )
 
     def peel(self, years: int) -> "AssessmentData":
         """The data as they stood `years` ago: each fleet loses its own last years."""

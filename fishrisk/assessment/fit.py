@@ -9,18 +9,19 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.assessment.config import Config
-from fishrisk.assessment.configure import check_config, default_config
+from fishrisk.assessment.configure import check_config, default_config, first_year_gap
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, differentiate, invert_hessian, minimise
 from fishrisk.assessment.quantities import numbers_and_f, summarise
-from fishrisk.assessment.start import cold_start, warm_start
+from fishrisk.assessment.start import cold_start, rough_curvature, warm_start
 from fishrisk.assessment.uncertainty import Uncertainty
 from fishrisk.errors import InputError
 
 _COLD_TOLERANCE, _WARM_TOLERANCE = 1e-8, 1e-3
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS = 5
+_FLAT_SE, _SMALL_LOG_SD = 2.0, -2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +71,7 @@ class Fit:
         """
         nudge = 1e-5 * np.eye(self.states.shape[1])[:, None]
         above, below = (summarise(self.states + d, self.data, self.config) for d in (nudge, -nudge))
-        columns = {}
+        columns: dict[object, pd.Series] = {}
         for name, value in self.estimates.items():
             slope = (above[str(name)] - below[str(name)]) / 2e-5
             variance = np.einsum("iy,yij,jy->y", slope, self.uncertainty.state_covariance, slope)
@@ -126,11 +127,32 @@ def assess(
         return assess(data, config)
     if not np.isfinite(nll):
         raise InputError(
-            "the data do not determine the stock's numbers and F: check that the catch covers "
-            "every fished age, and that the surveys overlap it"
+            "the data do not determine the stock's numbers and F. "
+            + (
+                first_year_gap(data)
+                or "Check that the catch covers every fished age, and that the surveys overlap it."
+            )
         )
+    if start is None and converged and (second := _off_the_plateau(model, at)):
+        other_nll, other_converged = _search(model, second, tolerance)
+        if other_converged and other_nll < nll - 10 * _NEAR_ENOUGH:
+            at, nll = second, other_nll
     labels = model.parameters.labels
     return Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
+
+
+def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:
+    """A second start, if an sd or correlation has run off to where the likelihood is flat.
+
+    The gradient vanishes there whether or not a better fit lies further in.
+    """
+    names = np.array([name for name, _ in model.parameters.labels])
+    stranded = (np.diag(at.curvature[0]) > _FLAT_SE**2) & (names != "logFpar")
+    if not stranded.any():
+        return None
+    inside = np.where(np.char.startswith(names, "logSd"), _SMALL_LOG_SD, model.parameters.start)
+    values = np.where(stranded, inside, at.values)
+    return Estimates(values, rough_curvature(model)[None], at.states.copy())
 
 
 def _search(model: Model, at: Estimates, tolerance: float) -> tuple[float, bool]:

@@ -38,7 +38,7 @@ class Forecast:
     @property
     def summary(self) -> pd.DataFrame:
         """By year: each quantity's median, and its 95% range as `_low` and `_high`."""
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name, values in self.draws.items():
             low, high = np.quantile(values, [0.025, 0.975], axis=1)
             columns |= {name: _median(values), f"{name}_low": low, f"{name}_high": high}
@@ -88,7 +88,8 @@ def forecast(
     years = np.arange(base, limits.whole("last_year", last_year, earliest, base + _LONGEST + 1) + 1)
     draws = 1 if deterministic else limits.whole("draws", draws, 2, limits.MAX_REPLICATES)
     limits.run_size(draws=draws, years=len(years), ages=len(fit.data.ages))
-    future = _Future(fit, draws, None if deterministic else seed, average_years, recruitment_years)
+    noise = None if deterministic else limits.whole("seed", seed)
+    future = _Future(fit, draws, noise, average_years, recruitment_years)
     future.sam_mortality = sam_mortality
 
     numbers, own_f = numbers_and_f(future.first_states(), fit.config)
@@ -109,7 +110,27 @@ def last_catch_year(fit: Fit) -> int:
     return int(catch.years[(catch.values > 0).any(axis=1)][-1])
 
 
-def year_span(name: str, years: Years, first: int, last: int) -> tuple[int, int]:
+def forecast_assumptions(fit: Fit, average_years: Years, recruitment_years: Years) -> str:
+    """The years that a forecast draws on, as a sentence."""
+    averaged, (start, end) = _periods(fit, average_years, recruitment_years)
+    recruits = fit.estimates.loc[start:end, "recruits"]
+    return (
+        "Selectivity, weights, maturity and natural mortality are the means of {}–{}. ".format(
+            *averaged
+        )
+        + f"Recruits are drawn from those of {start}–{end} (mean {recruits.mean():,.0f} thousand)."
+    )
+
+
+def _periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, int], ...]:
+    catch_years = int(fit.data.fleets[0].years[0]), last_catch_year(fit)
+    return (
+        _span("average_years", averaged, *catch_years),
+        _span("recruitment_years", recruited, *fit.data.years[[0, -1]].tolist()),
+    )
+
+
+def _span(name: str, years: Years, first: int, last: int) -> tuple[int, int]:
     """The first and last of `years`, which is either those two or a count back from `last`."""
     if not isinstance(years, list | tuple):
         return max(last + 1 - limits.whole(name, years, 1, 999), first), last
@@ -149,8 +170,7 @@ class _Future:
     ) -> None:
         self.fit, self.draws, self.seed = fit, draws, seed
         first, self.base = fit.data.years[[0, -1]].tolist()
-        catch_years = int(fit.data.fleets[0].years[0]), last_catch_year(fit)
-        start, end = year_span("average_years", averaged, *catch_years)
+        (start, end), (first_recruits, last_recruits) = _periods(fit, averaged, recruited)
         recent = slice(start - first, end - first + 1)
         tables = {name: pd.DataFrame(table) for name, table in fit.data.tables().items()}
         self.mean = {name: table[recent].mean().to_numpy() for name, table in tables.items()}
@@ -162,8 +182,7 @@ class _Future:
         }
         f = fit.f.to_numpy()[recent].mean(axis=0)
         self.selectivity = f / fbar(f, fit.config)
-        start, end = year_span("recruitment_years", recruited, first, self.base)
-        self.recruits = fit.numbers.to_numpy()[start - first : end - first + 1, 0]
+        self.recruits = fit.numbers.loc[first_recruits:last_recruits].to_numpy()[:, 0]
         keys = [fit.labels.index(("logSdLogN", key)) for key in fit.config.n_sd[1:].tolist()]
         self.survival_sd = np.exp(fit.values[keys])
 
@@ -216,7 +235,8 @@ class _Future:
 
         def surplus(trial: float) -> float:
             f = trial * pattern
-            return _median(self.outcome(year + 1, self.step(year, numbers, f), f)["ssb"]) - value
+            ssb = self.outcome(year + 1, self.step(year, numbers, f), f)["ssb"]
+            return float(_median(ssb)) - value
 
         if kind == "catch":
             known = self.biology(year)

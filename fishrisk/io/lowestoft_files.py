@@ -94,6 +94,10 @@ def _survey(file: "_Lines") -> Fleet:
     ages = np.arange(0) if biomass else file.span("age", 0, limits.MAX_AGES)
     what = "effort, then " + ("biomass" if biomass else f"ages {ages[0]}-{ages[-1]}")
     table, _ = file.block(len(years), 1 + max(len(ages), 1), what, spare=True)
+    if len(years) > 1 and (table[:, 0] == years).all():
+        raise file.error(
+            f"expected {what}, found rows that begin with the year; use an effort of 1"
+        )
     table[~(table > 0)] = np.nan
     with np.errstate(over="ignore", under="ignore"):
         values = table[:, 1:] / table[:, :1]
@@ -126,7 +130,9 @@ class _Lines:
         rows = (self.split(line) for _, line in self.lines[1:])
         marks = decimal_evidence(text for row in rows if all(map(_is_value, row)) for text in row)
         self.decimal = decimal or next(iter(marks), ".")
-        self.settled = bool(decimal or marks)
+        # The format's own mark is the point, except where semicolons show another locale.
+        semicolons = any(re.search(r"\d *; *\d", line) for _, line in self.lines[1:])
+        self.doubtful = "" if decimal or marks else ",." if semicolons else ","
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {problem}")
@@ -215,9 +221,9 @@ class _Lines:
         return array[:, :width], np.array(lines)
 
     def _value(self, text: str) -> float:
-        if not self.settled and "," in text and is_ambiguous(text):
+        if any(mark in text for mark in self.doubtful) and is_ambiguous(text):
             raise self.error(
-                f"{text!r} is ambiguous: the comma may mark decimals or thousands. "
+                f"{text!r} is ambiguous: its mark may be for decimals or thousands. "
                 'Give decimal="," or decimal=".".'
             )
         value = parse_number(text, self.decimal)

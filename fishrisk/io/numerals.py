@@ -7,6 +7,7 @@ from collections.abc import Iterable
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", "."})
 
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

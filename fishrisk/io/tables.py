@@ -265,7 +265,7 @@ def _rectangle(
     """Rows as wide as the header. One that may have lost or gained a separator is refused."""
     width = len(columns)
     named = max(i for i, name in enumerate(["-", *columns]) if name)
-    rows = [row for row in rows if not (str(row[1][0]).startswith("#") and _is_note(row, width))]
+    rows = [row for row in rows if not _is_comment(row[1])]
     if not rows:
         raise InputError(f"{source}: expected rows of data below the header")
     limits.run_size(limits.MAX_CELLS, rows=len(rows), **{f"columns in {source}": width})
@@ -283,10 +283,7 @@ def _rectangle(
     return rows
 
 
-def _is_note(row: Row, width: int) -> bool:
-    """A comment, and not the data of a stock called "#1"."""
-    return (
-        len(row[1]) != width
-        or _filled(row[1]) == 1
-        or re.match(r"#+(\s|$)", str(row[1][0])) is not None
-    )
+def _is_comment(cells: list[Cell]) -> bool:
+    """Not the data of a stock called "#1", nor a row that begins with an error such as #N/A."""
+    first = str(cells[0])
+    return bool(re.match(r"#+(\s|$)", first) or (re.match(r"#\D", first) and _filled(cells) == 1))

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def as_path(path: PathLike) -> Path:
@@ -77,8 +78,13 @@ def decode(raw: bytes, source: str, *, encoding: str | None = None, warn: bool =
     except UnicodeError as error:
         if chosen:
             raise InputError(f"{source}: not valid {chosen} text ({error})") from None
-        text = raw.decode("cp1252", errors="replace")
-        if warn and b"\0" not in raw:
+        if b"\0" in raw:
+            raise InputError(f"{source}: expected text, found binary data") from None
+        # Byte by byte, so that a name is the same in the UTF-8 and legacy parts of one file.
+        text = raw.decode("utf-8", errors="surrogateescape")
+        for escape, letter in _WINDOWS_1252.items():  # far quicker than str.translate
+            text = text.replace(escape, letter)
+        if warn:
             warnings.warn(
                 f"{source} is not UTF-8 and was read as Windows-1252. If names look wrong, "
                 "save it as UTF-8 or give its encoding.",
