@@ -32,7 +32,7 @@ RUNNING = {"mse.chunks", "mse.workers", "mse.digest", "assessment.kernels.compil
 OUTPUT_LIBRARIES = {"matplotlib", "seaborn", "IPython", "ipywidgets", "tqdm"}
 FILE_AND_SCREEN_CALLS = {
     *("print", "open", "read_text", "read_bytes", "write_text", "write_bytes", "read_csv"),
-    *("to_csv", "read_excel", "loadtxt", "load", "save", "savez"),
+    *("to_csv", "read_excel", "loadtxt", "fromfile", "save", "savez"),
 }
 
 
