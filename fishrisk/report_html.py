@@ -27,6 +27,7 @@ tbody tr:nth-child(even) { background: #f5f5f5; }
 code, pre { font-size: 0.88em; }
 pre, .table, math[display=block] { overflow-x: auto; }
 math[display=block] { margin: 1rem 0; padding: 0.2rem 0; }
+mover:has(> .bar) { border-top: 1px solid; padding-top: 0.1em; }
 .answer { background: #eef6fb; }
 .notice, .simulated { background: #fdf6e6; }
 footer { font-size: 0.85rem; color: #444; }
@@ -93,9 +94,11 @@ def _markdown(source: str) -> str:
 
 def _formula(latex: str, block: bool) -> str:
     try:
-        return mathml(latex.strip(), display="block" if block else "inline")
+        markup = mathml(latex.strip(), display="block" if block else "inline")
     except Exception:  # the converter's errors share no base class; the source is still legible
         return f"<code>{escape(latex)}</code>"
+    # Without a mathematical font the bar does not stretch, and a mean log reads as a log mean.
+    return re.sub(r"<mo[^>]*>&#x02015;</mo></mover>", '<mspace class="bar"/></mover>', markup)
 
 
 def _output(output: NotebookNode) -> str:
