@@ -72,7 +72,7 @@ class Explorer:
                     "assumed; recruitment_sigma sets it."
                 )
         self.recruitment_sigma = recruitment_sigma
-        self._limits, self._future = (lru_cache(8)(f) for f in (self._specify, self._simulate))
+        self._limits, self._future = lru_cache(8)(self._specify), lru_cache(8)(self._simulate)
 
     def limits(self, at: Settings) -> Specifications:
         """The same object for as long as the settings that matter to it stay the same."""
@@ -131,12 +131,14 @@ class Explorer:
             f"{self.stock.name}, {first['year']}: the OFL is {amount(first['ofl'])} t. At P* "
             f"{at.p_star:g} and sigma {at.sigma:.3g} ({first['sigma']:.3g} at an assessment age of "
             f"{at.age}), the ABC is {amount(first['abc'])} t, {first['buffer']:.1%} of it{cut}. "
-            f"With an implementation CV of {at.implementation_cv:g} and a bias of {signed(at.bias)}, "
-            f"the chance that the catch exceeds the true OFL is {self.overfishing(at):.0%}."
+            f"With an implementation CV of {at.implementation_cv:g} and a bias of "
+            f"{signed(at.bias)}, the chance that the catch exceeds the true OFL is "
+            f"{self.overfishing(at):.0%}."
         )
 
     def about_future(self, at: Settings) -> str:
         row, unit = self.performance(at).iloc[-1], self.stock.ssb_unit
+        unit = unit if unit == "t" else f"({unit})"
         capped = f" The catch fell short in {row['capped_catches']:,} replicate-years."
         return (
             f"A hockey stick with Ftarget {at.f_target:.3g} and Btrigger {amount(at.b_trigger)} "

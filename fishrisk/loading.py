@@ -80,7 +80,7 @@ def load_sigma(
         found = historical_sigma(history)
     origin = (
         f"Sigma starts at {found.sigma:.3f}, from the repeated assessments of "
-        f"{len(found.by_stock)} stock(s) that were given."
+        f"{len(found.by_stock)} stock(s) given; estimate_sigma says how uncertain that is."
     )
     said = dict.fromkeys(str(warning.message) for warning in caught)
     return found.sigma, [origin, *said, *unit_warning(suspect_units(history), found)]

@@ -25,7 +25,7 @@ class Sliders(widgets.VBox):
         ranges = {
             "sigma": ("Sigma", 0.05, 2.0, 0.01),
             "p_star": ("P*", 0.01, 0.5, 0.01),
-            "age": ("Assessment age (years)", 0, 15, 1),
+            "age": ("Assessment age", 0, 15, 1),
             "implementation_cv": ("Implementation CV", 0.0, 1.0, 0.01),
             "f_target": ("Ftarget", *_from_zero(2.5 * max(levels.f_limit, levels.f_target))),
             "b_trigger": ("Btrigger", *_from_zero(1.2 * levels.trigger_axis()[-1])),
@@ -36,9 +36,10 @@ class Sliders(widgets.VBox):
         self.pictures = [widgets.Image(layout={"max_width": "900px"}) for _ in self.texts]
         self.status = widgets.HTML()
         self._drawn: list[object] = [None, None]
-        controls = widgets.Box(list(self.sliders.values()), layout={"flex_flow": "row wrap"})
-        views = (part for pair in zip(self.texts, self.pictures, strict=True) for part in pair)
-        super().__init__([controls, self.status, *views])
+        every, parts = list(self.sliders.values()), []
+        for group, *view in zip((every[:3], every[3:]), self.texts, self.pictures, strict=True):
+            parts += [widgets.Box(group, layout={"flex_flow": "row wrap"}), *view]
+        super().__init__([*parts, self.status])
         for slider in self.sliders.values():
             slider.observe(self.redraw, "value")
         self.redraw()
@@ -93,6 +94,6 @@ def _slider(value: float, label: str, low: float, high: float, step: float) -> w
         description=label,
         readout_format=f",.{max(-math.floor(math.log10(step) + 1e-9), 0)}f",
         continuous_update=False,
-        style={"description_width": "150px"},
+        style={"description_width": "130px"},
         layout={"width": "440px"},
     )

@@ -39,7 +39,7 @@ def choose_procedures(
     """
     rules = list(rules) if isinstance(rules, list | tuple) else [rules]
     limits.whole("the number of rules", len(rules), 1, MAX_RULES)
-    defaults = {
+    defaults: dict[Any, dict[str, float]] = {
         HockeyStick: {
             "f_target": levels.f_target,
             "b_trigger": levels.b_trigger,
@@ -58,7 +58,7 @@ def choose_procedures(
             own = {key: settings.pop(key) for key in _CIRCUMSTANCES if key in settings}
             if isinstance(maker, type) and maker in defaults:
                 for key in settings:
-                    known = [field.name for field in fields(maker)]
+                    known = inspect.signature(maker).parameters
                     limits.choice("each setting", key, ["rule", "name", *known, *_CIRCUMSTANCES])
                     limits.number(key, settings[key])
                 rule = maker(**defaults[maker] | settings)

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -158,7 +159,8 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
         rows = rows.sort_values("bias").replace(np.inf, np.nan)
         colour = style.PALETTE[order % len(style.PALETTE)]
         marker = style.MARKERS[(order + order // len(style.PALETTE)) % len(style.MARKERS)]
-        look = {"color": colour, "marker": marker, "ms": 5}
+        # Earlier marks are larger, so that rules with the same outcome both show.
+        look: dict[str, Any] = {"color": colour, "marker": marker, "ms": max(8.5 * 0.8**order, 4.5)}
         catch, error = rows["catch"] / scale, 2 * rows["catch_se"] / scale
         for ax, x in ((left, "risk_pct"), (right, "icv_pct")):
             ax.errorbar(rows[x], catch, error, 2 * rows[f"{x}_se"], ls="", c=colour, lw=0.6)

@@ -1,5 +1,7 @@
 """The heat map of a grid of hockey-stick rules."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
@@ -12,9 +14,23 @@ from fishrisk.plots import style
 from fishrisk.plots.closed_loop import scaled_unit
 
 _MAX_TICKS = 8
-_DOT = {"ls": "", "marker": "o", "ms": 2.6, "mfc": "white", "mec": style.BLACK, "mew": 0.5}
-_CROSS = {"ls": "", "marker": "X", "ms": 6.5, "mfc": style.BLACK, "mec": "white", "mew": 0.5}
-_BOX = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
+_DOT: dict[str, Any] = {
+    "ls": "",
+    "marker": "o",
+    "ms": 2.6,
+    "mfc": "white",
+    "mec": style.BLACK,
+    "mew": 0.5,
+}
+_CROSS: dict[str, Any] = {
+    "ls": "",
+    "marker": "X",
+    "ms": 6.5,
+    "mfc": style.BLACK,
+    "mec": "white",
+    "mew": 0.5,
+}
+_BOX: dict[str, Any] = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
 
 
 def heat_map(
