@@ -175,6 +175,19 @@ def test_workers_and_resuming_change_nothing(example, tmp_path):
     assert seen[:3] == [(1, 2), (2, 2), (0, 2)]  # and another bias reuses nothing
 
 
+def test_a_cluster_changes_nothing(example, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    procedures = [fr.Procedure(lambda status: status.catch_at(0.2))]
+    (plain,) = fr.ClosedLoop(example).run(procedures, "update")
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, **options, local_directory=tmp_path
+    ) as cluster:
+        loop = fr.ClosedLoop(example, scheduler=cluster.scheduler_address)
+        (remote,) = loop.run(procedures, "update")
+    pd.testing.assert_frame_equal(plain.to_frame(), remote.to_frame(), check_exact=True)
+
+
 def test_a_failed_fit_keeps_the_last_advice(example, monkeypatch):
     years = len(example.fit.states) + 2
 

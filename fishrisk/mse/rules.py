@@ -98,7 +98,9 @@ class PStar(Rule):
 
     def __post_init__(self) -> None:
         limits.number("f_limit", self.f_limit, 0, _MAX_F, strict=True)
-        self.buffer(1)
+        for name in ("p_star", "sigma", "growth"):
+            limits.number(name, getattr(self, name))
+        self.buffer(1)  # checks their ranges
 
     def buffer(self, age: int) -> float:
         return float(buffer(aged_sigma(self.sigma, age, self.growth), self.p_star))
