@@ -29,7 +29,6 @@ def condition(
     recruitment_years: int = 20,
     biology_years: int = 10,
     selectivity_years: int = 5,
-    shared_selectivity: bool = False,
     first_catch: float | None = None,
     max_f: float = 2.0,
     catch_before_process_error: bool = False,
@@ -41,7 +40,7 @@ def condition(
     stick bends at `breakpoint` tonnes: by default the lowest estimated SSB, or with "lowest_drawn"
     the lowest in any replicate. Every simulated year draws its weights, maturity and M from the
     last `biology_years`, and its F pattern from the last `selectivity_years` of the replicate's
-    own history (of the fit itself, with `shared_selectivity`).
+    own history.
 
     The first of the `years` follows the last catch data. Its catch is `first_catch` tonnes, or by
     default what the last Fbar takes. No later year's Fbar exceeds `max_f`. With
@@ -93,8 +92,7 @@ def condition(
         recruitment_error[:, 0] = np.log(numbers[:, -1, 0] / curve)
     process_error[..., 0] = 0
 
-    patterns = np.broadcast_to(fit.f.to_numpy(), f.shape) if shared_selectivity else f
-    pattern = patterns[np.arange(count)[:, None], resample("selectivity", selectivity_rows)]
+    pattern = f[np.arange(count)[:, None], resample("selectivity", selectivity_rows)]
     keys = np.concatenate(
         list(map(np.take, parameters.catchability, map(data.columns, data.fleets)))
     )

@@ -1,6 +1,6 @@
 """Trying management procedures on an operating model, in chunks of replicates."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from fishrisk.mse.shortcut import Calibration, Control, KnownError, Shortcut, Tr
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
 
-METHOD = "closed loop 1"  # change it with any change to results, so that no old chunk is reused
+METHOD = "closed loop 2"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
 _REFIT_CHUNK, _CHEAP_CHUNK = 20, 500  # replicates; refits keep their forecast draws in cache
 _CALIBRATION_REPLICATES = 40
@@ -74,10 +74,10 @@ class _WatchedRefit(Refit):
 def _run_pilot(job: _Job, task: _Task) -> Arrays:
     model = job.model.take(slice(task.first, task.stop))
     refit = _WatchedRefit(model, task.procedure, job.starts[task.procedure.m_factor])
-    run_loop(model, task.procedure, refit, None)
+    run = run_loop(model, task.procedure, refit, None)
     states, surprises = np.stack([refit.truth.at(s) for s in range(len(model.years) - 1)], axis=2)
     errors = refit.last_states[:, :-1] - states
-    return {**vars(refit.pilot), "errors": errors, "surprises": surprises}
+    return run | {**vars(refit.pilot), "errors": errors, "surprises": surprises}
 
 
 class ClosedLoop:
@@ -106,7 +106,7 @@ class ClosedLoop:
             workers=workers, scheduler=scheduler, store=store, progress=progress, method=METHOD
         )
         self._starts: dict[float, Fit] = {}
-        self._pilots: dict[Procedure, Pilot] = {}
+        self._pilots: dict[Procedure, tuple[Pilot, Trajectories]] = {}
         self._calibrations: dict[Procedure, Calibration] = {}
 
     def run(
@@ -126,37 +126,45 @@ class ClosedLoop:
             limits.number("f_limit", f_limit, 0, 20, strict=True)
         years = len(self.model.years)
         limits.run_size(procedures=len(procedures), replicates=count, years=years, outputs=10)
-        guides: list[Any]
+        guides: list[Any] = [None] * len(procedures)
         if isinstance(estimator, KnownError):
             guides = [estimator] * len(procedures)
-        elif limits.choice("estimator", estimator, ESTIMATORS) == "refit":
-            guides = [None] * len(procedures)
-        else:
-            guides = self._guides(procedures, estimator)
+        elif limits.choice("estimator", estimator, ESTIMATORS) == "update":
+            guides = [pilot for pilot, _ in self._piloted(procedures)]
+        elif estimator == "shortcut":
+            guides = self._calibrated(procedures)
+        elif f_limit is None and all(p.rule == self.pilot_rule for p in procedures):
+            return [run for _, run in self._piloted(procedures)]  # one run serves both ends
         found = self._in_chunks(_run, procedures, guides, count, f_limit)
         return [
             Trajectories(p, self.model.years, **a) for p, a in zip(procedures, found, strict=True)
         ]
 
-    def _guides(self, procedures: list[Procedure], estimator: str) -> list[Any]:
-        count = len(self.model.replicates)
-        if estimator == "update":
-            kept: dict[Procedure, Any] = self._pilots
-            pilots = [replace(procedure, rule=self.pilot_rule) for procedure in procedures]
-        else:  # the assessment's own error hardly depends on what is done with it
-            kept, count = self._calibrations, min(count, _CALIBRATION_REPLICATES)
-            pilots = [Procedure(self.pilot_rule, m_factor=p.m_factor) for p in procedures]
-            if count * (len(self.model.years) - 2) < 4 * self.model.fit.states.shape[1]:
-                raise InputError("too few replicates and years to calibrate the shortcut from")
-        new = [pilot for pilot in dict.fromkeys(pilots) if pilot not in kept]
-        for pilot, run in zip(
-            new, self._in_chunks(_run_pilot, new, [None] * len(new), count), strict=True
-        ):
-            if estimator == "update":
-                kept[pilot] = Pilot(run["parameters"], run["ratios"], run["failed"])
-            else:
-                kept[pilot] = Calibration.fit(run["errors"], run["surprises"], run["ratios"])
-        return [kept[pilot] for pilot in pilots]
+    def _piloted(self, procedures: list[Procedure]) -> list[tuple[Pilot, Trajectories]]:
+        pilots = [replace(procedure, rule=self.pilot_rule) for procedure in procedures]
+        for pilot, run in self._new_runs(pilots, self._pilots, len(self.model.replicates)):
+            del run["errors"], run["surprises"]
+            lent = Pilot(run.pop("parameters"), run.pop("ratios"), run["failed"])
+            self._pilots[pilot] = lent, Trajectories(pilot, self.model.years, **run)
+        return [self._pilots[pilot] for pilot in pilots]
+
+    def _calibrated(self, procedures: list[Procedure]) -> list[Calibration]:
+        count = min(len(self.model.replicates), _CALIBRATION_REPLICATES)
+        if count * (len(self.model.years) - 2) < 4 * self.model.fit.states.shape[1]:
+            raise InputError("too few replicates and years to calibrate the shortcut from")
+        # The assessment's own error hardly depends on what is done with it.
+        pilots = [Procedure(self.pilot_rule, m_factor=p.m_factor) for p in procedures]
+        for pilot, run in self._new_runs(pilots, self._calibrations, count):
+            self._calibrations[pilot] = Calibration.fit(
+                run["errors"], run["surprises"], run["ratios"]
+            )
+        return [self._calibrations[pilot] for pilot in pilots]
+
+    def _new_runs(
+        self, pilots: list[Procedure], done: Container[Procedure], count: int
+    ) -> Iterable[tuple[Procedure, Arrays]]:
+        new = [pilot for pilot in dict.fromkeys(pilots) if pilot not in done]
+        return zip(new, self._in_chunks(_run_pilot, new, [None] * len(new), count), strict=True)
 
     def _in_chunks(
         self,

@@ -28,6 +28,7 @@ TABLE_1_RULES = (
     (0.4, 0.26, 310_000.0),
     (0.5, 0.25, 310_000.0),
 )
+PUBLISHED_RULES = pd.DataFrame(TABLE_1_RULES, columns=["bias", "f_target", "b_trigger"])
 F_TARGETS = np.arange(24, 40) / 100
 B_TRIGGERS = np.arange(21, 33) * 10_000.0
 MAPPED_TRIGGERS = B_TRIGGERS[::2]  # the archived heat map, and so Table 1's margins, has these
@@ -45,14 +46,13 @@ def operating_model(
     """The paper's operating model, with our own random draws.
 
     The archive gives every replicate the F patterns of its first replicate. Ours would be another
-    one, whose luck no number of replicates averages out, so all share the fit's own.
+    one, whose luck no number of replicates averages out, so each replicate has its own.
     """
     return condition(
         fit,
         replicates=replicates,
         seed=seed,
         breakpoint="lowest_drawn",
-        shared_selectivity=True,
         first_catch=first_catch,
         catch_before_process_error=True,
     )

@@ -1,7 +1,7 @@
 """The simulations of Goto et al. (2022), at any size. Each method gives one result table."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from fishrisk.papers import goto
 
 Cell = tuple[float, float, float]  # bias, Ftarget, Btrigger
 
-_MIDDLE = (0.31, 270_000.0)  # of the grid: the rule that pilot runs apply
+_PILOTS = {bias: rule for bias, *rule in goto.TABLE_1_RULES}  # refitted in any case
 _QUANTILES = (np.arange(100) + 0.5) / 100
 _MEASURES = ("catch", "icv_pct", "ssb", "risk_pct")
 _FIRST = [*CELL, *(f"{period}_{name}" for period in ("short", "long") for name in _MEASURES)]
@@ -32,6 +32,27 @@ _REST = [
 def judged(table: pd.DataFrame) -> pd.DataFrame:
     """A stored table, with the long term's catch and risk under the names that `mse.grid` uses."""
     return table.assign(catch=table["long_catch"], risk_pct=table["long_risk_pct"])
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `Study.cells` in the layout of Table 1, as text: each value ± its Monte Carlo error."""
+    headings = {
+        "catch": "Catch (t)",
+        "icv_pct": "ICV (%)",
+        "ssb": "SSB (t)",
+        "risk_pct": "Risk (%)",
+    }
+    rows = []
+    for period, row in product(("short", "long"), table.to_dict("records")):
+        words = {"Term": period, "Bias": f"{row['bias']:.0%}", "Ftarget": f"{row['f_target']:g}"}
+        words["Btrigger (t)"] = f"{row['b_trigger']:,.0f}"
+        for name, heading in headings.items():
+            style = ".1f" if name.endswith("_pct") else ",.0f"
+            words[heading] = (
+                f"{row[f'{period}_{name}']:{style}} ± {row[f'{period}_{name}_se']:{style}}"
+            )
+        rows.append(words)
+    return pd.DataFrame(rows)
 
 
 class _Remembering(ClosedLoop):
@@ -123,6 +144,17 @@ class Study:
         ]  # fmt: skip
         return pd.concat(grids, ignore_index=True)[_FIRST + _REST]
 
+    def main_tables(self, f_targets: Any, b_triggers: Any) -> dict[str, pd.DataFrame]:
+        """What Table 1 and Figures 2-4 need, without the confirmations of a paper-size study."""
+        grid = self.grid(f_targets, b_triggers)
+        return {
+            "table_1": with_margins(self.cells(goto.TABLE_1_RULES), grid),
+            "distributions": self.distributions(),
+            "existing_rule": self.existing_rule(),
+            "grid": grid,
+            "incidents": self.incidents(),
+        }
+
     def optima(self, grid: pd.DataFrame) -> pd.DataFrame:
         """Each bias's best rule in the `grid`, refitted; and the next best, if that was too risky."""
         tried = [
@@ -149,10 +181,10 @@ class Study:
         kinds: dict[Cell, str] = {}
         named: dict[str, Sequence[Cell]] = {
             "existing rule": [(bias, *goto.EXISTING_RULE) for bias in goto.BIASES],
-            "Table 1": goto.TABLE_1_RULES,
             "boundary": list(boundary[CELL].itertuples(index=False, name=None)),
             "optimum": list(optima[CELL].itertuples(index=False, name=None)),
         }
+        named["pilot"] = goto.TABLE_1_RULES
         for kind, cells in named.items():
             kinds |= dict.fromkeys(cells, kind)
         kinds = dict(sorted(kinds.items()))
@@ -178,9 +210,9 @@ class Study:
 
     def _loop(self, bias: float) -> ClosedLoop:
         if bias not in self._loops:
+            f_target, b_trigger = _PILOTS.get(bias, _PILOTS[0])
             # Bias on F inflates the catch a second time, so the rules of interest have lower F.
-            f_target = _MIDDLE[0] / (1 + bias * (self.method == "printed"))
-            pilot = HockeyStick(f_target, _MIDDLE[1])
+            pilot = HockeyStick(f_target / (1 + bias * (self.method == "printed")), b_trigger)
             self._loops[bias] = _Remembering(
                 self.model, self._incidents, pilot_rule=pilot, **self._running
             )
