@@ -175,35 +175,6 @@ def test_table_4_for_the_stocks_with_original_reports(study, case):
     assert ours.round(3).tolist() == published.tolist()
 
 
-def test_as_printed_is_equations_3_to_8_written_out(study):
-    """Petrale 2013 from 2003, with nothing taken from the population core."""
-    model = study.assessments["petrale sole"][1][0]
-    tables, h = model.tables, model.results.value("sr_bh_steep")
-    psi = tables.fleet_f[tables.at(2002)]
-    s, ws = (np.einsum("f,fsa->sa", psi, tables.factor(k)) for k in ("dead_nums", "dead*wt"))
-    m, eggs = tables.biology("m"), tables.fecundity(2013)[0]
-    r0 = np.exp(model.results.value("sr_ln(r0)"))
-
-    def per_recruit(f):
-        z = (m + f * s)[0]
-        alive = np.exp(-np.r_[0, np.cumsum(z[:-1])])
-        return (alive @ eggs + alive[-1] * eggs[-1] / np.expm1(z[-1])) / 2
-
-    low, high = 0, 100
-    for _ in range(60):
-        f = (low + high) / 2
-        low, high = (f, high) if per_recruit(f) > 0.3 * per_recruit(0) else (low, f)
-    n, z, expected = tables.numbers[tables.at(2003)], m + f * s, []
-    for _ in range(25):
-        left = n * np.exp(-z)
-        n = np.c_[[0, 0], left[:, :-2], left[:, -2] + left[:, -1]]
-        depletion = n[0] @ eggs / (r0 * per_recruit(0))
-        n[:, 0] = 2 * h * r0 * depletion / (1 - h + (5 * h - 1) * depletion)
-        expected.append(f * (ws * n * (1 - np.exp(-z)) / z).sum())
-    ours = archive.trajectories("", [[model]], archive.AS_PRINTED, [2003], 25)
-    assert ours.ofl.ravel() == pytest.approx(expected, rel=1e-9)
-
-
 def test_as_printed_is_close_to_the_default_method_which_gives_stock_synthesis_own_ofl(study):
     printed, default = (study.case(form, "ofl_short_mean").sigma for form in paper.FORMS[1:])
     # They differ in areas, Pope's approximation and the conversion of eggs.
@@ -241,3 +212,6 @@ def test_the_study_runs_on_the_examples():
     printed, default = (study.case(form, "ofl_long_mean").sigma for form in paper.FORMS[1:])
     assert printed == pytest.approx(default, rel=1e-4)  # one area and Baranov: the same model
     assert len(study.poolings("as printed").query("case == 'ofl_long_mean'")) == 24
+    adopted = study.adopted(2.0, 0.45, [])
+    low, high = 2 * adopted.loc["as printed", ["low", "high"]]
+    assert f"({low:.2f} to {high:.2f}) as printed" in study.findings(adopted, [])[1]

@@ -245,19 +245,21 @@ class Study:
             for form in FORMS[:2]
             for quantity in ("ofl", "ssb")
         }
-        archived, printed, default = adopted["scaled"]
-        scale = default / adopted["sigma"].iloc[-1]
-        low, high = adopted[["low", "high"]].iloc[-1] * scale
-        spread = f" Resampling stocks puts the last between {low:.2f} and {high:.2f}."
+        ends = adopted[["low", "high"]].mul(adopted["scaled"] / adopted["sigma"], axis=0)
+        archived, printed, default = (
+            f"{value:.2f}" + (f" ({low:.2f} to {high:.2f})" if np.isfinite(low) else "")
+            for value, (low, high) in zip(adopted["scaled"], ends.to_numpy(), strict=True)
+        )
         return [
             f"As archived, one-year projections of {len(self.assessments)} stocks with mean "
             f"recruitment give a σ of {sigma['as archived', 'ofl']:.3f} for the OFL and "
             f"{sigma['as archived', 'ssb']:.3f} for spawning biomass (published: 0.562 and 0.384). "
-            f"By the printed equations they give {sigma['as printed', 'ofl']:.3f} and "
+            f"As we read the printed equations, they give {sigma['as printed', 'ofl']:.3f} and "
             f"{sigma['as printed', 'ssb']:.3f}.",
-            f"The calculation behind the Pacific Council's σ of 0.5 gives {archived:.2f} as "
-            f"archived, {printed:.2f} as printed, and {default:.2f} by this package's default "
-            f"method.{spread if np.isfinite(low) else ''}",
+            f"The calculation behind the Pacific Council's σ of 0.5 gives {archived} as archived, "
+            f"{printed} as printed, and {default} by this package's default method. Ranges are 95% "
+            "intervals from resampling stocks. This is our reading of the public archive, not a "
+            "review of the adopted value.",
             *([f"Stand-in reports serve for {' and '.join(stand_ins)}."] if stand_ins else []),
         ]
 

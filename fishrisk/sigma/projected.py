@@ -51,7 +51,7 @@ class ProjectedSigma:
             if np.isnan(own).any():
                 raise InputError(
                     f"{name}: its spawning output cannot be put in tonnes, as the report gives no "
-                    "maturity. Leave the stock out, or use the quantity 'ofl'"
+                    "maturity; only its OFL can be compared"
                 )
             if not (own > 0).all():
                 raise InputError(f"{name}: its projected {self.quantity} falls to zero")
