@@ -24,6 +24,7 @@ NEWER = {
     "stockWeightModel": "0",
     "keyStockWeightMean": "NA NA NA NA NA NA NA",
     "keyXtraSd": "",
+    "keyVarLogP": "",
     "logNMeanAssumption": "0 0",
     "initState": "0",
 }
@@ -80,6 +81,7 @@ def rows(*keys):
         ("obsCorStruct", '"ID" "XX" "ID"'),
         ("keyBiomassTreat", "-1 -1 0"),
         ("keyXtraSd", "1 2001 3 0"),
+        ("keyVarLogP", "0 1"),
         ("stockWeightModel", "1"),
         ("logNMeanAssumption", "0 1"),
         ("ageRangeTSB", "3 8"),

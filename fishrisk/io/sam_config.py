@@ -24,7 +24,7 @@ _OFF = {
     "recruitmentAutocorrelation",
     ("-1", "NA"): "keyQpow predVarObsLink keyLogFmu keyLogFrho",
     ("LN",): "obsLikelihoodFlag",
-    (): "keyXtraSd",
+    (): "keyXtraSd keyVarLogP",
 }
 # Settings that have no effect while the options above are off and observations are unweighted.
 _IDLE = (
