@@ -2,12 +2,16 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from fishrisk import limits
-from fishrisk.assessment.configure import default_config
+from fishrisk.assessment.config import Config
+from fishrisk.assessment.configure import default_config, first_usable_year
+from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
+from fishrisk.errors import InputError
 from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.io.lowestoft import find_files, read_lowestoft
 from fishrisk.io.report_sets import find_reports, read_report_set
@@ -52,7 +56,7 @@ def load_assessment(
         low, high = sorted(limits.whole("fbar_ages", a, *data.ages[[0, -1]]) for a in fbar_ages)
         model = replace(model, fbar_ages=(low, high))
 
-    fit = assess(data, model)
+    fit, notes = fit_usable_years(data, model)
     sentence = (
         f"The model follows {origin}: ages {model.min_age}–{model.max_age}"
         f"{'+' if model.plus_group else ''}, {len(fit.values)} parameters, and mean F over ages "
@@ -60,7 +64,21 @@ def load_assessment(
         f"{'converged' if fit.converged else 'did NOT converge'}, with a negative log likelihood "
         f"of {fit.nll:.3f}."
     )
-    return fit, sentence, [str(warning.message) for warning in caught]
+    return fit, sentence, [str(warning.message) for warning in caught] + notes
+
+
+def fit_usable_years(data: AssessmentData, config: Config) -> tuple[Fit, list[str]]:
+    """Fit all the data or, if a gap in their first years defeats that, the rest; and say so."""
+    year = first_usable_year(data)
+    if year == data.years[0]:
+        return assess(data, config), []
+    with suppress(InputError):
+        if (fit := assess(data, config)).converged:
+            return fit, []
+    return assess(data.since(year), config), [
+        f"The years before {year} are left out: they lack an observation of one of the two oldest "
+        "ages, and the model could not be fitted with them. A younger plus group may keep them."
+    ]
 
 
 def load_sigma(

@@ -218,5 +218,5 @@ def test_a_correlation_stranded_at_zero_gets_a_second_start():
 def test_an_unobserved_first_state_is_named():
     stock = simulate(plus_group=False, years=15)
     stock.data.fleets[0].values[0, -1] = np.nan
-    with pytest.raises(fr.InputError, match="Nothing observes age 4 in 2000"):
+    with pytest.raises(fr.InputError, match="two oldest ages are not both observed until 2001"):
         fr.assess(stock.data, stock.config)

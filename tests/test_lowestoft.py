@@ -11,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishrisk as fr
+from fishrisk.io.locations import EXAMPLES
+from fishrisk.loading import fit_usable_years
 
 NAN = np.nan
 
@@ -126,6 +128,22 @@ def test_a_weight_may_be_missing_where_there_are_no_such_fish(tmp_path):
     assert data.discard_weight[0].tolist() == [0.3, 0, 0]
 
 
+def test_a_blank_where_nothing_was_caught_takes_the_mean_of_its_age(tmp_path):
+    blanks = {"cw": table("1 2 5\n1 NA 7\n1 4 -1"), "lf": table("1 .5 1\n1 NaN 1\n1 1 NaN")}
+    with pytest.warns(UserWarning, match="lacks 2 value"):
+        data = read(tmp_path, **blanks)
+    assert data.catch_weight.tolist() == [[1, 2, 5], [1, 3, 7], [1, 4, 6]]
+    assert data.landed_fraction[1, 1] == 0.75
+    with pytest.raises(fr.InputError, match=r"year 2001, age 2.*found no value"):
+        read(tmp_path, cw=table("1 NA 5\n1 3 7\n1 4 6"))
+
+
+@pytest.mark.parametrize("kind", ["sw", "cw"])
+def test_fish_that_weigh_nothing_are_reported(tmp_path, kind):
+    with pytest.warns(UserWarning, match=rf"{kind}.dat .* zero in 1 place.*age 3 in 2002"):
+        read(tmp_path, **{kind: table("1 2 3\n1 2 0\n1 2 3")})
+
+
 def test_an_ambiguous_comma_takes_an_option(tmp_path):
     catch = table("1,200 2 3\n" * 3)
     with pytest.raises(fr.InputError, match=r"cn.dat, line 6: '1,200' is ambiguous"):
@@ -209,3 +227,15 @@ def test_the_example_is_what_its_script_makes(repository):
     examples = repository / "data/examples"
     for name, text in runpy.run_path(examples / "make_lowestoft.py")["files"]().items():
         assert (examples / "lowestoft" / name).read_text() == text
+
+
+def test_first_years_that_lack_the_oldest_age_are_left_out_and_named():
+    data = fr.read_lowestoft(EXAMPLES / "lowestoft")
+    config = fr.read_sam_config(EXAMPLES / "lowestoft/model.cfg")
+    whole, notes = fit_usable_years(data, config)
+    assert not notes
+    data.fleets[0].values[:2, -2:] = NAN
+    fit, (note,) = fit_usable_years(data, config)
+    assert fit.converged and fit.data.years[0] == 1996 and "before 1996 are left out" in note
+    # Two of thirty years say little of the last, whose standard error is 9%.
+    assert fit.estimates["ssb"][2023] == pytest.approx(whole.estimates["ssb"][2023], rel=0.03)

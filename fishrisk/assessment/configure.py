@@ -61,21 +61,26 @@ def check_config(data: AssessmentData, config: Config) -> None:
         raise InputError(f"{config.source}: {error}") from None
 
 
+def first_usable_year(data: AssessmentData) -> int:
+    """The first year in which the two oldest ages are observed, or the data's first if none is.
+
+    The first year's numbers have no prior. These two merge or die, so no later year informs them.
+    """
+    seen = np.zeros(data.maturity.shape, bool)
+    for fleet in data.fleets:
+        if fleet.kind != "biomass":
+            seen[np.ix_(fleet.years - data.years[0], data.columns(fleet))] |= fleet.values > 0
+    return int(data.years[seen[:, -2:].all(axis=1).argmax()])
+
+
 def first_year_gap(data: AssessmentData) -> str:
-    """A likely cause of a failed fit, or "". The first year's numbers have no prior, so the two
-    oldest, which merge or die, must be observed then."""
-    seen = {
-        age
-        for fleet in data.fleets
-        if len(fleet.ages) and data.years[0] in fleet.years
-        for age in fleet.ages[fleet.values[0] > 0]
-    }
-    unseen = [age for age in data.ages[-2:] if age not in seen]
-    if not unseen:
+    """A likely cause of a failed fit, or ""."""
+    year = first_usable_year(data)
+    if year == data.years[0]:
         return ""
     return (
-        f"Nothing observes age {unseen[-1]} in {data.years[0]}, the first year: start the data "
-        "in a year when it was caught, or use a younger plus group."
+        f"The two oldest ages are not both observed until {year}: start the data then, as "
+        f"data.since({year}) does, or use a younger plus group."
     )
 
 

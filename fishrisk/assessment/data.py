@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 
@@ -70,6 +71,17 @@ class AssessmentData:
             }
             for number, fleet in enumerate(self.fleets, start=1)
         )
+
+    def since(self, year: int) -> "AssessmentData":
+        """The data from `year` on."""
+        limits.whole("the first year", year, self.years[0], self.fleets[0].years[-1] - 1)
+        fleets = tuple(
+            replace(fleet, years=fleet.years[kept], values=fleet.values[kept])
+            for fleet in self.fleets
+            for kept in [fleet.years >= year]
+        )
+        tables = {name: table[self.years >= year] for name, table in self.tables().items()}
+        return AssessmentData(self.years[self.years >= year], self.ages, fleets, **tables)
 
     def peel(self, years: int) -> "AssessmentData":
         """The data as they stood `years` ago: each fleet loses its own last years."""

@@ -56,6 +56,7 @@ def read_lowestoft(
     )
     caught = np.isin(years, catch.years[~np.isnan(catch.values).all(axis=1)])
     later = years > years[caught][-1]
+    numbers = _on_grid(tables["cn"], years, ages)
 
     def biology(kind: str, high: float) -> Floats:
         values = _on_grid(tables[kind], years, ages)
@@ -71,6 +72,7 @@ def read_lowestoft(
             _carry_forward(values, later & indexed, tables[kind], years)
             needed |= np.outer(indexed, np.isin(ages, catch.ages))
         # A weight or fraction may be left blank where there were no such fish.
+        _fill_from_other_years(values, needed & ~(numbers > 0), tables[kind])
         _check(values, needed, high, kind, tables[kind], years, ages, fleets)
         values[~(values >= 0)] = np.nan
         known = caught | ~np.isnan(values[:, np.isin(ages, catch.ages)]).any(axis=1)
@@ -93,6 +95,17 @@ def read_lowestoft(
         landing_weight=of_catch("lw", np.inf, landed) if "lw" in tables else weight.copy(),
         discard_weight=of_catch("dw", np.inf, 1 - landed) if "dw" in tables else weight.copy(),
     )
+    for kind, weightless, fish, lowered in (
+        ("sw", (data.stock_weight == 0) & (maturity > 0), "mature", "SSB"),
+        ("cw", (weight == 0) & (numbers > 0), "caught", "the catch in tonnes"),
+    ):
+        for year, age in np.argwhere(weightless)[:1]:
+            warnings.warn(
+                f"{tables[kind].path} gives {fish} fish a weight of zero in {weightless.sum()} "
+                f"place(s), first at age {ages[age]} in {years[year]}. If zero stands for "
+                f"missing, {lowered} is too low.",
+                stacklevel=2,
+            )
     if ages[-1] > catch.ages[-1]:
         warnings.warn(
             f"{tables['cn'].path} ends at age {catch.ages[-1]} and a survey at age {ages[-1]}, so "
@@ -181,6 +194,20 @@ def _carry_forward(values: Floats, wanted: Flags, table: AgeTable, years: Ints) 
                 f"the mean of its last {len(recent)}.",
                 stacklevel=2,
             )
+
+
+def _fill_from_other_years(values: Floats, allowed: Flags, table: AgeTable) -> None:
+    """Give `allowed` cells that the file leaves blank or negative the mean of their age."""
+    known = values >= 0
+    blank = allowed & ~known & known.any(axis=0) & known.any(axis=1)[:, None]
+    if blank.any():
+        means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        np.copyto(values, means, where=blank)
+        warnings.warn(
+            f"{table.path} lacks {blank.sum()} value(s) where nothing was caught; they take the "
+            "mean of their age.",
+            stacklevel=2,
+        )
 
 
 def _check(
