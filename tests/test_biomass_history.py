@@ -200,3 +200,16 @@ def test_damage_gives_an_input_error_or_a_sound_frame(read, layout, data):
         assert not frame.duplicated(["stock", "assessment", "year"]).any()
         # Damage in one place can alter the value that it touches, or join two, and no others.
         assert (~frame["biomass"].isin([row[3] for row in ROWS])).sum() <= 2
+
+
+def test_ices_headings_keep_stocks_apart(tmp_path):
+    path = tmp_path / "sag.csv"
+    path.write_text("StockKeyLabel,AssessmentYear,Year,SSB\ncod,2020,2010,5\nhad,2021,2010,9\n")
+    assert fr.read_biomass_history(path)["stock"].tolist() == ["cod", "had"]
+
+
+def test_two_areas_do_not_pass_for_one_stock_unseen(tmp_path):
+    path = tmp_path / "areas.csv"
+    path.write_text("species,area,assessment,year,ssb\ncod,N,2020,2010,5\ncod,S,2021,2010,9\n")
+    with pytest.warns(UserWarning, match="differ in 'area' are taken as one stock, 'cod'"):
+        fr.read_biomass_history(path)

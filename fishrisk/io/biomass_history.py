@@ -16,7 +16,10 @@ from fishrisk.io.text import PathLike
 from fishrisk.limits import shown
 from fishrisk.sigma.history import COLUMNS, YEAR_IN_LABEL
 
-STOCK = ("stock", "stock_name", "fishstock", "stock_id", "stock_key_label", "species")
+STOCK = (
+    *("stock", "stock_name", "stockname", "fishstock", "stock_id", "stockid"),
+    *("stock_key_label", "stockkeylabel", "species"),
+)
 ASSESSMENT = (
     "assessment",
     "assessment_year",
@@ -158,6 +161,7 @@ def _finished(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     if empty:
         raise InputError(f"{table.source}: expected biomass for {shown(min(empty))}, found none")
     frame = frame.dropna(subset="biomass")
+    _warn_of_merged_stocks(frame, table)
     frame["assessment"] = _as_years(_one_spelling(frame["assessment"]))
     repeated = frame[frame.duplicated(["stock", "assessment", "year"])]
     if len(repeated):
@@ -169,6 +173,20 @@ def _finished(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
         )
     frame["order"] = frame["stock"].map(order)
     return frame.sort_values(["order", "assessment", "year"], ignore_index=True)[COLUMNS]
+
+
+def _warn_of_merged_stocks(frame: pd.DataFrame, table: Table) -> None:
+    """Two areas of one species, assessed in different years, would pass for one stock."""
+    for column, heading in enumerate(table.columns):
+        if re.fullmatch(r"(area|region|species|stock)_?(code|name|key|id)?", key(heading)):
+            labels = pd.Series(table.text(column)).str.casefold()
+            counts = frame["row"].map(labels).groupby(frame["stock"]).nunique()
+            if counts.max() > 1:
+                warnings.warn(
+                    f"{table.source}: rows that differ in {shown(heading)} are taken as one stock, "
+                    f"{shown(counts.idxmax())}. If they are not, name each in a column 'stock'.",
+                    stacklevel=4,
+                )
 
 
 def _biomass_column(table: Table) -> int | None:
