@@ -1,6 +1,6 @@
 """Sigma from the disagreement among past assessments of a stock (Ralston et al. 2011)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,21 +81,6 @@ class HistoricalSigma:
             residuals=self.residuals[self.residuals["stock"].isin(wanted)].reset_index(drop=True),
             excluded=self.excluded.iloc[:0],
         )
-
-    def by_group(
-        self, groups: Mapping[str, str], level: float = 0.95, *, seed: int = 1, draws: int = 10_000
-    ) -> pd.DataFrame:
-        """Pooled sigma and its interval for each group; `groups` gives every stock's group."""
-        labels = self.by_stock["stock"].map(groups)
-        if labels.isna().any():
-            raise InputError(f"no group is given for {list(self.by_stock['stock'][labels.isna()])}")
-        rows = []
-        for group, stocks in self.by_stock["stock"].groupby(labels, sort=False):
-            part = self.select(stocks)
-            ends = part.interval(level, seed=seed, draws=draws)
-            rows.append((group, len(stocks), part.sigma, *ends, part.sigma_equal_stocks, part.n))
-        columns = ["group", "stocks", "sigma", "low", "high", "sigma_equal_stocks", "n"]
-        return pd.DataFrame(rows, columns=columns)
 
     def _sigma_of(self, sums: Floats) -> Floats:
         return _sigma_from_sums(sums, self.divisor, self.approach)
