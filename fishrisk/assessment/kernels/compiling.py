@@ -40,6 +40,6 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a routine that Python calls, and keep it on disk."""
-    compiled: Any = njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = njit(error_model="numpy")(function)
     compiled._cache = _FolderCache(function)
     return compiled
