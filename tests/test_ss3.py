@@ -121,6 +121,19 @@ def test_msy_is_stock_synthesis_own(real_data, name):
     assert best.ssb == pytest.approx(results.value("ssb_msy"), rel=1e-4)
 
 
+def test_a_report_that_prints_its_target_as_msy_says_so(real_data):
+    stocks = {name: real(real_data / "ss3" / name) for name in REPORTED}
+    noted = {name for name, stock in stocks.items() if "report's MSY" in " ".join(stock.notes)}
+    assert noted == {  # their SPR_MSY is their SPR target
+        "canary_2015",
+        "darkblotched_2009",
+        "kelp-greenling_2015",
+        "lingcod-north_2009",
+        "lingcod-south_2009",
+        "yelloweye_2017",
+    }
+
+
 @pytest.mark.parametrize(("name", "ssb"), [("bocaccio_2009", 2.20995e6), ("widow_2009", 15625.1)])
 def test_version_3_03_ofls_that_are_a_catch_over_the_40_10_cut_are_flagged(real_data, name, ssb):
     path = real_data / "ss3" / name
@@ -230,13 +243,26 @@ def test_a_report_without_a_forecast_is_advanced_one_year(saved):
     assert "no forecast" in stock.notes[0]
 
 
-@pytest.mark.parametrize(("label", "words"), [("OFLCatch", "The OFL"), ("SSB", "Spawning output")])
-def test_a_disagreement_with_the_report_is_never_silent(saved, label, words):
-    path = saved(edited(rf"^({label}_2023) \S+", r"\1 999"))
+@pytest.mark.parametrize(
+    ("before", "words"),
+    [
+        ("OFLCatch_2023", "The OFL"),
+        ("SSB_2023", "Spawning output"),
+        ("SSB_SPR", "Equilibrium spawning output"),
+    ],
+)
+def test_a_disagreement_with_the_report_is_never_silent(saved, before, words):
+    path = saved(edited(rf"^({before}) \S+", r"\1 999"))
     with pytest.warns(UserWarning, match=f"{words}.* 999 in the report"):
         stock = fr.read_ss3(path)
     assert "999 in the report" in stock.notes[0]
     assert answers(stock) == pytest.approx(CLEAN, rel=PRINTING)
+
+
+def test_forecast_recruits_that_are_off_the_curve_are_flagged(saved):
+    text = edited(r"^(.* 2024 1 B FORE) (\S+)", lambda m: f"{m[1]} {float(m[2]) / 2}")
+    with pytest.warns(UserWarning, match=r"Recruitment in 2024 .*\(\+100.0%\)"):
+        fr.read_ss3(saved(text))
 
 
 def test_a_forecast_at_fmsy_is_recognised(saved):
@@ -305,6 +331,7 @@ def test_another_stock_recruit_curve_leaves_the_first_year_only(saved):
         (r"^3 SR_sigmaR", "3 Herm_Infl_age 9 _\n3 SR_sigmaR", "hermaphroditism"),
         (r"^3 SR_sigmaR", "3 M2_pred1 0.1 _\n3 SR_sigmaR", "predator"),
         (r"^1 2000 TIME 1", "1 2000 TIME 2", "2 seasons"),
+        (r"^PARAMETERS$", "DEFINITIONS\nSeason_Durations:  0.25\nPARAMETERS", "seasons as years"),
         (r"^1 1 1 1 2000 .*\n", "", "missing or repeated"),
         (r"^(1 1 1 1 2023 .*) \S+$", r"\1", "expected 27 values"),
         (r"^(1 1 1 1 2023 .*) \S+$", r"\1 nan", "expected a number"),

@@ -21,6 +21,13 @@ def refuse_unsupported(tables: AgeTables, results: SS3Results) -> None:
     for prefix, feature in _UNSUPPORTED.items():
         if any(label.startswith(prefix) for label in results.parameters.index):
             raise InputError(f"{tables.report.path}: models with {feature} are not projected")
+    # A model can have one short season and call it a year; its rates are still annual.
+    step = re.search(r"Season_Durations:?[ \t]+(0\.[0-8]\d*)", tables.report.text[:200_000], re.I)
+    if step:
+        raise InputError(
+            f"{tables.report.path}: the model counts seasons as years (each lasts {step[1]} of a "
+            "year); only annual models are projected"
+        )
 
 
 def recruit_age(tables: AgeTables) -> int:

@@ -17,10 +17,16 @@ from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
 from fishrisk.population import projection
 from fishrisk.population.history import StockHistory
-from fishrisk.population.reference_points import overfishing_limit, spawning_biomass
+from fishrisk.population.reference_points import (
+    equilibrium,
+    f_at_spr,
+    overfishing_limit,
+    spawning_biomass,
+)
 from fishrisk.population.stock import Stock
 
 AGREEMENT = 0.005  # a larger relative difference from the report's own result is warned of
+_PROXIES = ("ssb_spr", "ssb_sprtgt", "ssb_btgt")  # a run can be told to print either target as MSY
 
 
 def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None) -> Stock:
@@ -33,8 +39,8 @@ def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None)
     `overfishing_limit` gives its OFL. With `relative_f_years=(first, last)`, the mean fleet mix of
     those years and the forecast's selectivity serve reference points and projections alike.
 
-    Where the result disagrees with the report's own spawning output, catch or OFL by more than
-    0.5%, a warning says so and `Stock.notes` keeps it.
+    Where the result disagrees with the report's own forecast or equilibrium by more than 0.5%, a
+    warning says so and `Stock.notes` keeps it.
     """
     report = ReportText(path)
     results, tables = results_of(report), AgeTables(report)
@@ -52,7 +58,9 @@ def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None)
             "The run has no standard errors, so its uncertainty is unknown, and so is which of its "
             "forecast catches were fixed."
         )
-    doubts += _compare_ofl(stock, results, settings)
+    if any(np.isclose(results.value("ssb_msy"), results.value(at), rtol=1e-4) for at in _PROXIES):
+        notes.append("The report's MSY is the yield at its target; ours is the highest yield.")
+    doubts += _compare_target(stock, results, settings)
     for doubt in doubts:
         warnings.warn(f"{report.path}: {doubt}", stacklevel=2)
     return replace(stock, notes=(*doubts, *notes))
@@ -221,30 +229,49 @@ def _replay(stock: Stock, tables: AgeTables, results: SS3Results) -> list[str]:
         theirs = tables.numbers[tables.at(year + 1), :, stock.first_age + 1 :]
         if theirs.any() and (gap := np.abs(ours - theirs).sum() / theirs.sum()) > AGREEMENT:
             doubts.append(f"The survivors of {year} differ from the report's by {gap:.1%}.")
+        parents = results.ssb.value.get(year + 1 - stock.first_age, np.nan)
+        expected = float(stock.recruitment.mean(parents))
+        reported = tables.numbers[tables.at(year + 1), :, stock.first_age].sum()
+        doubts += [
+            f"{doubt} Ours follows the stock-recruit curve, with no regime, deviation or average."
+            for doubt in _differs(f"Recruitment in {year + 1}", expected, reported)
+        ]
     return doubts
 
 
-def _compare_ofl(stock: Stock, results: SS3Results, settings: Settings) -> list[str]:
-    reported = results.ofl.value.get(stock.year, np.nan)
-    if stock.spr_target is None or not reported > 0:
+def _compare_target(stock: Stock, results: SS3Results, settings: Settings) -> list[str]:
+    """The first OFL, and the spawning output where the stock settles, at the SPR target."""
+    if stock.spr_target is None:
         return []
     try:
-        ours = overfishing_limit(stock)
+        f, target = f_at_spr(stock, stock.spr_target), f"at SPR {stock.spr_target:g}"
     except InputError as error:
         return [f"The report's OFL cannot be checked: {error}."]
-    what = f"The OFL of {stock.year} at SPR {stock.spr_target:g}, in tonnes,"
+    what, ours = f"The OFL of {stock.year} {target}, in tonnes,", overfishing_limit(stock, f=f)
+    doubts = [
+        f"{doubt} {_why_another_ofl(stock, results, settings)}"
+        for doubt in _differs(what, ours, results.ofl.value.get(stock.year, np.nan))
+    ]
+    if stock.recruitment:
+        what, ours = f"Equilibrium spawning output {target}", float(equilibrium(stock, f).ssb)
+        doubts += [
+            f"{doubt} MSY and Bmsy may differ too, as when biology or recruitment varies by year."
+            for doubt in _differs(what, ours, results.value("ssb_spr", "ssb_sprtgt"))
+        ]
+    return doubts
+
+
+def _why_another_ofl(stock: Stock, results: SS3Results, settings: Settings) -> str:
     if settings.basis is NO_BASIS:
-        cause = "The run used other years for its fleet mix or selectivity."
-    elif settings.basis.spr != stock.spr_target:
-        cause = f"The report's is at {settings.basis.name} (SPR {settings.basis.spr:.4g})."
-    elif results.version.startswith("3.0"):
-        cause = (
+        return "The run used other years for its fleet mix or selectivity."
+    if settings.basis.spr != stock.spr_target:
+        return f"The report's is at {settings.basis.name} (SPR {settings.basis.spr:.4g})."
+    if results.version.startswith("3.0"):
+        return (
             "Version 3.03 can print, as its OFL, the forecast catch (even a fixed one) divided by "
             "the control rule's cut, which is not the catch at the target F."
         )
-    else:
-        cause = (
-            "Check forecast.ss: a fleet mix given by hand, a bycatch fleet or another kind of "
-            "forecast would explain it. relative_f_years sets the fleet mix."
-        )
-    return [f"{doubt} {cause}" for doubt in _differs(what, ours, reported)]
+    return (
+        "Check forecast.ss: a fleet mix given by hand, a bycatch fleet or another kind of "
+        "forecast would explain it. relative_f_years sets the fleet mix."
+    )
