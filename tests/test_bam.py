@@ -128,3 +128,9 @@ def test_damage_is_refused_or_flagged_or_harmless(tmp_path, data):
         return
     expected = answers(fr.read_bam(EXAMPLES / "bam.rdat"))
     assert stock.notes or answers(stock) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(("prefix", "gutted"), [("wholewgt", False), ("wgt", True)])
+def test_the_weight_that_gives_msy_says_whether_catch_is_gutted(tmp_path, prefix, gutted):
+    text = TEXT.replace("1000 lb whole", "1000 lb gutted").replace("wholewgt.", f"{prefix}.")
+    assert ("gutted" in read(tmp_path, text).catch_basis) == gutted

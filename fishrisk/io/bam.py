@@ -125,7 +125,9 @@ def _stock(file: Section, weight: str, file_name: str) -> Stock:
     discards: Floats | float = 0.0
     if "sel.v.wgted.D" in selectivity:
         discards = selectivity["sel.v.wgted.D"].numbers(count, 100)
-    gutted = "gut" in (weight + info.text("units.landings")).casefold()
+    # The weight's own name comes first: MSY can be in whole weight where the data were gutted.
+    basis = re.search("gut|whole", f"{weight} {info.text('units.landings')}".casefold())
+    gutted = basis is not None and basis[0] == "gut"
     spawn_time, r0 = parms["spawn.time"].number(1), parms["BH.R0"].number()
     curve = {
         "r0": r0,
