@@ -159,3 +159,9 @@ def test_bam_limits_start_from_the_files_own_answers(real_data):
     assert specs.benchmarks.ssb_msy == pytest.approx(18.30526, rel=1e-4)
     comparison, cautions = review.against_own_forecast(source.stock, source.forecast)
     assert not cautions and comparison["ssb_difference_%"].abs().max() < 1e-3
+
+
+def test_the_states_of_an_older_assessment_are_further_apart():
+    specs = fr.harvest_specifications(STOCK, years=2, assessment_year=STOCK.year - 5)
+    first = fr.decision_table(specs).iloc[0]
+    assert first["low_ssb"] / first["base_ssb"] == pytest.approx(np.exp(-1.15 * 0.65))

@@ -244,3 +244,26 @@ def test_reference_table_says_when_msy_is_undefined():
     table = reference_table(flat, benchmarks(flat)).set_index("point")
     assert table["spr"].iloc[:2].tolist() == pytest.approx([1, 0.45])
     assert "undefined" in table.index[-1]
+
+
+@pytest.mark.parametrize(
+    "steepness, limit, words",
+    [
+        (0.7, {}, None),
+        (0.3, {"f_limit": "msy"}, None),
+        (0.5, {}, "a lower F would yield more"),
+        (0.3, {}, "collapses"),  # replacement needs an SPR of (1 - h) / 4h = 0.58
+    ],
+)
+def test_a_limit_above_fmsy_is_a_caution(steepness, limit, words):
+    stock = replace(STOCK, recruitment=replace(STOCK.recruitment, steepness=steepness))
+    found = review.cautions(fr.harvest_specifications(stock, years=1, **limit))
+    assert [words in one for one in found if "above Fmsy" in one] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("rule", ["pacific_40_10", "pacific_25_5"])
+@pytest.mark.parametrize("target", [0.3, 0.5])
+def test_the_other_groups_cut_is_a_caution(rule, target):
+    specs = fr.harvest_specifications(replace(STOCK, spr_target=target), rule, years=1)
+    suits = (rule, target) in [("pacific_40_10", 0.5), ("pacific_25_5", 0.3)]
+    assert any("flatfish" in words for words in review.cautions(specs)) != suits

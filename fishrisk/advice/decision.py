@@ -38,7 +38,7 @@ def decision_table(
     Columns: `stream`, `year`, `catch`, `<state>_ssb`, `<state>_depletion`, and `short`, which
     names the states that cannot yield the year's catch and give what they can.
     """
-    sigma = specs.rule.sigma_at(1)
+    sigma = specs.starting_sigma
     states = {
         "low": low or scaled_state(specs.stock, "low", sigma, scale_r0=scale_r0),
         "base": specs.stock,

@@ -9,7 +9,7 @@ from fishrisk.advice import pacific
 from fishrisk.advice.rules import RULES
 from fishrisk.advice.specifications import Specifications
 from fishrisk.population.projection import catch_at, project
-from fishrisk.population.reference_points import f_at_spr
+from fishrisk.population.reference_points import equilibrium, f_at_spr
 from fishrisk.population.states import STATE_Z, state_fraction
 from fishrisk.population.stock import Stock
 
@@ -100,6 +100,12 @@ def cautions(specs: Specifications) -> list[str]:
             f"Spawning output starts at {status:.0%} of Bmsy or its proxy. These limits include "
             "no rebuilding plan."
         )
+    lower, at_limit = equilibrium(stock, specs.benchmarks.f * np.array([0.9, 1.0])).catch
+    if lower >= at_limit:
+        outcome = "a lower F would yield more" if at_limit else "the stock collapses at it"
+        found.append(
+            f"The limit, {specs.benchmarks.basis}, is above Fmsy: in the long run {outcome}."
+        )
     if rule.previous_year and not stock.past_ssb:
         found.append(
             f"The rule reads the previous year's status, which the file lacks for {stock.year}; "
@@ -114,10 +120,10 @@ def _pacific_cautions(specs: Specifications) -> list[str]:
     found, is_flatfish_rule = [], specs.rule.ramp == RULES["pacific_25_5"].ramp
     if (specs.table["p_star"] > pacific.HIGHEST_P_STAR).any():
         found.append(f"The Pacific Council allows no P* above {pacific.HIGHEST_P_STAR}.")
-    if specs.stock.spr_target == _FLATFISH_SPR and not is_flatfish_rule:
+    if (target := specs.stock.spr_target) and (target == _FLATFISH_SPR) != is_flatfish_rule:
         found.append(
-            "The file's SPR target of 30% is the Pacific Council's for flatfish, whose rule is "
-            "pacific_25_5."
+            f"The file's SPR target is {target:.0%}. The Pacific Council uses pacific_25_5 for "
+            "flatfish, whose target is 30%, and pacific_40_10 for other groundfish."
         )
     if years := _years(specs.advised["year"][specs.advised["year"] <= specs.assessment_year + 1]):
         found.append(
@@ -158,7 +164,7 @@ def against_own_forecast(stock: Stock, forecast: pd.DataFrame) -> tuple[pd.DataF
 
 def describe_states(specs: Specifications, given: Mapping[str, Stock], scale_r0: bool) -> str:
     """Where the low and high states come from."""
-    words, sigma = [], specs.rule.sigma_at(1)
+    words, sigma = [], specs.starting_sigma
     for state in ("low", "high"):
         if state in given:
             words.append(f"The {state} state is read from its own file ({given[state].name}).")

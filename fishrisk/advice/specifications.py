@@ -47,6 +47,11 @@ class Specifications:
         """The rows of the years whose catch the rule sets."""
         return self.table[~self.table["fixed"]]
 
+    @property
+    def starting_sigma(self) -> float:
+        """The uncertainty of the starting numbers: above the rule's if the assessment is older."""
+        return float(self.table["sigma"].iloc[0])
+
     def under(self, rule: ControlRule) -> "Specifications":
         """The same stock, years and fixed catches under another rule."""
         settings = (self.benchmarks, self.assessment_year, self.fixed_catches)
