@@ -199,7 +199,7 @@ def _carry_forward(values: Floats, wanted: Flags, table: AgeTable, years: Ints) 
 def _fill_from_other_years(values: Floats, allowed: Flags, table: AgeTable) -> None:
     """Give `allowed` cells that the file leaves blank or negative the mean of their age."""
     known = values >= 0
-    blank = allowed & ~known & known.any(axis=0) & known.any(axis=1)[:, None]
+    blank = allowed & ~known & known.any(axis=0) & known.any(axis=1, keepdims=True)
     if blank.any():
         means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         np.copyto(values, means, where=blank)
