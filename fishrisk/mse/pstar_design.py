@@ -58,7 +58,7 @@ class Design:
     def corner(self) -> "Design":
         """A few of the scenarios, for a quick run."""
         ends = self.intervals[0], self.intervals[-1]
-        return replace(self, sigmas=(SIGMA,), intervals=ends, biases=self.biases[:1])
+        return replace(self, sigmas=(SIGMA,), intervals=ends, biases=self.biases[:1], growth=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE
-from fishrisk.mse.pstar_design import CONTROL_TOLERANCE, P_STAR, SIGMA
+from fishrisk.advice.buffers import buffer
+from fishrisk.mse.pstar_design import CONTROL_TOLERANCE, P_STAR, SIGMA, YEARS
 from fishrisk.mse.pstar_study import Tables
 
 _ESTIMATOR_TOLERANCE = 0.02
@@ -48,9 +49,22 @@ def estimator_sentence(check: pd.DataFrame) -> str:
     )
 
 
-def incident_sentence(risk: pd.DataFrame, years: int) -> str:
+def drift_sentence(by_age: pd.DataFrame) -> str:
+    oldest = by_age[by_age["age"] == by_age["age"].max()]
+    oldest = oldest.query("rule == 'reference' and measure == 'central'")
+    oldest = oldest.assign(percent=100 * np.expm1(oldest["median_error"]))
+    return (
+        "The spread is not the whole error. Under the reference rule, the oldest forecast's median "
+        f"error in the OFL is {_each(oldest, '{percent:+z.0f}%')}. A forecast carries the last "
+        "three years' biology forward, and the truth draws on the last ten, so a trend in weights "
+        "or natural mortality tilts the first forecast. One that runs low makes rare assessments "
+        "look safer than they otherwise would."
+    )
+
+
+def incident_sentence(risk: pd.DataFrame) -> str:
     _, rows = split(risk)
-    shares = 100 * rows[["failed_fits", "capped_catches"]].div(rows["replicates"] * years, axis=0)
+    shares = 100 * rows[["failed_fits", "capped_catches"]].div(rows["replicates"] * YEARS, axis=0)
     return (
         f"In the worst scenario for each, {shares['failed_fits'].max():.2f}% of years had a failed "
         f"fit, and {shares['capped_catches'].max():.1f}% a catch that the stock could not yield. "
@@ -67,44 +81,65 @@ def headline(tables: Tables) -> list[str]:
 
     def risks(**where: float) -> str:
         rows = nearest(risk, **where)
-        return f"{_setting(rows)}, " + _each(rows, "{realised:.2f} ± {realised_se:.2f}")
+        return f"{_setting(rows)}, " + _each(rows, "{realised:.3f} ± {realised_se:.3f}")
 
     def sigmas(**where: float) -> str:
         rows = nearest(needed, **where)
-        found = "{sigma:.2f} ({low:.2f}–{high:.2f}; catch {catch_vs_reference_pct:+z.1f}%)"
+        found = "{sigma:.2f} ({low:.2f}–{high:.2f})"
         return f"{_setting(rows)}, " + _each(rows, found, "sigma", "none that was tried")
 
     def cases(words: Callable[..., str]) -> str:
         return "; ".join(dict.fromkeys(words(**where) for where in (best, rare, biased)))
 
     depleted = nearest(risk, **rare)
-    rates = tables["growth_rates"].query("rule == 'reference' and measure == 'central'")
-    rates = rates.merge(tables["stocks"], on="stock")
+    central = (
+        tables["growth_rates"].query("measure == 'central'").merge(tables["stocks"], on="stock")
+    )
+    rates, light = (central[central["rule"] == name] for name in ("reference", "light"))
+    published = nearest(tables["tuned_rules"], bias=0).query("basis == 'published'")
     pairs = nearest(tables["tuned_rules"].query("basis == 'same limit'"), bias=0)
     sentences = [
         f"With P* {rule['p_star']:g} and σ {rule['sigma']:g}, the share of years in which the "
         f"catch exceeds the true OFL (± one standard error) is: {cases(risks)}.",
         f"P* does not speak of depletion. With that rule, {_setting(depleted)}, the risk of SSB "
         "below Blim is " + _each(depleted, "{blim_risk_pct:.0f} ± {blim_risk_pct_se:.0f}%") + ".",
-        "From an assessment's first year to its tenth, the OFL's error goes from "
+        f"From an assessment's first year to its tenth, under P* {P_STAR} and σ {SIGMA}, the σ of "
+        "the OFL's error goes from "
         + _each(rates, "{first_sigma:.2f} to {last_sigma:.2f}")
         + ". That is a yearly rate of "
         + _each(rates, "{rate:.2f} ({low:.2f}–{high:.2f})")
         + f", against Wetzel and Hamel's {GROWTH_RATE}, or by their {GROWTH_PER_M} M, "
         + _each(rates, "{rate_from_m:.2f}")
+        + ". Under light fishing the rate is "
+        + _each(light, "{rate:.2f} ({low:.2f}–{high:.2f})")
         + ".",
-        f"The constant σ that would deliver P* {rule['p_star']:g} (95% interval; mean catch "
-        f"against σ {SIGMA}) is: {cases(sigmas)}.",
+        f"The constant σ that would deliver P* {rule['p_star']:g} (95% interval) is: "
+        f"{cases(sigmas)}.{_cost_sentence(needed)}",
         f"Tuned to the same limit on Blim risk, {_setting(pairs.assign(interval=1))}, a P* rule's "
-        "catch differs from the hockey stick's by "
+        "median catch differs from the hockey stick's by "
         + _each(pairs, _GAIN, "catch_gain_pct", "an unknown amount (no safe pair was found)")
+        + ("" if published.empty else ", and from the published one's, at no more risk, by ")
+        + _each(published, _GAIN, "catch_gain_pct", "an unknown amount")
         + ".",
         "The simulated assessment is nearly well specified and knows the limit F, which flatters "
-        "it. These sigmas are floors, and no ground for lowering one in use.",
+        "it. A real one is likely to err more, so these results are no ground for lowering "
+        "a σ in use.",
     ]
     if (replicates := tables["stocks"]["replicates"].min()) < _FEW_REPLICATES:
         sentences.append(f"With only {replicates} replicates, this is a first look.")
     return sentences
+
+
+def _cost_sentence(needed: pd.DataFrame) -> str:
+    found = needed.dropna(subset="buffer")
+    if found.empty:
+        return ""
+    first, mean = _first_change(found), found["catch_vs_reference_pct"]
+    return (
+        f" Over all biases and intervals, using it in place of {SIGMA} changes the first ABC by "
+        f"{first.min():+z.0f}% to {first.max():+z.0f}%, and the mean catch of {YEARS} years by "
+        f"{mean.min():+z.0f}% to {mean.max():+z.0f}%."
+    )
 
 
 def _setting(rows: pd.DataFrame) -> str:
@@ -131,11 +166,11 @@ def risk_table(risk: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     )
     table = _place(constant).assign(
         **{
-            "realised": _with_error(constant, "realised", ".2f"),
-            "in the oldest year": _with_error(constant, "realised_oldest", ".2f"),
+            "realised": _with_error(constant, "realised", ".3f"),
+            "in the oldest year": _with_error(constant, "realised_oldest", ".3f"),
             "catch (t)": constant["catch"].round(-1),
             "Blim risk (%)": _with_error(constant, "blim_risk_pct", ".1f"),
-            "growing: realised": _with_error(growing, "realised", ".2f"),
+            "growing: realised": _with_error(growing, "realised", ".3f"),
             "growing: Blim risk (%)": _with_error(growing, "blim_risk_pct", ".1f"),
         }
     )
@@ -146,7 +181,7 @@ def sigma_table(needed: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The constant sigma that delivers the P* nearest the reference, and a caption."""
     shown = {
         "realised": ("realised", ".3f"),
-        f"catch against σ {SIGMA} (%)": ("catch_vs_reference_pct", "+z.1f"),
+        f"mean catch against σ {SIGMA} (%)": ("catch_vs_reference_pct", "+z.1f"),
         "against no buffer (%)": ("catch_vs_no_buffer_pct", "+z.1f"),
         "Blim risk (%)": ("blim_risk_pct", ".1f"),
     }
@@ -154,6 +189,7 @@ def sigma_table(needed: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     table = _place(rows).assign(
         sigma=_with_interval(rows, "sigma", ".2f"),
         buffer=rows["buffer"],
+        **{f"first ABC against σ {SIGMA} (%)": _first_change(rows).round()},
         **{name: _with_error(rows, *how) for name, how in shown.items()},
     )
     return table, f"The constant σ that delivers P* {rows['p_star'].iloc[0]:g}, and what it does."
@@ -187,6 +223,7 @@ def pair_table(pairs: pd.DataFrame) -> pd.DataFrame:
             "catch (t)": both("catch", ",.0f"),
             "P* rule's gain (%)": _with_interval(pairs, "catch_gain_pct", "+z.1f"),
             "Blim risk (%)": both("blim_risk_pct", ".1f"),
+            "20-year mean catch (t)": both("mean_catch", ",.0f"),
             "catch variability (%)": both("icv_pct", ".0f"),
             "overfishing": both("realised", ".2f"),
         }
@@ -213,9 +250,14 @@ def beside_stored(quick: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     rows = rows.merge(stored, on=keys, how="left", suffixes=("", "_stored"))
     rows = rows.rename(columns={"realised_se_stored": "realised_stored_se"})
     return rows[[*keys, "replicates"]].assign(
-        this_run=_with_error(rows, "realised", ".2f"),
-        stored=_with_error(rows, "realised_stored", ".2f"),
+        this_run=_with_error(rows, "realised", ".3f"),
+        stored=_with_error(rows, "realised_stored", ".3f"),
     )
+
+
+def _first_change(needed: pd.DataFrame) -> pd.Series:
+    """In the first ABC, before the stock can answer to the buffer."""
+    return 100 * (needed["buffer"] / buffer(SIGMA, needed["p_star"].to_numpy()) - 1)
 
 
 def _place(rows: pd.DataFrame) -> pd.DataFrame:

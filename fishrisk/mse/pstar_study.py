@@ -52,15 +52,13 @@ _NEEDED_COLUMNS = [
     *(f"{name}{end}" for name in (*_OUTCOMES, *_COSTS) for end in ("", "_se")),
     *("failed_fits", "capped_catches"),
 ]
-_PAIRED = ("catch", "catch_se", "blim_risk_pct", "blim_risk_pct_se", "icv_pct", "realised")
+_RULES = ("hockey", "pstar")
+_PAIRED = ("catch", "mean_catch", "blim_risk_pct", "icv_pct", "realised")
 _PAIR_COLUMNS = [
     *("bias", "basis", "risk_ceiling_pct", "catch_gain_pct", "low", "high"),
     *("f_target", "b_trigger", "buffer", "p_star"),
-    *(
-        f"{rule}_{name}"
-        for rule in ("hockey", "pstar")
-        for name in (*_PAIRED, "failed_fits", "capped_catches")
-    ),
+    *(f"{rule}_{name}{end}" for rule in _RULES for name in _PAIRED for end in ("", "_se")),
+    *(f"{rule}_{name}" for rule in _RULES for name in ("failed_fits", "capped_catches")),
 ]
 
 
@@ -213,7 +211,7 @@ def _ladder(bench: Bench, setting: dict[str, Any]) -> dict[float, Procedure]:
         ladder[-sigma * ndtri(p_star)] = bench.procedure(p_star, sigma, **setting)
 
     def realised(rules: Iterable[Procedure]) -> Floats:
-        return np.array([measures["realised"] for measures, _, _ in bench.summarise(rules)])
+        return np.column_stack([shares for _, shares, _ in bench.summarise(rules)]).mean(axis=0)
 
     for _, p_star in itertools.product(range(_REFINEMENTS), bench.design.p_stars):
         cuts = np.array(sorted(ladder))

@@ -14,7 +14,7 @@ from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
 from fishrisk.mse.pstar_design import SIGMA
 from fishrisk.plots import style
 
-_LABELS = {"bias": "Bias {:+z.0%}", "sigma": "σ {:g}", "interval": "Assessed every {} y"}
+_LABELS = {"bias": "Bias {:+z.0%}", "sigma": "σ {:g}", "interval": "Every {} y"}
 
 
 def realised_risk(table: pd.DataFrame, by: str) -> Figure:
@@ -23,9 +23,9 @@ def realised_risk(table: pd.DataFrame, by: str) -> Figure:
     `table` holds one value of the remaining factor (sigma or bias), and perhaps the control.
     """
     control = table[table["scenario"] == "control"]
-    fig, panels = _grid(table.drop(control.index), "interval")
+    fig, panels = _grid(_distinct(table), "interval")
     for ax, stock, interval, rows in panels:
-        ax.set_title(f"{stock}, every {interval} y")
+        ax.set_title(f"{stock}, every {interval} y" if interval > 1 else f"{stock}, yearly")
         ax.plot([0, 0.5], [0, 0.5], color=style.GREY, lw=0.8, label="As promised")
         for part, look in _lines(rows, by):
             ax.errorbar(part["p_star"], part["realised"], 2 * part["realised_se"], **look)
@@ -34,12 +34,12 @@ def realised_risk(table: pd.DataFrame, by: str) -> Figure:
             ax.plot(own["p_star"], own["realised"], "x", color=style.BLACK, label="Control")
         ax.set_xlim(0, 0.5)
     fig.axes[0].set_ylim(bottom=0)
-    return _finish(fig, "Nominal P*", "Share of years with catch above the true OFL")
+    return _finish(fig, "Nominal P*", "Realised risk (share of years)")
 
 
 def two_risks(table: pd.DataFrame, risk_limit: float = 5.0) -> Figure:
     """Every scenario's Blim risk against its realised risk of overfishing."""
-    table = table[table["scenario"] != "control"]
+    table = _distinct(table)
     stocks = table["stock"].unique()
     fig, axes = style.subplots(1, len(stocks), width=style.PAGE, height=2.8, sharey=True)
     for ax, stock in zip(np.ravel(axes), stocks, strict=True):
@@ -86,6 +86,11 @@ def catch_cost(table: pd.DataFrame) -> Figure:
     label = f"Change in mean catch from σ {SIGMA} (%)"
     bars = table.assign(below=bar, above=bar)
     return _by_interval(table, bars, "catch_vs_reference_pct", (0, "No change"), label)
+
+
+def _distinct(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the control, or the growing buffers of yearly assessments, which never grow."""
+    return table.query("scenario != 'control' and (interval > 1 or growth == 0)")
 
 
 def _by_interval(
