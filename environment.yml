@@ -28,7 +28,6 @@ dependencies:
   - pyyaml
   - requests
   - scipy>=1.13
-  - seaborn
   - threadpoolctl
   - tqdm
   - pip

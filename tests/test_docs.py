@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from fishrisk import cli
+import fishrisk
+from fishrisk import catalogue, cli
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {
@@ -34,3 +35,13 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`|\$\$.*?\$\$", "", PAGES[page], flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("notebook", catalogue.bundled().values(), ids=lambda found: found.name)
+def test_every_parameter_is_in_the_manual(notebook):
+    page = PAGES.get(f"docs/guides/{notebook.name}.md", PAGES["docs/parameters.md"])
+    assert [name for name in notebook.parameters if f"`{name}`" not in page] in ([], ["out_dir"])
+
+
+def test_every_export_is_in_the_manual():
+    assert [name for name in fishrisk.__all__ if f"{name}`" not in PAGES["docs/python.md"]] == []

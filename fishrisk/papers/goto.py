@@ -61,7 +61,7 @@ def operating_model(
 def procedure(
     bias: float, f_target: float, b_trigger: float, method: str = "archived"
 ) -> Procedure:
-    """As "printed", bias lowers F too (equation 7b) and the rule reads the advice year's SSB (4a)."""
+    """As "printed", bias lowers F too (eq. 7b) and the rule reads advice-year SSB (eq. 4a)."""
     printed = limits.choice("method", method, METHODS) == "printed"
     return Procedure(
         HockeyStick(f_target, b_trigger),

@@ -35,7 +35,7 @@ def judged(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `Study.cells` in the layout of Table 1, as text: each value ± its Monte Carlo error."""
+    """Rows of `Study.cells` laid out as Table 1, each value ± its Monte Carlo error."""
     headings = {
         "catch": "Catch (t)",
         "icv_pct": "ICV (%)",
@@ -105,7 +105,7 @@ class Study:
         return self.cells((bias, *goto.EXISTING_RULE) for bias in goto.BIASES)
 
     def distributions(self) -> pd.DataFrame:
-        """For Figures 2 and 3: 100 evenly spread quantiles over the existing rule's replicate-years."""
+        """For Figures 2 and 3: evenly spread quantiles of the existing rule's replicate-years."""
         rows = []
         for bias in goto.BIASES:
             (run,) = self._loop(bias).run([goto.procedure(bias, *goto.EXISTING_RULE, self.method)])
@@ -156,7 +156,7 @@ class Study:
         }
 
     def optima(self, grid: pd.DataFrame) -> pd.DataFrame:
-        """Each bias's best rule in the `grid`, refitted; and the next best, if that was too risky."""
+        """Each bias's best rule in the `grid`, refitted; and a safer one if it was too risky."""
         tried = [
             confirm(
                 self._loop(bias),
