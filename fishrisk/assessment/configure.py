@@ -86,7 +86,7 @@ def first_year_gap(data: AssessmentData) -> str:
 
 def _columns(fleet: Fleet, ages: Ints) -> Flags:
     """The columns of a key matrix that a fleet uses."""
-    return ages == ages[0] if fleet.kind == "biomass" else np.isin(ages, fleet.ages)
+    return (ages[:, None] == (ages[:1] if fleet.kind == "biomass" else fleet.ages)).any(axis=1)
 
 
 def _observed_ages(fleet: Fleet, ages: Ints) -> Flags:

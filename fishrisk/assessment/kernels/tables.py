@@ -10,6 +10,7 @@ that a part depends on has a slot, which holds that element of the prediction's 
 The same residuals recur every year; `*_start` arrays give the range that belongs to each item.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,7 +128,7 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
 
 def _aligned(*shape: int) -> Floats:
     """Zeros that start on a vector boundary, so that no load straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     raw = np.zeros(size + WIDTH)
     skip = (-raw.ctypes.data // raw.itemsize) % WIDTH
     return raw[skip : skip + size].reshape(*shape, WIDTH)
