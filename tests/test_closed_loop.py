@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import fishrisk as fr
 from fishrisk.assessment.forecast import forecast
 from fishrisk.assessment.optimise import Estimates, minimise
+from fishrisk.assessment.parameters import Parameters
 from fishrisk.io.checkpoints import Checkpoints
 from fishrisk.io.locations import EXAMPLES
 from fishrisk.mse import estimators
@@ -150,6 +151,30 @@ def test_update_follows_refit_on_another_rule(example):
     (refit,), (update,) = (loop.run([fr.Procedure(RULE)], e) for e in ("refit", "update"))
     change = np.log(update.advice / refit.advice)
     assert abs(change.mean()) < 0.01 and 0 < change.std() < 0.05
+
+
+def test_update_follows_refit_on_a_rule_that_moves_f_far_more_than_the_pilot(example, monkeypatch):
+    loop = fr.ClosedLoop(example, pilot_rule=fr.ConstantF(0.25))
+    seesaw = [fr.Procedure(lambda status: status.catch_at(0.1 if status.year % 2 else 0.4))]
+    (refit,) = loop.run(seesaw)
+
+    def error():
+        return np.log(loop.run(seesaw, "update")[0].advice / refit.advice).std()
+
+    adapted = error()
+    monkeypatch.setattr(Parameters, "with_common_f_variance", lambda self, values, added: values)
+    assert adapted < error() / 2
+
+
+def test_a_step_shared_by_all_ages_adds_to_every_covariance_of_f(example):
+    config = replace(example.fit.config, f_correlation=1, f_sd=0 * example.fit.config.f_sd)
+    parameters = Parameters(example.fit.data, config)
+    values, added = np.repeat(parameters.start[None], 3, axis=0), np.array([-0.02, 0.0, 0.3])
+    changed = parameters.with_common_f_variance(values, added)
+    change = parameters.covariance_matrix(changed) - parameters.covariance_matrix(values)
+    f = slice(len(example.fit.data.ages), parameters.fleet_start[0])
+    change[:, f, f] -= added[:, None, None]
+    np.testing.assert_allclose(change, 0, atol=1e-12)
 
 
 @pytest.mark.parametrize("estimator", ["refit", "update"])

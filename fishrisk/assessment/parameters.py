@@ -41,6 +41,7 @@ class Parameters:
         f_sd = self._add("logSdLogFsta", config.f_sd[first_ages])
         n_sd = self._add("logSdLogN", config.n_sd)
         observation_sd = self._add("logSdLogObs", np.where(seen, config.observation_sd, -1))
+        self._f_sd, self._f_rho = f_sd, np.empty(0, int)
         self.sd = np.concatenate([n_sd, f_sd, *map(np.take, observation_sd, columns)])
         self.fleet_start = np.cumsum([ages + f_states, *map(len, columns)])
 
@@ -49,9 +50,8 @@ class Parameters:
         if config.f_correlation and f_states > 1:
             apart = np.abs(np.subtract.outer(*[np.arange(float(f_states))] * 2))
             structure = Powers(apart if config.f_correlation == 2 else np.minimum(apart, 1))
-            self.correlated.append(
-                (ages, f_states, structure, self._add("itrans_rho", np.arange(1)))
-            )
+            self._f_rho = self._add("itrans_rho", np.arange(1))
+            self.correlated.append((ages, f_states, structure, self._f_rho))
 
         scale = np.full((len(data.years), ages), -1)
         for year, keys in zip(config.scaled_years, config.catch_scale, strict=True):
@@ -112,6 +112,18 @@ class Parameters:
         self._packed = np.searchsorted(self.rows, [start for start, *_ in self.correlated])
         sets_sd = (self.sd[:, None] == np.arange(len(self))).astype(float)
         self._log_scale = sets_sd[self.rows] + sets_sd[self.columns]  # (packed, parameter)
+
+    def with_common_f_variance(self, values: Floats, added: Floats) -> Floats:
+        """`values` (row, parameter), had log F at all ages shared a further yearly step of variance
+        `added` (row). A negative one takes away at most three quarters of what there is."""
+        result, added = values.copy(), added[:, None]
+        variance = np.exp(2 * values[:, self._f_sd])
+        result[:, self._f_sd] += 0.5 * np.log1p(np.maximum(added / variance, -0.75))
+        rho = np.tanh(values[:, self._f_rho])
+        share = np.maximum(added / variance.mean(axis=1, keepdims=True), -0.75 * np.maximum(rho, 0))
+        highest = np.tanh(self.bound[self._f_rho])
+        result[:, self._f_rho] = np.arctanh(np.minimum((rho + share) / (1 + share), highest))
+        return result
 
     def _scale(self, values: Floats) -> Floats:
         sd = np.where(self.sd >= 0, np.exp(values[..., self.sd]), 1.0)

@@ -11,6 +11,7 @@ from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise
+from fishrisk.assessment.quantities import fbar
 from fishrisk.assessment.start import next_states
 from fishrisk.mse.monitoring import Monitoring, future_data
 from fishrisk.mse.operating_model import OperatingModel
@@ -46,9 +47,10 @@ class Pilot:
     parameters: Floats  # by the year of the assessment
     ratios: Floats  # by the year advised on: see `Outlook.median_ratios`
     failed: Flags  # likewise
+    f_movement: Floats  # by the year of the assessment: see `_Assessor.observe`
 
     def __getitem__(self, rows: slice) -> "Pilot":
-        return Pilot(self.parameters[rows], self.ratios[rows], self.failed[rows])
+        return Pilot(*(values[rows] for values in vars(self).values()))
 
 
 class _Assessor:
@@ -63,9 +65,16 @@ class _Assessor:
         self.states = np.empty((len(self.rows), len(self.data.years), start.states.shape[1]))
         self.known = len(start.states)
         self.states[:, : self.known] = start.states
+        self.f_movement = np.zeros((len(self.rows), len(model.years) + 1))
+        self._last_fbar = fbar(model.replicates.last_f, model.fit.config)
 
     def observe(self, truth: TrueStock) -> None:
+        """Also sums the squared steps of the true log Fbar. A closure, having no data, is none."""
         self.monitoring.record(truth.step, truth.log_observations())
+        level = truth.fbar()
+        level = np.where(level > 0, level, self._last_fbar)
+        moved, self._last_fbar = np.log(level / self._last_fbar) ** 2, level
+        self.f_movement[:, truth.step + 1] = self.f_movement[:, truth.step] + moved
 
     def extend(self, step: int) -> int:
         """Project the states over the years since the last assessment; gives how many those are."""
@@ -93,7 +102,7 @@ class Refit(_Assessor):
             np.zeros((count, years, len(start.values))),
             np.zeros((count, years), bool),
         )
-        self.pilot = Pilot(parameters, np.ones((count, years, 2)), failed)
+        self.pilot = Pilot(parameters, np.ones((count, years, 2)), failed, self.f_movement)
         self.last_states = np.zeros((count, years, start.states.shape[1]))
         self._steps = int(model.years[0] - start.data.years[-1]) + procedure.interval
         dimensions = start.states.shape[1] + self._steps * len(start.data.ages)
@@ -142,7 +151,11 @@ class Refit(_Assessor):
 
 class Update(_Assessor):
     """States only. Each replicate borrows its parameters, year by year, from a refitted `pilot`
-    that had the same random numbers, and with them the ratios that make one draw a median."""
+    that had the same random numbers, and with them the ratios that make one draw a median.
+
+    Only the random walk of F depends much on the rule. Its variance is a mean of squared steps,
+    so it gains whatever this rule's steps add to that mean over the pilot's.
+    """
 
     def __init__(
         self, model: OperatingModel, procedure: Procedure, start: Fit, pilot: Pilot
@@ -154,7 +167,11 @@ class Update(_Assessor):
         fixed = max(self.known - _UPDATE_YEARS, -1)
         self.extend(step)
         window = slice(max(fixed, 0), self.known)
-        states, values = self.states[:, window].copy(), self.pilot.parameters[:, step]
+        extra = (self.f_movement[:, step] - self.pilot.f_movement[:, step]) / (self.known - 1)
+        values = self.assessment.parameters.with_common_f_variance(
+            self.pilot.parameters[:, step], extra
+        )
+        states = self.states[:, window].copy()
         nll = self.assessment.update_states(
             self.monitoring.observed, self.rows, values, states, _UPDATE_TOLERANCE, fixed
         )

@@ -19,7 +19,7 @@ from fishrisk.mse.shortcut import Calibration, Control, KnownError, Shortcut, Tr
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
 
-METHOD = "closed loop 2"  # change it with any change to results, so that no old chunk is reused
+METHOD = "closed loop 3"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
 _REFIT_CHUNK, _CHEAP_CHUNK = 20, 500  # replicates; refits keep their forecast draws in cache
 _CALIBRATION_REPLICATES = 40
@@ -144,7 +144,9 @@ class ClosedLoop:
         pilots = [replace(procedure, rule=self.pilot_rule) for procedure in procedures]
         for pilot, run in self._new_runs(pilots, self._pilots, len(self.model.replicates)):
             del run["errors"], run["surprises"]
-            lent = Pilot(run.pop("parameters"), run.pop("ratios"), run["failed"])
+            lent = Pilot(
+                run.pop("parameters"), run.pop("ratios"), run["failed"], run.pop("f_movement")
+            )
             self._pilots[pilot] = lent, Trajectories(pilot, self.model.years, **run)
         return [self._pilots[pilot] for pilot in pilots]
 
