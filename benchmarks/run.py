@@ -78,7 +78,7 @@ def cost(job: Callable[[], object]) -> tuple[float, float]:
 def growth(name: str, small: Callable[[], object], large: Callable[[], object]) -> None:
     (time_1, memory_1), (time_10, memory_10) = cost(small), cost(large)
     print(
-        f"{name:<46}time x{time_10 / time_1:5.1f}   "
+        f"{name:<50}time x{time_10 / time_1:5.1f}   "
         f"memory x{memory_10 / memory_1:5.1f} ({memory_1:.1f} to {memory_10:.1f} MB)",
         flush=True,
     )

@@ -21,6 +21,7 @@ from fishrisk.errors import InputError
 _COLD_TOLERANCE, _WARM_TOLERANCE = 1e-8, 1e-3
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS = 5
+_WARM_MULTIPLES = (1.0, 0.5, 0.75, 1.4)  # a lone fit leaves three vector lanes free to try them
 _FLAT_SE, _SMALL_LOG_SD = 2.0, -2.0
 
 
@@ -122,7 +123,7 @@ def assess(
         at = cold_start(model, data, config)
     else:
         at = warm_start(model, data, config, start)
-    nll, converged = _search(model, at, tolerance)
+    nll, converged = _search(model, at, tolerance, (1.0,) if start is None else _WARM_MULTIPLES)
     if start is not None and not converged:
         return assess(data, config)
     if not np.isfinite(nll):
@@ -155,10 +156,12 @@ def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:
     return Estimates(values, rough_curvature(model)[None], at.states.copy())
 
 
-def _search(model: Model, at: Estimates, tolerance: float) -> tuple[float, bool]:
+def _search(
+    model: Model, at: Estimates, tolerance: float, multiples: tuple[float, ...] = (1.0,)
+) -> tuple[float, bool]:
     """BFGS; a tight search goes on from the true Hessian until that finds nothing more."""
     observed, rough = model.observed[None], max(tolerance, _NEAR_ENOUGH / 10)
-    (nll,), (converged,) = minimise(model, observed, at, rough)
+    (nll,), (converged,) = minimise(model, observed, at, rough, multiples=multiples)
     if tolerance >= _NEAR_ENOUGH or not np.isfinite(nll):
         return float(nll), bool(converged)
     for _ in range(_RESTARTS):

@@ -23,12 +23,18 @@ class Estimates:
 
 
 def minimise(
-    model: Model, observed: Floats, at: Estimates, tolerance: float, steps: int = 1000
+    model: Model,
+    observed: Floats,
+    at: Estimates,
+    tolerance: float,
+    steps: int = 1000,
+    multiples: tuple[float, ...] = (1.0,),
 ) -> tuple[Floats, Flags]:
     """BFGS with backtracking. Updates `at` in place; gives each row's nll and its convergence.
 
     A row has converged once a full step promises to gain less than `tolerance`. Curvature carried
-    over from a neighbouring fit is what lets a warm start finish in a few steps.
+    over from a neighbouring fit is what lets a warm start finish in a few steps. Each step is
+    tried at all its `multiples` at once, and the best is taken.
     """
     everyone, bound = np.arange(len(observed)), model.parameters.bound
     # One tolerance serves the states too, as the kernel corrects for its last Newton step.
@@ -43,9 +49,15 @@ def minimise(
         if not len(rows):
             break
         scale = length[rows] * np.minimum(1, _LONGEST_STEP / np.abs(direction).max(axis=1))
-        values = np.clip(at.values[rows] + scale[:, None] * direction, -bound, bound)
-        states, step = at.states[rows], values - at.values[rows]
-        new_nll, new_gradient = model.nll_and_gradient(observed, rows, values, states, tolerance)
+        tried = np.repeat(rows, len(multiples))
+        moves = (scale[:, None] * multiples)[..., None] * direction[:, None]
+        values = np.clip(at.values[tried] + moves.reshape(len(tried), -1), -bound, bound)
+        states = at.states[tried]
+        new_nll, new_gradient = model.nll_and_gradient(observed, tried, values, states, tolerance)
+        best = np.fmin(new_nll, np.inf).reshape(len(rows), -1).argmin(axis=1)
+        best += np.arange(0, len(tried), len(multiples))
+        values, states = values[best], states[best]
+        new_nll, new_gradient, step = new_nll[best], new_gradient[best], values - at.values[rows]
         _learn_curvature(at.curvature, rows, step, new_gradient - gradient[rows])
         better = new_nll < nll[rows] + 1e-4 * (gradient[rows] * step).sum(axis=1) + _ROUNDING
         length[rows] = np.where(better, 1.0, length[rows] / 2)
