@@ -202,11 +202,16 @@ class Study:
         return pd.concat(rows, ignore_index=True)
 
     def incidents(self) -> pd.DataFrame:
-        """Every failed fit and capped catch so far, by rule, replicate and year."""
-        columns = ["estimator", *CELL, "replicate", "year", "failed", "capped"]
+        """Counts of failed fits and capped catches so far, by replicate and year.
+
+        A refitted rule has its own rows. Those of the quick estimators sum over the rules.
+        """
+        keys, counts = ["estimator", *CELL, "replicate", "year"], ["failed", "capped"]
         if not self._incidents:
-            return pd.DataFrame(columns=columns)
-        return pd.concat(self._incidents)[columns].drop_duplicates(ignore_index=True)
+            return pd.DataFrame(columns=keys + counts)
+        rows = pd.concat(self._incidents).drop_duplicates(keys, ignore_index=True)
+        rows.loc[rows["estimator"] != "refit", ["f_target", "b_trigger"]] = np.nan
+        return rows.groupby(keys, dropna=False)[counts].sum().reset_index()
 
     def _loop(self, bias: float) -> ClosedLoop:
         if bias not in self._loops:
