@@ -45,13 +45,13 @@ figures: $(READY) ## regenerate figures/ (needs the real inputs)
 	set -e; for name in $(STUDIES); do $(BIN)/fishrisk run $$name; $(STORE) figures $$name; done
 	$(STORE) figures
 
-full: $(READY) ## run the Goto study at paper size (about an hour; resumes if stopped)
+full: $(READY) ## run the Goto study at paper size (about 40 minutes; resumes if stopped)
 	$(BIN)/fishrisk run goto_2022_full
 	$(STORE) results goto_2022_full
 	$(BIN)/fishrisk reproduce goto_2022
 	$(STORE) figures goto_2022
 
-full-pstar: $(READY) ## run the P* study at full size (half an hour; resumes if stopped)
+full-pstar: $(READY) ## run the P* study at full size (a quarter of an hour; resumes if stopped)
 	$(BIN)/fishrisk run pstar_in_the_loop -p full true
 	$(STORE) results pstar_in_the_loop
 	$(BIN)/fishrisk run pstar_in_the_loop

@@ -42,7 +42,7 @@ class Notebook:
 
     @property
     def is_long(self) -> bool:
-        """A paper-size run takes hours, so it runs only when asked for by name."""
+        """A paper-size run is long, so it runs only when asked for by name."""
         return self.name.endswith("_full")
 
     def changed(self, values: dict[str, Any]) -> list[str]:

@@ -18,13 +18,14 @@ class ProgressBar:
         self.label = label
         self._first: tuple[float, int] | None = None
         self._last = (0, 0)
-        self._shown_at = 0.0
+        self._shown_at = -float("inf")
+        self._unfinished_shown = False
         self._display: Any = None
 
     def __call__(self, done: int, total: int) -> None:
         now = monotonic()
         if self._first is None or total != self._last[1] or done <= self._last[0]:
-            self._first, self._shown_at = (now, done), -float("inf")
+            self._first = now, done
         self._last = done, total
         started, resumed = self._first
         text = f"{self.label}: {done} of {total} chunks"
@@ -43,9 +44,11 @@ class ProgressBar:
         shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
         in_kernel = hasattr(shell, "kernel")
         redraws = not log and (in_kernel or sys.stderr.isatty())
-        if not finished and now - self._shown_at < (0.2 if redraws else 5.0):
+        # Hundreds of short runs in turn get no more lines than one long run would.
+        too_soon = now - self._shown_at < (0.2 if redraws else 5.0)
+        if too_soon and not (finished and self._unfinished_shown):
             return
-        self._shown_at = now
+        self._shown_at, self._unfinished_shown = now, not finished
         if log:
             with open(log, "a", encoding="utf-8") as file:
                 print(text, file=file)

@@ -202,3 +202,13 @@ def test_time_left_ignores_resumed_chunks(tmp_path, monkeypatch):
         "Grid: 7 of 10 chunks (6 resumed), 01:30 left",
         "Grid: 10 of 10 chunks (6 resumed), in 02:00",
     ]
+
+
+def test_many_short_runs_do_not_flood_the_log(tmp_path, monkeypatch):
+    monkeypatch.setenv("FISHRISK_PROGRESS_FILE", str(tmp_path / "log"))
+    monkeypatch.setattr(progress, "monotonic", iter(np.arange(200) / 25).__next__)
+    bar = progress.ProgressBar("Tuning")
+    for done in [0, 1] * 100:
+        bar(done, 1)
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert len(lines) <= 4 and lines[-1] == "Tuning: 1 of 1 chunks, in 00:00"
