@@ -18,7 +18,8 @@ from fishrisk.assessment.start import cold_start, rough_curvature, warm_start
 from fishrisk.assessment.uncertainty import Uncertainty
 from fishrisk.errors import InputError
 
-_COLD_TOLERANCE, _WARM_TOLERANCE = 1e-8, 1e-3
+REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
+_COLD_TOLERANCE = 1e-8
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS = 5
 _WARM_MULTIPLES = (1.0, 0.5, 0.75, 1.4)  # a lone fit leaves three vector lanes free to try them
@@ -110,13 +111,13 @@ def assess(
     """Fit the state-space model of Nielsen & Berg (2014) by the Laplace approximation.
 
     The search ends when a further step promises less than `tolerance` in log likelihood: 1e-8
-    by default, and 1e-3 from a `start`, such as last year's fit. A search that tight (below
+    by default, and 5e-3 from a `start`, such as last year's fit. A search that tight (below
     1e-4) also checks the Hessian, and only a minimum counts as converged.
     """
     config = default_config(data) if config is None else config
     check_config(data, config)
     if tolerance is None:
-        tolerance = _COLD_TOLERANCE if start is None else _WARM_TOLERANCE
+        tolerance = _COLD_TOLERANCE if start is None else REFIT_TOLERANCE
     tolerance = limits.number("tolerance", tolerance, 1e-10, 1)
     model = Model(data, config)
     if start is None:

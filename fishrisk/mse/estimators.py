@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from fishrisk.arrays import Flags, Floats
-from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.fit import REFIT_TOLERANCE, Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise
 from fishrisk.assessment.quantities import fbar
@@ -20,7 +20,6 @@ from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
 from fishrisk.streams import stream
 
-REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
 FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
 _REFIT_STEPS = 200
 _UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be

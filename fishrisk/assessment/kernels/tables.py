@@ -99,36 +99,36 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
     states, packed = len(tables.reach), int(tables.packed_start[-1])
     atoms, slots = len(tables.atom_kind), len(tables.slot_state)
     band = (states, int(tables.reach.max()) + 1)
-    return Scratch(
-        parameters=_aligned(parameters),
-        covariance=_aligned(packed),
-        observed=_aligned(years, residuals),
-        present=_aligned(years, residuals),
-        precision=_aligned(years, packed),
-        states=_aligned(states),
-        trial=_aligned(states),
-        step=_aligned(states),
-        gradient=_aligned(states),
-        direction=_aligned(states),
-        f=_aligned(states),
-        slopes=_aligned(years, atoms, 3),
-        share=_aligned(years, atoms),
-        jacobian=_aligned(years, slots),
-        weighted=_aligned(years, residuals),
-        factor=_aligned(*band),
-        inverse=_aligned(*band),
-        d_parameters=_aligned(parameters),
-        d_covariance=_aligned(packed),
-        by_residual=_aligned(2, residuals),
-        by_slot=_aligned(2, slots),
-        by_part=_aligned(len(tables.part_sign)),
-        by_packed=_aligned(2, packed),
+    shapes: dict[str, tuple[int, ...]] = dict(
+        parameters=(parameters,),
+        covariance=(packed,),
+        observed=(years, residuals),
+        present=(years, residuals),
+        precision=(years, packed),
+        states=(states,),
+        trial=(states,),
+        step=(states,),
+        gradient=(states,),
+        direction=(states,),
+        f=(states,),
+        slopes=(years, atoms, 3),
+        share=(years, atoms),
+        jacobian=(years, slots),
+        weighted=(years, residuals),
+        factor=band,
+        inverse=band,
+        d_parameters=(parameters,),
+        d_covariance=(packed,),
+        by_residual=(2, residuals),
+        by_slot=(2, slots),
+        by_part=(len(tables.part_sign),),
+        by_packed=(2, packed),
     )
-
-
-def _aligned(*shape: int) -> Floats:
-    """Zeros that start on a vector boundary, so that no load straddles two cache lines."""
-    size = math.prod(shape) * WIDTH
-    raw = np.zeros(size + WIDTH)
-    skip = (-raw.ctypes.data // raw.itemsize) % WIDTH
-    return raw[skip : skip + size].reshape(*shape, WIDTH)
+    # One allocation, which the system hands back warm. It starts on a vector boundary, so that no
+    # load straddles two cache lines.
+    raw = np.zeros(WIDTH * (1 + sum(map(math.prod, shapes.values()))))
+    start, arrays = (-raw.ctypes.data // raw.itemsize) % WIDTH, {}
+    for name, shape in shapes.items():
+        stop = start + WIDTH * math.prod(shape)
+        arrays[name], start = raw[start:stop].reshape(*shape, WIDTH), stop
+    return Scratch(**arrays)
