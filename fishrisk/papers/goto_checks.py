@@ -30,6 +30,10 @@ _CHANGES = (
     ("long", "icv_pct", 0.5, 72),
 )
 _TOLERATED_PCT = 16
+_KNOWN_MISSES = {
+    "optimal": "catch is so flat near the optimum that the random draws decide the best cell",
+    "bias 50%, short-term catch (% change)": "sampling: it reproduces on the authors' draws",
+}
 
 
 def side_by_side(table_1: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
@@ -89,15 +93,24 @@ def tolerance_in_words(existing_rule: pd.DataFrame) -> str:
     )
 
 
-def optima_in_words(best: pd.DataFrame) -> str:
+def optima_in_words(grid: pd.DataFrame, best: pd.DataFrame) -> str:
     if best.empty:
         return "No rule of the grid is precautionary."
+    share = grid.groupby("bias")["precautionary"].mean()
+    safe = grid[grid["precautionary"]]
+    rivals = safe["catch"] > 0.995 * safe.groupby("bias")["catch"].transform("max")
     first, last = (
         f"Ftarget {row['f_target']:g} and Btrigger {row['b_trigger']:,.0f} t at a bias of "
         f"{row['bias']:.0%}, for {row['catch']:,.0f} t a year"
         for row in (best.iloc[0], best.iloc[-1])
     )
-    return f"The best precautionary rule has {first}" + (f"; and {last}." if len(best) > 1 else ".")
+    return (
+        f"Of the grid's rules, {share.iloc[0]:.0%} are precautionary with no bias and "
+        f"{share.iloc[-1]:.0%} at a bias of {share.index[-1]:.0%}. The best has {first}"
+        + (f"; and {last}. " if len(best) > 1 else ". ")
+        + f"At a typical bias, {rivals.groupby(safe['bias']).sum().median():.0f} precautionary "
+        "rules come within 0.5% of the highest catch."
+    )
 
 
 def largest_errors(errors: pd.DataFrame, risk_below: float = 10.0) -> pd.DataFrame:
@@ -157,10 +170,17 @@ def checks(tables: Mapping[str, pd.DataFrame], published: pd.DataFrame) -> Itera
         yield _row(item, change, 100 * (ratio - 1), 0.5 + 200 * np.sqrt(2) * ratio * relative)
 
 
+def on_both_draws(tables: Mapping[str, pd.DataFrame], published: pd.DataFrame) -> pd.DataFrame:
+    """The checks beyond Table 1's body, on our random draws and on the authors' saved ones."""
+    saved = {name: tables[f"{name}_saved_draws"] for name in ("table_1", "existing_rule", "grid")}
+    ours, theirs = (pd.DataFrame(checks(each, published)) for each in (tables, saved))
+    both = ours[["item", "published"]].assign(
+        our_draws=ours["computed"], authors_draws=theirs["computed"]
+    )
+    return both[len(side_by_side(tables["table_1"], published)) :]
+
+
 def _row(item: str, published: Any, computed: Any, tolerance: Any) -> Row:
     cause = next((cause for words, cause in _KNOWN_MISSES.items() if words in item), "")
     numbers = {"published": published, "computed": computed, "tolerance": np.nan_to_num(tolerance)}
     return {"item": item, **numbers, "note": cause, "required": not cause}
-
-
-_KNOWN_MISSES: dict[str, str] = {}
