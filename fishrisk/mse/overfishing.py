@@ -32,7 +32,7 @@ def resampled(
     picks = stream(seed, "resampled replicates").integers(
         len(values), size=(_RESAMPLES, len(values))
     )
-    draws = [statistic(values[rows]) for rows in picks]
+    draws = np.array([statistic(values[rows]) for rows in picks])
     low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="nearest")  # may hold infinity
     return np.asarray(statistic(values)), low, high
 

@@ -86,7 +86,7 @@ class Bench:
             "mean_catch": replicate_mean(run.catch[:, 1:].mean(axis=1)),
             "icv_pct": (long["icv_pct"], long["icv_pct_se"]),
         }
-        measures = {}
+        measures: dict[str, Any] = {}
         for name, (value, se) in pairs.items():
             measures |= {name: value, f"{name}_se": se}
         return measures | counts(run)

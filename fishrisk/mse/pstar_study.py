@@ -125,7 +125,8 @@ def tuned_rules(bench: Bench) -> tuple[pd.DataFrame, dict[str, Procedure]]:
     Where a rule's columns are empty, none that was tried had so little risk.
     """
     objectives = Objectives(bench.levels.b_lim, {"long": bench.long_term})
-    triggers = np.linspace(*np.take(bench.levels.trigger_axis(), [0, -1]), 9)
+    lowest, *_, highest = bench.levels.trigger_axis()
+    triggers = np.linspace(lowest, highest, 9)
     axes = bench.levels.f_limit * _TUNED_F, triggers
     rows, tuned = [], {}
     for bias in bench.design.biases:
@@ -231,7 +232,8 @@ def _best_buffer(bench: Bench, bias: float, ceiling: float) -> Procedure | None:
 
 def _pair(bench: Bench, hockey: Trajectories | None, buffered: Procedure | None) -> dict[str, Any]:
     runs = {"hockey": hockey, "pstar": bench.run([buffered])[0] if buffered else None}
-    row, catches = {}, []
+    row: dict[str, Any] = {}
+    catches = []
     for name, run in runs.items():
         if run:
             row |= {f"{name}_{key}": value for key, value in bench.measure(run).items()}
