@@ -40,11 +40,6 @@ class Notebook:
         """A paper's notebook is named for its authors and year."""
         return bool(re.fullmatch(r"[a-z_]+_\d{4}", self.name))
 
-    @property
-    def is_long(self) -> bool:
-        """A paper-size run is long, so it runs only when asked for by name."""
-        return self.name.endswith("_full")
-
     def changed(self, values: dict[str, Any]) -> list[str]:
         """The parameters that `values` moves from their defaults, apart from the output folder."""
         return [

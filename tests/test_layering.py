@@ -18,7 +18,7 @@ MODULES = {
 FOR_ALL = {"errors", "arrays", "streams", "limits"}
 NUMERICS = {"population", "sigma", "advice", "assessment", "mse"}
 MAY_IMPORT = {
-    **{name: set() for name in FOR_ALL},
+    **{name: set() for name in sorted(FOR_ALL)},
     "population": set(),
     "sigma": {"population"},
     "advice": {"population"},
@@ -29,7 +29,7 @@ MAY_IMPORT = {
 }
 # These compile, run and cache computations, and compute nothing themselves.
 RUNNING = {"mse.chunks", "mse.workers", "mse.digest", "assessment.kernels.compiling"}
-OUTPUT_LIBRARIES = {"matplotlib", "seaborn", "IPython", "ipywidgets", "tqdm"}
+OUTPUT_LIBRARIES = {"matplotlib", "IPython", "ipywidgets", "tqdm"}
 FILE_AND_SCREEN_CALLS = {
     *("print", "open", "read_text", "read_bytes", "write_text", "write_bytes", "read_csv"),
     *("to_csv", "read_excel", "loadtxt", "fromfile", "save", "savez"),

@@ -35,7 +35,7 @@ def test_the_papers_are_recognised():
 def test_it_is_committed_executed_from_top_to_bottom(notebook):
     """nbval compares nothing in a cell that was never executed."""
     counts = [cell["execution_count"] for cell in code_cells(notebook)]
-    never_run = notebook.is_long and not any(counts)
+    never_run = notebook.name.endswith("_full") and not any(counts)
     assert never_run or counts == list(range(1, len(counts) + 1))
     for cell in code_cells(notebook):
         assert all(output["output_type"] != "error" for output in cell["outputs"])

@@ -14,7 +14,6 @@ from fishrisk.io.agepro import read_agepro
 from fishrisk.io.bam import TONNES_PER_KLB, read_bam_run
 from fishrisk.io.locations import EXAMPLES
 from fishrisk.papers import shertzer
-from fishrisk.plots import pascl as plots
 
 Uncertainty = fr.PasclUncertainty
 USUAL = Uncertainty(f_limit=0.3, f_limit_sigma=0.3, abundance_sigma=0.2, implementation_cv=0.3)
@@ -198,11 +197,9 @@ def test_a_catch_that_cannot_be_taken_is_counted(stock):
     assert f"100 in {stock.year}" in " ".join(run.notes)
 
 
-def test_more_years_leave_the_first_unchanged_and_figures_show_the_table(stock):
+def test_more_years_leave_the_first_unchanged(stock):
     short, long = (fr.pascl(stock, USUAL, years=years, replicates=200) for years in (1, 4))
     assert short.table.equals(long.table.head(1))
-    lines = {line.get_label(): line for line in plots.catch_levels(long).axes[0].lines}
-    assert list(lines["ACT"].get_ydata()) == list(long.table.act)
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def read_blocks(
             return None
         rows = _split(decode(raw, source, encoding=encoding, warn=True), separator, source)
     cells = _unpack(_tidy(rows), source)
-    return Table(source, ["stock", "assessment", "year", "biomass"], cells, [], decimal, separator)
+    return Table(source, ["stock", "assessment", "year", "biomass"], cells, decimal, separator)
 
 
 def whole_in(cell: Cell, low: int = 1000, high: int = 9999) -> int | None:

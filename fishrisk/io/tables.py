@@ -34,7 +34,6 @@ class Table:
     source: str
     columns: list[str]  # as written; "" where there is no name
     rows: list[Row]
-    preamble: list[Row]  # what stands above the header
     decimal: str | None = None  # as the user gave it
     separator: str | None = None  # None in a workbook
 
@@ -178,7 +177,7 @@ def read_table(
     used = [i for i, name in enumerate(columns) if name or any(row[i] != "" for _, row in body)]
     if len(used) < len(columns):
         body = [(line, [cells[i] for i in used]) for line, cells in body]
-    return Table(source, [columns[i] for i in used], body, rows[:header], decimal, separator)
+    return Table(source, [columns[i] for i in used], body, decimal, separator)
 
 
 def _text(cell: Cell) -> str:

@@ -85,29 +85,6 @@ def _density(
     ax.set_xlim(0, step * _BINS)
 
 
-def catch_levels(run: Pascl) -> Figure:
-    """The OFL, ABC and ACT by year, and the spawning stock that follows."""
-    fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=2.7)
-    table = run.table
-    lower, upper = np.quantile(run.ofl_draws, (0.25, 0.75), axis=0)
-    _quartiles(left, table.index, lower, table.ofl, upper, 0, "OFL: median and quartiles")
-    left.plot(table.abc, color=style.VERMILION, marker="s", label="ABC")
-    if run.method != "abc_only":
-        left.plot(table.act, color=style.GREEN, marker="^", label="ACT")
-    if run.interim_catches:
-        interim = pd.Series(run.interim_catches)
-        left.plot(interim, color=style.GREY, marker="x", linestyle="", label="Fixed catch")
-    left.set_ylabel(_wrapped(f"{run.stock.catch_basis.capitalize()} (t)"))
-    ssb = run.ssb
-    _quartiles(right, ssb.index, ssb["lower"], ssb["median"], ssb["upper"], 0, None)
-    right.set_ylabel(_wrapped(f"Spawning stock ({run.stock.ssb_unit})"))
-    for ax in (left, right):
-        ax.set(xlabel="Year", ylim=(0, 1.05 * ax.get_ylim()[1]))
-        _whole_years(ax)
-    fig.legend(loc="outside upper center", ncols=4)
-    return fig
-
-
 def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Figure:
     """Figure 3 of the paper, from runs by (implementation CV, probability)."""
     cvs, levels = (sorted(set(values)) for values in zip(*design, strict=True))
