@@ -108,8 +108,8 @@ def optima_in_words(grid: pd.DataFrame, best: pd.DataFrame) -> str:
         f"Of the grid's rules, {share.iloc[0]:.0%} are precautionary with no bias and "
         f"{share.iloc[-1]:.0%} at a bias of {share.index[-1]:.0%}. The best has {first}"
         + (f"; and {last}. " if len(best) > 1 else ". ")
-        + f"At a typical bias, {rivals.groupby(safe['bias']).sum().median():.0f} precautionary "
-        "rules come within 0.5% of the highest catch."
+        + "At a typical bias, the precautionary rules within 0.5% of the highest catch number "
+        f"{rivals.groupby(safe['bias']).sum().median():.0f}."
     )
 
 
