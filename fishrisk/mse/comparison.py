@@ -10,7 +10,7 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
-from fishrisk.mse.performance import performance
+from fishrisk.mse.performance import performance, risk_error
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.trajectories import Trajectories
@@ -71,7 +71,7 @@ class Objectives:
         effective = len(run.ssb)
         if self.risk == 1 and se > 0:  # a mean over years is worth more than one draw a replicate
             effective = max(effective, round(risk * (100 - risk) / se**2))
-        at_limit = np.sqrt(self.risk_limit * (100 - self.risk_limit) / effective)
+        at_limit = risk_error(self.risk_limit, effective)
         return found | {
             "risk_pct": risk,
             "risk_pct_se": se,

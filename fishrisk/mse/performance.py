@@ -61,6 +61,11 @@ def replicate_mean(by_replicate: Floats) -> tuple[float, float]:
     return float(by_replicate.mean()), float(se)
 
 
+def risk_error(risk_pct: float, replicates: int) -> float:
+    """The binomial standard error of a risk, in percentage points."""
+    return float(np.sqrt(risk_pct * (100 - risk_pct) / replicates))
+
+
 def pooled_median(values: Floats) -> tuple[float, float]:
     """The median of (replicate, year) values, and its standard error.
 

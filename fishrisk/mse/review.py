@@ -10,6 +10,7 @@ from fishrisk.mse.choices import describe_circumstances, describe_rule
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.grid import best_rules
 from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.performance import risk_error
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import Levels
 from fishrisk.mse.trajectories import Trajectories
@@ -186,7 +187,7 @@ def cautions(table: pd.DataFrame, levels: Levels, objectives: Objectives) -> lis
         limit = objectives.risk_limit
         said.append(
             f"With {count} replicates, a risk of {limit:g}% has a standard error of up to "
-            f"{np.sqrt(limit * (100 - limit) / count):.1f} points. "
+            f"{risk_error(limit, count):.1f} points. "
             f"Use {ENOUGH_REPLICATES:,} for advice."
         )
     if levels.basis["b_lim"] != "as given":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.mse.grid import best_rules
+from fishrisk.mse.performance import risk_error
 from fishrisk.papers import goto
 from fishrisk.papers.goto_study import judged, margins
 
@@ -78,7 +79,7 @@ def tolerated_bias(existing_rule: pd.DataFrame) -> tuple[float, float, float]:
     """The largest percent of bias tried at which the rule is precautionary (NaN if none), and the
     biases at which its risk is two Monte Carlo errors under and over 5%, by interpolation."""
     bias, risk = 100 * existing_rule["bias"], existing_rule["long_risk_pct"].cummax()
-    error = 100 * np.sqrt(0.05 * 0.95 / existing_rule["replicates"].min())
+    error = risk_error(5, existing_rule["replicates"].min())
     low, high = np.interp([5 - 2 * error, 5 + 2 * error], risk, bias)
     return bias[existing_rule["precautionary"].cummin()].max(), low, high
 
