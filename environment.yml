@@ -28,6 +28,7 @@ dependencies:
   - pyyaml
   - requests
   - scipy>=1.13
+  - seaborn>=0.13
   - threadpoolctl
   - tqdm
   - pip

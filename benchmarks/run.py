@@ -29,7 +29,7 @@ from fishrisk.mse.estimators import Refit
 from fishrisk.mse.loop import run_loop
 from fishrisk.mse.monitoring import future_data
 from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.papers import goto
+from fishrisk.studies.goto import design as goto
 
 SAM_COLD, SAM_WARM = 15_000, 4_000  # yardsticks
 RULE = goto.procedure(0.0, *goto.EXISTING_RULE)

@@ -28,6 +28,7 @@ from .population.reference_points import (
     spawning_biomass,
     unfished_ssb,
 )
+from .runs.report import Report
 from .sigma.historical import historical_sigma
 from .sigma.projected import projected_sigma
 
@@ -44,6 +45,7 @@ __all__ = [
     "PasclUncertainty",
     "Procedure",
     "Recruitment",
+    "Report",
     "Stock",
     "assess",
     "buffer",

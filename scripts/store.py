@@ -16,9 +16,9 @@ from pathlib import Path
 
 import nbformat
 
-from fishrisk import catalogue, run_folder
 from fishrisk.errors import InputError
 from fishrisk.io import atomic
+from fishrisk.runs import catalogue, run_folder
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE_PATH = re.compile(r"(?<![\w.:/~-])/(work|tmp|root|home|Users|var|opt|usr)/|\b[A-Z]:\\\\\w")
@@ -61,7 +61,7 @@ def why_not(provenance: dict, results: bool = False) -> str:
 
 
 def store_notebook(name: str, build: Path) -> None:
-    from fishrisk.runner import Run, run_all
+    from fishrisk.runs.runner import Run, run_all
 
     notebook = catalogue.find(name)
     run = Run(notebook, build / name)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import fishrisk
-from fishrisk import catalogue, cli
+from fishrisk.runs import catalogue, cli
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -16,19 +17,9 @@ MODULES = {
 }
 
 FOR_ALL = {"errors", "arrays", "streams", "limits"}
+# Each folder imports only from those before it.
+FOLDERS = "parallel population sigma advice assessment mse io plots runs jobs studies".split()  # noqa: SIM905
 NUMERICS = {"population", "sigma", "advice", "assessment", "mse"}
-MAY_IMPORT = {
-    **{name: set() for name in sorted(FOR_ALL)},
-    "population": set(),
-    "sigma": {"population"},
-    "advice": {"population"},
-    "assessment": {"population"},
-    "mse": {"population", "sigma", "advice", "assessment"},
-    "io": NUMERICS,
-    "plots": NUMERICS,
-}
-# These compile, run and cache computations, and compute nothing themselves.
-RUNNING = {"mse.chunks", "mse.workers", "mse.digest", "assessment.kernels.compiling"}
 OUTPUT_LIBRARIES = {"matplotlib", "IPython", "ipywidgets", "tqdm"}
 FILE_AND_SCREEN_CALLS = {
     *("print", "open", "read_text", "read_bytes", "write_text", "write_bytes", "read_csv"),
@@ -55,24 +46,45 @@ def layers_imported(name):
     return {target.split(".")[1] for target in imports(name) if target.startswith("fishrisk.")}
 
 
-@pytest.mark.parametrize("checked", MAY_IMPORT)
+def test_the_top_level_holds_only_what_all_folders_share():
+    assert {layer(name) for name in MODULES} == {
+        *FOLDERS,
+        *FOR_ALL,
+        *("moved", "__init__", "__main__"),
+    }
+
+
+@pytest.mark.parametrize("checked", [*sorted(FOR_ALL), *FOLDERS])
 def test_a_layer_imports_only_those_below_it(checked):
-    allowed = MAY_IMPORT[checked] | FOR_ALL | {checked, "__version__"}
-    names = [name for name in MODULES if layer(name) == checked and name not in RUNNING]
+    below = FOLDERS[: FOLDERS.index(checked) + 1] if checked in FOLDERS else []
+    allowed = {*below, *FOR_ALL, "__version__"}
+    names = [name for name in MODULES if layer(name) == checked]
     assert names
     assert {name: extra for name in names if (extra := layers_imported(name) - allowed)} == {}
 
 
-def test_nothing_in_the_package_imports_the_papers():
-    outside = (name for name in MODULES if layer(name) != "papers")
-    assert [name for name in outside if "papers" in layers_imported(name)] == []
-    assert ".papers" not in (PACKAGE / "__init__.pyi").read_text()
+def test_no_modules_import_each_other_in_a_circle():
+    def module_of(target):
+        parts = target.split(".")[1:]
+        candidates = (".".join(parts[:length]) for length in range(len(parts), 0, -1))
+        return next((name for name in candidates if name in MODULES), None)
+
+    graph = {
+        name: {module_of(target) for target in imports(name) if target.startswith("fishrisk.")}
+        for name in MODULES
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(MODULES)  # or CycleError
+
+
+def test_the_tests_mirror_the_folders():
+    folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
+    assert folders - {"browser", "release"} == set(FOLDERS) - {"plots"}
 
 
 def test_numerics_never_read_files_print_or_plot():
     faults = {}
     for name, tree in MODULES.items():
-        if layer(name) in NUMERICS and name not in RUNNING:
+        if layer(name) in NUMERICS and name != "assessment.kernels.compiling":
             calls = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
             called = {getattr(call, "id", None) or getattr(call, "attr", None) for call in calls}
             libraries = {layer(target) for target in imports(name)}
@@ -82,7 +94,7 @@ def test_numerics_never_read_files_print_or_plot():
 
 
 def test_slow_libraries_load_only_when_used():
-    code = "import sys, fishrisk.cli; fishrisk.InputError; print(*sys.modules)"
+    code = "import sys, fishrisk.runs.cli; fishrisk.InputError; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"numba", "matplotlib", "pandas", "scipy"} & set(loaded) == set()
 

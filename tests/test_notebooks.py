@@ -8,7 +8,7 @@ import sys
 import papermill
 import pytest
 
-from fishrisk import catalogue, run_folder
+from fishrisk.runs import catalogue, run_folder
 
 NOTEBOOKS = catalogue.bundled()
 PAPERS = [

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.io.locations import PUBLISHED
-from fishrisk.papers.ralston import STOCKS
 from fishrisk.streams import stream
+from fishrisk.studies.ralston import STOCKS
 
 SEED = 1
 SIGMA = 0.4

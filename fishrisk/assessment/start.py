@@ -1,6 +1,7 @@
 """Where a fit starts: from the data alone, or from a neighbouring fit."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,22 @@ from fishrisk.assessment.quantities import numbers_and_f
 from fishrisk.errors import InputError
 from fishrisk.population.dynamics import age_one_year, survival
 
-if TYPE_CHECKING:
-    from fishrisk.assessment.fit import Fit
-
 _F = 0.3  # any ordinary level will do
+
+
+class Neighbour(Protocol):
+    """What a warm start takes from an earlier fit."""
+
+    @property
+    def data(self) -> AssessmentData: ...
+    @property
+    def labels(self) -> Sequence[object]: ...
+    @property
+    def values(self) -> Floats: ...
+    @property
+    def curvature(self) -> Floats: ...
+    @property
+    def states(self) -> Floats: ...
 
 
 def cold_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
@@ -51,7 +64,7 @@ def rough_curvature(model: Model) -> Floats:
     return 0.15**2 * np.eye(len(model.parameters))
 
 
-def warm_start(model: Model, data: AssessmentData, config: Config, fit: "Fit") -> Estimates:
+def warm_start(model: Model, data: AssessmentData, config: Config, fit: Neighbour) -> Estimates:
     """Another fit's estimates, for the parameters and years that the two share."""
     offset = int(data.years[0] - fit.data.years[0])
     if fit.states.shape[1] != model.tables.states_per_year or not 0 <= offset < len(fit.states):

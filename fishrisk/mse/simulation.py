@@ -9,7 +9,6 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.errors import InputError
-from fishrisk.mse.chunks import Progress, Store, run_chunks
 from fishrisk.mse.estimators import Estimator, Pilot, Refit, Update
 from fishrisk.mse.loop import run_loop
 from fishrisk.mse.operating_model import OperatingModel
@@ -18,6 +17,7 @@ from fishrisk.mse.rules import HockeyStick, Status
 from fishrisk.mse.shortcut import Calibration, Control, KnownError, Shortcut, TrueStates
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
+from fishrisk.parallel.chunks import Progress, Store, run_chunks
 
 METHOD = "closed loop 3"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fishrisk.assessment.catch_options import CatchOptions, stock_history
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import Forecast
+from fishrisk.assessment.history import stock_history
 from fishrisk.assessment.retrospective import QUANTITIES, Retrospective
 from fishrisk.plots import style
 
@@ -67,27 +67,6 @@ def projection(
         _ribbon(ax, shown, name, scale, style.VERMILION, "Forecast" if first else "", "o--")
         _finish(ax, {"ssb": ssb_levels, "fbar": f_levels}.get(name), scale)
     fig.supxlabel("Year")
-    return fig
-
-
-def options(result: CatchOptions, *, ssb_levels: Levels = None) -> Figure:
-    """Each option's catch, and the SSB that it leaves, with its 95% range."""
-    table = result.table.dropna(subset="catch").sort_values("catch")
-    fig, (left, right) = style.subplots(
-        1, 2, width=style.PAGE, height=0.9 + 0.2 * len(table), sharey=True
-    )
-    colours = [style.VERMILION if i == result.table.index[0] else style.BLUE for i in table.index]
-    scale, unit = _unit(table["catch"].max(), "t")
-    left.barh(table["basis"], table["catch"] / scale, color=colours, height=0.6)
-    left.set_xlabel(f"Catch in {result.year} ({unit})")
-    scale, unit = _unit(table["next_ssb"].max(), "t")
-    ends = (table[f"next_ssb_{end}"] / scale for end in ("low", "high"))
-    right.hlines(table["basis"], *ends, colors=colours)
-    right.scatter(table["next_ssb"] / scale, table["basis"], c=colours)
-    for (name, level), line in zip(_given(ssb_levels), style.LINES[1:], strict=False):
-        right.axvline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
-    right.set(xlabel=f"SSB in {result.year + 1} ({unit})", xlim=(0, None))
-    _legend(right)
     return fig
 
 
@@ -174,7 +153,7 @@ def retrospective(fit: Fit, retro: Retrospective) -> Figure:
     return fig
 
 
-def _unit(largest: float, counted: str) -> tuple[float, str]:
+def readable_unit(largest: float, counted: str) -> tuple[float, str]:
     """A divisor that keeps an axis's numbers short, and its unit."""
     larger = {"t": "thousand t", "thousands": "millions"}[counted]
     return (1000, larger) if largest >= 5000 else (1, counted)
@@ -185,7 +164,9 @@ def _label(ax: Axes, name: str, fit: Fit) -> float:
     if name == "fbar":
         ax.set_ylabel("Mean F, ages {}–{} (per year)".format(*fit.config.fbar_ages))
         return 1
-    scale, unit = _unit(fit.estimates[name].max(), "thousands" if name == "recruits" else "t")
+    scale, unit = readable_unit(
+        fit.estimates[name].max(), "thousands" if name == "recruits" else "t"
+    )
     words = {"ssb": "SSB", "catch": "Catch", "recruits": f"Recruits, age {fit.data.ages[0]}"}
     ax.set_ylabel(f"{words[name]} ({unit})")
     return scale
@@ -205,19 +186,19 @@ def _ribbon(
     ax.plot(table[name] / scale, line, color=colour, label=label)
 
 
-def _given(levels: Levels) -> list[tuple[str, float]]:
+def given_levels(levels: Levels) -> list[tuple[str, float]]:
     return [(name, level) for name, level in (levels or {}).items() if level is not None]
 
 
-def _legend(ax: Axes) -> None:
+def add_legend(ax: Axes) -> None:
     """Above the panel, where it hides no data."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 
 
 def _finish(ax: Axes, levels: Levels = None, scale: float = 1) -> None:
-    for (name, level), line in zip(_given(levels), style.LINES[1:], strict=False):
+    for (name, level), line in zip(given_levels(levels), style.LINES[1:], strict=False):
         ax.axhline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    _legend(ax)
+    add_legend(ax)

@@ -17,7 +17,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from fishrisk import cli
+from fishrisk.runs import cli
 
 PATIENCE = 600  # seconds: the first fit on a machine compiles the assessment
 OFFLINE_CHROMIUM = [
