@@ -1,0 +1,38 @@
+"""Catching a biomass or catch that was given in thousand tonnes or kilograms."""
+
+from typing import Any
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.errors import InputError
+
+# A slip of units is a factor of 1000. Real levels lie far inside these multiples of the highest.
+_LEAST, _MOST = 1 / 300, 20
+
+
+def check_size(name: str, values: Any, seen: Any, what: str = "SSB", unit: str = "t") -> None:
+    """Refuse `values` of the parameter `name` that are absurd beside the stock's own `what`.
+
+    `seen` are the stock's values, such as its SSB by year; NaN is ignored. Absurd is over 20 times
+    the highest, or under both the lowest and a 300th of the highest. Zero and None always pass.
+    """
+    known = np.asarray(seen, float).ravel()
+    known = known[np.isfinite(known) & (known > 0)]
+    if values is None or not len(known):
+        return
+    low, high = known.min(), known.max()
+    for value in limits.numbers(name, values, 0).ravel():
+        small = 0 < value < min(low, _LEAST * high)
+        if small or value > _MOST * high:
+            span = " to ".join(dict.fromkeys(map(_rounded, (low, high))))
+            slip = "thousand tonnes" if small else "kilograms"
+            expected = f"tonnes, not {slip}" if unit == "t" else f"that unit, {unit}"
+            raise InputError(
+                f"{name} is {value:,.10g}, far too {'small' if small else 'large'} for a stock "
+                f"whose {what} is {span} {unit}: give it in {expected}"
+            )
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.15g}"
