@@ -12,6 +12,7 @@ from .errors import InputError
 from .io.at_age import read_at_age
 from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
+from .io.examples import example
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
 from .io.ss3 import read_ss3, read_ss3_history
@@ -53,6 +54,7 @@ __all__ = [
     "cv_from_sigma",
     "decision_table",
     "default_config",
+    "example",
     "f_at_spr",
     "harvest_specifications",
     "historical_sigma",

@@ -22,6 +22,7 @@ Levels = Mapping[str, float | None] | None
 _DOT_AREA = 16  # in square points, for a residual of 1
 
 
+@style.themed
 def summary(
     fit: Fit,
     outlook: Forecast | None = None,
@@ -52,6 +53,7 @@ def summary(
     return fig
 
 
+@style.themed
 def projection(
     fit: Fit, outlook: Forecast, *, ssb_levels: Levels = None, f_levels: Levels = None
 ) -> Figure:
@@ -70,6 +72,7 @@ def projection(
     return fig
 
 
+@style.themed
 def residual_bubbles(table: pd.DataFrame) -> Figure:
     """One-step-ahead residuals by fleet, year and age. A dot's area is the residual's size."""
     fleets = [own for _, own in table.dropna(subset="residual").groupby("fleet")]
@@ -110,6 +113,7 @@ def residual_bubbles(table: pd.DataFrame) -> Figure:
     return fig
 
 
+@style.themed
 def observed_and_fitted(table: pd.DataFrame) -> Figure:
     """One fleet's rows of `residuals`: a panel per age, on a log scale."""
     panels = list(table.groupby("age", dropna=False))
@@ -124,7 +128,7 @@ def observed_and_fitted(table: pd.DataFrame) -> Figure:
         ax.plot(np.log10(own["observed"]), ".", color=style.BLACK)
         ax.plot(np.log10(own["fitted"]), color=style.BLUE)
         ax.set_title("" if pd.isna(age) else f"Age {age}")
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        style.whole_numbers(ax, 4)
     for spare in range(len(panels), axes.size):
         axes.flat[spare].set_visible(False)
         axes.flat[spare - columns].tick_params(labelbottom=True)
@@ -134,6 +138,7 @@ def observed_and_fitted(table: pd.DataFrame) -> Figure:
     return fig
 
 
+@style.themed
 def retrospective(fit: Fit, retro: Retrospective) -> Figure:
     """The last years of each peel against the full fit's interval. Failed peels are dotted."""
     since = fit.data.years[-1] - len(retro.peels) - 12
@@ -200,5 +205,5 @@ def _finish(ax: Axes, levels: Levels = None, scale: float = 1) -> None:
     for (name, level), line in zip(given_levels(levels), style.LINES[1:], strict=False):
         ax.axhline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    style.whole_numbers(ax, 6)
     add_legend(ax)

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.mse.comparison import Objectives, Period
@@ -33,6 +32,7 @@ def pages(
             yield bias, dict(own[i] for i in group)
 
 
+@style.themed
 def trajectories(
     runs: Mapping[str, Trajectories],
     history: pd.DataFrame | None = None,
@@ -66,7 +66,7 @@ def trajectories(
             if level is not None:
                 ax.axhline(level / scale, color=style.VERMILION, ls=line, label=words)
                 top = max(top, level)
-            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+            style.whole_numbers(ax, 4)
         row[0].set(ylabel=textwrap.fill(f"{label} ({unit})", 26), ylim=(0, 1.08 * top / scale or 1))
     for ax, title in zip(axes[0], runs, strict=True):
         ax.set_title(_wrapped(title, 36 if single else 88 // len(runs)))
@@ -87,6 +87,7 @@ def _fan(ax: Axes, years: Ints, values: Floats) -> None:
     ax.plot(years, values[0], color=style.GREY, lw=0.5, label="One replicate")
 
 
+@style.themed
 def kobe(
     runs: Mapping[str, Trajectories],
     period: Period,
@@ -146,6 +147,7 @@ def kobe(
     return fig
 
 
+@style.themed
 def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
     """Catch against risk and against its variability, from `compare`, with two standard errors.
 

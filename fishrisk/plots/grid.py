@@ -33,6 +33,7 @@ _CROSS: dict[str, Any] = {
 _BOX: dict[str, Any] = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
 
 
+@style.themed
 def heat_map(
     grid: pd.DataFrame, chosen: pd.DataFrame | None = None, published: pd.DataFrame | None = None
 ) -> Figure:

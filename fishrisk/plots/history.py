@@ -23,6 +23,7 @@ _NEWEST: dict = {"color": style.BLUE, "linewidth": 1.6, "marker": "s", "ms": 2, 
 _EARLIER: dict = {"color": style.GREY, "linewidth": 0.7}
 
 
+@style.themed
 def biomass_histories(
     history: pd.DataFrame, label: str = "Biomass (each stock's own unit)", since: int | None = None
 ) -> Figure:
@@ -36,7 +37,7 @@ def biomass_histories(
             look = _NEWEST if assessment == newest[stock] else _EARLIER
             ax.plot(series["year"], series["biomass"], **look)
         ax.set_ylim(bottom=0)
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        style.whole_numbers(ax, 4)
         ax.yaxis.set_major_locator(MaxNLocator(4))
         if rows["biomass"].max() >= 1000:
             ax.yaxis.set_major_formatter(EngFormatter(sep=""))
@@ -47,6 +48,7 @@ def biomass_histories(
     return fig
 
 
+@style.themed
 def residual_histograms(parts: Mapping[str, HistoricalSigma]) -> Figure:
     """A panel of deviations for each named estimate, with a normal curve of the same spread."""
     fig, panels = _panels(list(parts))
@@ -68,6 +70,7 @@ def residual_histograms(parts: Mapping[str, HistoricalSigma]) -> Figure:
     return fig
 
 
+@style.themed
 def within_against_among(sigma: pd.Series, within_cv: pd.Series) -> Figure:
     """Each stock's CV within its newest assessment against the CV among its assessments."""
     among = 100 * pd.Series(cv_from_sigma(sigma.to_numpy()), sigma.index)
@@ -84,6 +87,7 @@ def within_against_among(sigma: pd.Series, within_cv: pd.Series) -> Figure:
     return fig
 
 
+@style.themed
 def buffer_curves(
     sigmas: Mapping[str, float], band: tuple[float, float] | None = None, band_label: str = ""
 ) -> Figure:
@@ -102,6 +106,7 @@ def buffer_curves(
     return fig
 
 
+@style.themed
 def sigma_ladder(table: pd.DataFrame, marks: Mapping[str, float] | None = None) -> Figure:
     """A row per estimate: the index names it, and it has `sigma`, and perhaps `low` and `high`.
 

@@ -18,6 +18,7 @@ _P_ACT = {"integrated": "P***", "sequential": "P**"}
 _BINS = 45
 
 
+@style.themed
 def probabilities(first: Pascl, *others: Pascl) -> Figure:
     """Figure 1 of Shertzer et al. (2010), from the replicates of the first year of advice.
 
@@ -85,6 +86,7 @@ def _density(
     ax.set_xlim(0, step * _BINS)
 
 
+@style.themed
 def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Figure:
     """Figure 3 of the paper, from runs by (implementation CV, probability)."""
     cvs, levels = (sorted(set(values)) for values in zip(*design, strict=True))
@@ -113,6 +115,7 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
     return fig
 
 
+@style.themed
 def verification(table: pd.DataFrame) -> Figure:
     """Realised against stated probability, from rows of `Pascl.verify`."""
     fig, ax = style.subplots(width=style.WIDE, height=2.8)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from fishrisk.plots import style
 from fishrisk.sigma.projected import ProjectedSigma
@@ -35,7 +34,7 @@ def _finish(fig: Figure, axes: np.ndarray, x_label: str) -> Figure:
         ax.set_ylim(
             0, max(each.dataLim.y1 for each in ax.get_shared_y_axes().get_siblings(ax)) * 1.05
         )
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        style.whole_numbers(ax, 5)
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     for ax in axes[-1]:
@@ -55,6 +54,7 @@ def _draw_paths(ax: Axes, paths: Trajectories, quantity: str, start: int, shade:
         ax.plot(years, median, label=name.replace("_", " "), **look)
 
 
+@style.themed
 def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label: str) -> Figure:
     """Each assessment's median and 90% range: a row for each of `rows`, a column for each start."""
     starts = next(iter(rows.values())).start_years
@@ -67,6 +67,7 @@ def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label
     return _finish(fig, axes, "Year")
 
 
+@style.themed
 def trajectories_together(
     columns: Mapping[str, Mapping[str, Trajectories]], quantity: str
 ) -> Figure:
@@ -89,6 +90,7 @@ def _draw_by_start(ax: Axes, table: pd.DataFrame, bands: bool) -> None:
         ax.plot(part["step"], part["sigma"], label=f"From {year}", linewidth=0.9, **look)
 
 
+@style.themed
 def sigma_by_step(
     rows: Mapping[str, ProjectedSigma], others: Mapping[str, ProjectedSigma], other_label: str
 ) -> Figure:
@@ -111,6 +113,7 @@ def sigma_by_step(
     return _finish(fig, axes, "Years projected")
 
 
+@style.themed
 def sigma_within(result: ProjectedSigma) -> Figure:
     """Sigma among replicates against years projected: a row for each assessment."""
     by = ["assessment", "start_year", "step"]
@@ -125,6 +128,7 @@ def sigma_within(result: ProjectedSigma) -> Figure:
     return _finish(fig, axes, "Years projected")
 
 
+@style.themed
 def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, str]) -> Figure:
     """Sigma against start year, and its pooled value: a panel for each stock, and one for all."""
     stocks = list(next(iter(results.values())).trajectories)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from fishrisk.advice.decision import STATES
 from fishrisk.advice.rules import STATUS
@@ -12,6 +11,7 @@ from fishrisk.advice.specifications import Specifications
 from fishrisk.plots import style
 
 
+@style.themed
 def limits_by_year(specs: Specifications) -> Figure:
     """The OFL, ABC, ACL and fixed catches, beside the depletion that they leave."""
     fig, (catch, stock) = style.subplots(1, 2, width=style.PAGE, height=2.8)
@@ -32,6 +32,7 @@ def limits_by_year(specs: Specifications) -> Figure:
     return fig
 
 
+@style.themed
 def rule_shape(specs: Specifications) -> Figure:
     """The rule against stock status, with sigma and numbers at age as in the first advised year.
 
@@ -66,6 +67,7 @@ def rule_shape(specs: Specifications) -> Figure:
     return fig
 
 
+@style.themed
 def states_of_nature(decisions: pd.DataFrame, specs: Specifications) -> Figure:
     """Depletion under each catch stream of a decision table, in a panel for each state."""
     fig, panels = style.subplots(1, 3, width=style.PAGE, height=2.8, sharey=True)
@@ -77,12 +79,13 @@ def states_of_nature(decisions: pd.DataFrame, specs: Specifications) -> Figure:
             ax.plot(rows["year"], rows[f"{state}_depletion"], marker=marker, ms=2.5, label=label)
         _mark_levels(ax, specs)
         ax.set(title=f"{state.capitalize()} state", xlabel="Year")
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        style.whole_numbers(ax, 4)
     panels[0].set(ylabel="Spawning output relative to unfished", ylim=(0, None))
     fig.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
     return fig
 
 
+@style.themed
 def yield_against_p_star(yields: pd.DataFrame, specs: Specifications) -> Figure:
     """The result of `yield_by_p_star`: catch on the left, the stock that is left on the right."""
     fig, (catch, stock) = style.subplots(1, 2, width=style.PAGE, height=2.6)
@@ -114,4 +117,4 @@ def _mark_levels(ax: Axes, specs: Specifications) -> None:
 
 def _from_zero(ax: Axes, label: str, headroom: float) -> None:
     ax.set(xlabel=label, ylim=(0, headroom * ax.get_ylim()[1]))
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    style.whole_numbers(ax, 6)

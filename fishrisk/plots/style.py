@@ -2,13 +2,19 @@
 
 import io
 import textwrap
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
 
 import matplotlib as mpl
+import matplotlib.style
+import seaborn as sns
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 # Widths in inches: one column of a journal page, one and a half, and both.
@@ -26,66 +32,93 @@ SEQUENTIAL = "viridis"
 
 SIMULATED = "simulated example inputs"
 
-_SETTINGS: dict[Any, Any] = {
+# seaborn's theme for print, with lettering sized for a journal's column.
+_THEME: dict[Any, Any] = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper", font_scale=8 / 9.6),
     "font.family": "DejaVu Sans",  # comes with matplotlib, so it is the same everywhere
-    "font.size": 8,
-    "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
-    "axes.labelsize": 8,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 7),
     "axes.prop_cycle": cycler(color=PALETTE),
     "figure.labelsize": 8,
     "figure.titlesize": 9,
-    "grid.color": LIGHT_GREY,
     "grid.linewidth": 0.5,
     "image.cmap": SEQUENTIAL,
-    "legend.fontsize": 7,
     "legend.title_fontsize": 7,
     "legend.frameon": False,
-    "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
+    "patch.force_edgecolor": False,
+    "patch.edgecolor": BLACK,
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.major.size": 3.5 for axis in "xy"},
+    **{f"{axis}tick.labelsize": 7 for axis in "xy"},
+    "legend.fontsize": 7,
     "pdf.fonttype": 42,  # text stays editable, as publishers ask
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fishrisk",  # or the ids differ from run to run
 }
 _NO_DATES: dict[str, dict[str, None]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+    "svg": {"Date": None, "Creator": None},
 }
 _STAMP = "stamp"
 _STAMP_LINE = 0.13  # inches
 _formulas: set[str] = set()
 
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def themed(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run `draw` in the theme, then put the user's settings back. Their own `ax=` keeps theirs."""
+
+    @wraps(draw)
+    def in_theme(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
+        if (ax := options.get("ax")) is not None:
+            result = draw(*args, **options)
+            _keep_text_literal(ax)
+            return result
+        with mpl.style.context(["default", _THEME]):
+            return draw(*args, **options)
+
+    return in_theme
+
+
 class _LiteralFigure(Figure):
     """Draws text as it is written, and shows itself in Jupyter without pyplot."""
 
     def draw(self, renderer: Any) -> None:
-        _keep_text_literal(self)
-        super().draw(renderer)
+        with mpl.rc_context(_THEME):  # ticks are made only now
+            _keep_text_literal(self)
+            super().draw(renderer)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return render(self, "png"), {"width": screen_width(self)}
 
 
 def use() -> None:
-    """Make the style matplotlib's default. `subplots` does this itself."""
-    mpl.rcParams.update(_SETTINGS)
+    """Nothing: the theme is applied by `themed`."""
 
 
 def figure(width: float = COLUMN, height: float | None = None) -> Figure:
     """An empty figure with constrained layout. Sizes are in inches."""
-    use()
     fig = _LiteralFigure(figsize=(width, height or 0.72 * width), dpi=DPI, layout="constrained")
     FigureCanvasAgg(fig)
     return fig
+
+
+def panel(
+    ax: Axes | None, width: float = COLUMN, height: float | None = None
+) -> tuple[Figure, Axes]:
+    """`ax` and its figure, or a new figure of one panel."""
+    ax = figure(width, height).subplots() if ax is None else ax
+    return cast(Figure, ax.figure.figure), ax
 
 
 def subplots(
@@ -99,6 +132,17 @@ def subplots(
     """A figure and its axes, as from `pyplot.subplots`, which also explains the `options`."""
     fig = figure(width, height or rows * min(0.72 * width / columns + 0.2, 3.4))
     return fig, fig.subplots(rows, columns, **options)
+
+
+def whole_numbers(ax: Axes, most: int = 5) -> None:
+    """Put up to `most` ticks on the x axis, at round years or ages."""
+    ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def scaled_unit(largest: float, unit: str) -> tuple[float, str]:
+    """A divisor that keeps an axis's numbers short, and the unit that goes with it."""
+    larger = {"t": "thousand t", "thousands": "millions"}.get(unit)
+    return (1000.0, larger) if larger and largest >= 10_000 else (1.0, unit)
 
 
 def math(label: str) -> str:
@@ -118,8 +162,9 @@ def stamp(fig: Figure, words: str) -> Figure:
     return fig
 
 
+@themed
 def render(fig: Figure, kind: str = "png", dpi: float = DPI) -> bytes:
-    """The figure and its stamps as "png" or "pdf". The same figure gives the same bytes."""
+    """The figure and its stamps as "png", "pdf" or "svg". The same figure gives the same bytes."""
     _keep_text_literal(fig)
     strip = _STAMP_LINE * len(_stamps(fig))
     page = None
@@ -150,12 +195,12 @@ def _fix_layout(fig: Figure) -> None:
             legend.set_bbox_to_anchor((0, 0, 1, 1), fig.transFigure)
 
 
-def _keep_text_literal(fig: Figure) -> None:
+def _keep_text_literal(part: Any) -> None:
     """Stop matplotlib from reading a name such as "$5 to $10" as mathematics."""
-    for axes in fig.axes:
+    for axes in part.findobj(Axes):
         axes.get_xticklabels()  # tick labels get their text only when asked for
         axes.get_yticklabels()
-    for text in fig.findobj(Text):
+    for text in part.findobj(Text):
         words = text.get_text()
         if "$" in words and words not in _formulas and not words.startswith(r"$\mathdefault{"):
             text.set_parse_math(False)

@@ -7,6 +7,7 @@ from fishrisk.plots import style
 from fishrisk.plots.assessment import Levels, add_legend, given_levels, readable_unit
 
 
+@style.themed
 def options(result: CatchOptions, *, ssb_levels: Levels = None) -> Figure:
     """Each option's catch, and the SSB that it leaves, with its 95% range."""
     table = result.table.dropna(subset="catch").sort_values("catch")

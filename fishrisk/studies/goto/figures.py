@@ -16,6 +16,7 @@ from fishrisk.plots import style
 _KEY_LINE: dict[str, Any] = {"color": style.VERMILION, "ls": "--", "lw": 0.9}
 
 
+@style.themed
 def control_rule(f_target: float, b_trigger: float, b_lim: float) -> Figure:
     """The hockey stick, with its parameters marked; SSB in tonnes."""
     fig, ax = style.subplots()
@@ -34,6 +35,7 @@ def control_rule(f_target: float, b_trigger: float, b_lim: float) -> Figure:
     return fig
 
 
+@style.themed
 def true_and_estimated(quantiles: pd.DataFrame, objectives: Objectives) -> Figure:
     """SSB and F by bias, as they are and as assessed; a row for each period.
 
@@ -56,6 +58,7 @@ def true_and_estimated(quantiles: pd.DataFrame, objectives: Objectives) -> Figur
     return _finish(fig, axes, keys)
 
 
+@style.themed
 def catch_and_risk(quantiles: pd.DataFrame, table: pd.DataFrame, objectives: Objectives) -> Figure:
     """Catch, its yearly change and risk by bias. `table` has a row of performance for each bias."""
     fig, axes = style.subplots(2, 3, width=style.PAGE, height=4.6, sharex=True, sharey="col")

@@ -17,6 +17,7 @@ from fishrisk.studies.pstar.design import SIGMA
 _LABELS = {"bias": "Bias {:+z.0%}", "sigma": "σ {:g}", "interval": "Every {} y"}
 
 
+@style.themed
 def realised_risk(table: pd.DataFrame, by: str) -> Figure:
     """Realised against nominal P*: a panel for each stock and interval, a colour for each `by`.
 
@@ -37,6 +38,7 @@ def realised_risk(table: pd.DataFrame, by: str) -> Figure:
     return _finish(fig, "Nominal P*", "Realised risk (share of years)")
 
 
+@style.themed
 def two_risks(table: pd.DataFrame, risk_limit: float = 5.0) -> Figure:
     """Every scenario's Blim risk against its realised risk of overfishing."""
     table = _distinct(table)
@@ -52,6 +54,7 @@ def two_risks(table: pd.DataFrame, risk_limit: float = 5.0) -> Figure:
     return _finish(fig, x_label, "Risk of SSB below Blim (%)", lines=False)
 
 
+@style.themed
 def error_by_age(table: pd.DataFrame, stocks: pd.DataFrame) -> Figure:
     """The central spread of the OFL's error, and where Wetzel & Hamel's rates would take it."""
     fig, axes = style.subplots(1, len(stocks), width=style.PAGE, height=3.0, sharey=True)
@@ -73,6 +76,7 @@ def error_by_age(table: pd.DataFrame, stocks: pd.DataFrame) -> Figure:
     return _finish(fig, "Age of the assessment (years)", "σ of the OFL's log error", lines=False)
 
 
+@style.themed
 def needed_sigma(table: pd.DataFrame) -> Figure:
     """The sigma that delivers P*: a panel for each stock and P*."""
     found = table[np.isfinite(table["sigma"])]
@@ -80,6 +84,7 @@ def needed_sigma(table: pd.DataFrame) -> Figure:
     return _by_interval(table, bars, "sigma", (SIGMA, f"σ {SIGMA}"), "σ that delivers P*")
 
 
+@style.themed
 def catch_cost(table: pd.DataFrame) -> Figure:
     """What that sigma does to the mean catch, against the reference sigma."""
     bar = 2 * table["catch_vs_reference_pct_se"]

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from fishrisk.plots import style
 
 
+@style.themed
 def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> Figure:
     """The named `variants` of a `hindcast_table`, by legend text; the first has its interval."""
     fig, ax = style.subplots(height=3.3)
@@ -26,6 +27,7 @@ def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> F
     return fig
 
 
+@style.themed
 def revision_shape(cases: pd.DataFrame) -> Figure:
     """The revisions against the normal curve that the buffers assumed, and their quantiles."""
     revision, sigma = np.sort(cases["revision"]), cases["sigma"].to_numpy()

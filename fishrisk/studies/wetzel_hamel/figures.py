@@ -31,6 +31,7 @@ _STATES = ((style.VERMILION, "--"), (style.BLUE, "-."))
 _HIGHEST = 5.0  # a low state near collapse would otherwise flatten every other line
 
 
+@style.themed
 def trajectories(growth: pd.DataFrame, histories: Mapping[str, pd.Series]) -> Figure:
     """A panel per model. `histories` holds each base model's depletion by year."""
     models = growth.groupby("model", sort=False)
@@ -46,11 +47,12 @@ def trajectories(growth: pd.DataFrame, histories: Mapping[str, pd.Series]) -> Fi
         ax.axvline(first, color=style.GREY, linewidth=0.6, linestyle="--")
         ax.set_title(str(name), size=7.5)
         ax.set_xlim(max(first - 50, past.index[0]), rows["year"].max() + 1)
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        style.whole_numbers(ax, 4)
     panels[0].set_ylim(bottom=0)
     return _labelled(fig, panels[0], "Year", "Spawning output / base model's unfished")
 
 
+@style.themed
 def ratios_by_model(growth: pd.DataFrame) -> Figure:
     """A line per model, named at its end, in a panel for each kind of low state."""
     states = growth.groupby("state", sort=False)
@@ -79,6 +81,7 @@ def ratios_by_model(growth: pd.DataFrame) -> Figure:
     return fig
 
 
+@style.themed
 def pooled_ratios(
     parts: Mapping[str, pd.DataFrame], published: pd.DataFrame | None = None
 ) -> Figure:
@@ -106,6 +109,7 @@ def pooled_ratios(
     return _labelled(fig, panels[0], "Projection year", RATIO)
 
 
+@style.themed
 def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns: int) -> Figure:
     """Sigma's final ratio against traits. A panel is (title, trait, its label, final-year rows).
 
@@ -142,6 +146,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
     return fig
 
 
+@style.themed
 def pair_ratios(pairs: pd.DataFrame, rate: float = GROWTH_RATE) -> Figure:
     """Sigma from base and low pairs: a panel for each `source` and a line for each `stream`."""
     sources = pairs.groupby("source", sort=False)
