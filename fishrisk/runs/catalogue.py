@@ -10,6 +10,8 @@ from typing import Any
 from fishrisk.errors import InputError
 from fishrisk.io import locations
 
+COMPUTED = object()
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -85,23 +87,57 @@ def describe(path: Path) -> Notebook:
 
 
 def _parameters(source: str, path: Path) -> dict[str, Parameter]:
-    lines, found = source.splitlines(), {}
+    found = assignments(source)
+    only_literals = all(one.default is not COMPUTED for one in found.values())
+    if not (only_literals and only_assigns(source)):
+        raise InputError(f"{path}: the parameters cell must hold only `name = literal`")
+    return found
+
+
+def only_assigns(source: str) -> bool:
     try:
-        for statement in ast.parse(source).body:
-            match statement:
-                case ast.Assign(targets=[ast.Name(id=name)], value=value):
-                    annotation = ""
-                case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
-                    annotation = ast.unparse(statement.annotation)
-                case _:
-                    raise ValueError
+        return all(map(assignment, ast.parse(source).body))
+    except (SyntaxError, ValueError):
+        return False
+
+
+def assignment(statement: ast.stmt) -> tuple[str, ast.expr] | None:
+    """The two sides of `name = value`; None for any other statement."""
+    match statement:
+        case ast.Assign(targets=[ast.Name(id=name)], value=value):
+            return name, value
+        case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
+            return name, value
+    return None
+
+
+def statements(source: str) -> list[ast.stmt]:
+    try:
+        return ast.parse(source).body
+    except (SyntaxError, ValueError):
+        return []
+
+
+def assignments(source: str) -> dict[str, Parameter]:
+    """A cell's `name = value` lines. A value that is not a literal is given as `COMPUTED`."""
+    lines, found = source.splitlines(), {}
+    for statement in statements(source):
+        if sides := assignment(statement):
+            annotation = (
+                ast.unparse(statement.annotation) if hasattr(statement, "annotation") else ""
+            )
             explanation = _comment(lines, statement)
             if typed := re.fullmatch(r"type: *(\S+) *(.*)", explanation):  # papermill's form
                 annotation, explanation = typed[1], typed[2] or _comment_above(lines, statement)
-            found[name] = Parameter(name, ast.literal_eval(value), annotation, explanation)
-    except (SyntaxError, ValueError, TypeError):
-        raise InputError(f"{path}: the parameters cell must hold only `name = literal`") from None
+            found[sides[0]] = Parameter(sides[0], literal(sides[1]), annotation, explanation)
     return found
+
+
+def literal(value: ast.expr) -> Any:
+    try:
+        return ast.literal_eval(value)
+    except (ValueError, TypeError):
+        return COMPUTED
 
 
 def _comment(lines: list[str], statement: ast.stmt) -> str:

@@ -1,13 +1,20 @@
 """Published numbers against computed ones."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 REPRODUCED, DIFFERS, NOT_CHECKED = VERDICTS = ("reproduced", "differs", "not checked")
-COLUMNS = ["item", "published", "computed", "tolerance", "verdict", "note"]
+COLUMNS = ["item", "published", "computed", "tolerance", "verdict", "note", "basis"]
+# What a row is evidence of, strongest first. A check that does not say counts as none of the three.
+RECOMPUTED, ARITHMETIC, STORED, UNSTATED = BASES = (
+    "recomputed",
+    "arithmetic",
+    "stored",
+    "unstated",
+)
 
 
 class CheckFailed(Exception):
@@ -24,10 +31,13 @@ class Check:
     tolerance: float
     note: str = ""
     required: bool = True
+    basis: str = UNSTATED
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.published) and 0 <= self.tolerance < math.inf):
             raise ValueError(f"{self.item}: the published value and tolerance must be finite")
+        if self.basis not in BASES:
+            raise ValueError(f"{self.item}: the basis must be one of {', '.join(BASES[:3])}")
         if not self.note and (self.computed is None or not self.required):
             raise ValueError(f"{self.item}: a note must say why it may differ or is not checked")
 
@@ -50,6 +60,12 @@ def as_frame(checks: Iterable[Check]) -> pd.DataFrame:
 def tally(checks: Iterable[Check]) -> dict[str, int]:
     verdicts = [check.verdict for check in checks]
     return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def tally_by_basis(checks: Collection[Check]) -> dict[str, dict[str, int]]:
+    """The count of each verdict, for each basis that has a row."""
+    groups = {basis: [check for check in checks if check.basis == basis] for basis in BASES}
+    return {basis: tally(rows) for basis, rows in groups.items() if rows}
 
 
 def require(checks: Iterable[Check]) -> None:

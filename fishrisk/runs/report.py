@@ -1,11 +1,14 @@
 """What a notebook reads, shows and leaves behind: inputs, tables, figures, checks, provenance."""
 
+import copy
 import hashlib
 import os
 import platform
+import sys
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
+from types import EllipsisType
 from typing import Any
 
 import pandas as pd
@@ -14,7 +17,7 @@ from matplotlib.figure import Figure
 from fishrisk.errors import InputError
 from fishrisk.io import locations, registry
 from fishrisk.plots import style
-from fishrisk.runs import catalogue, checks, display, run_folder
+from fishrisk.runs import catalogue, checks, display, live, run_folder
 
 _PACKAGES = ("fishrisk", "numpy", "scipy", "pandas", "numba", "matplotlib")
 _MAX_RECORDED_BYTES = 2**31  # past every reader's limit, so such a file is never an input
@@ -23,13 +26,25 @@ _MAX_RECORDED_BYTES = 2**31  # past every reader's limit, so such a file is neve
 class Report:
     """One run of a notebook. Nothing is written until `finish`, so a failure harms no earlier run.
 
-    `out_dir` is the run's folder (empty for build/<name>). `parameters` holds the value of every
-    parameter of the notebook, by name.
+    `Report(name)` finds the notebook's parameters, `out_dir` among them, and keeps its own place
+    for the answer. Elsewhere give `out_dir` (empty for build/<name>) and `parameters` by name.
     """
 
     def __init__(
-        self, name: str, out_dir: str | Path | None, parameters: Mapping[str, Any] | None = None
+        self,
+        name: str,
+        out_dir: str | Path | EllipsisType | None = ...,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
+        shipped = locations.NOTEBOOKS / f"{name}.ipynb"
+        known = catalogue.describe(shipped).parameters if shipped.exists() else {}
+        finds_its_own = out_dir is ...
+        if out_dir is ...:
+            namespace = sys._getframe(1).f_globals
+            known = live.declared(live.history(namespace), known) | known
+            found = {key: copy.deepcopy(namespace[key]) for key in known if key in namespace}
+            parameters = found | dict(parameters or {})
+            out_dir = parameters.get("out_dir")
         self.name = name
         self.out_dir = Path(out_dir or Path("build", name)).expanduser()
         self.parameters = {k: v for k, v in (parameters or {}).items() if k != "out_dir"}
@@ -41,10 +56,9 @@ class Report:
         self._answer: list[str] = []
         self._warnings: list[str] = []
         self._answer_reserved = False
-        shipped = locations.NOTEBOOKS / f"{name}.ipynb"
-        self.changed = (
-            catalogue.describe(shipped).changed(self.parameters) if shipped.exists() else []
-        )
+        self.changed = catalogue.Notebook(shipped, name, known).changed(self.parameters)
+        if finds_its_own:
+            self.reserve_answer()
         style.use()
 
     # Inputs
@@ -141,8 +155,10 @@ class Report:
 
     def reserve_answer(self) -> None:
         """Keep this place, near the top of the notebook, for the answer computed further down."""
+        if not self._answer_reserved:
+            waiting = ["The run has not reached its answer."]
+            display.sentences(waiting, "answer", display_id="answer")
         self._answer_reserved = True
-        display.sentences(["The run has not reached its answer."], "answer", display_id="answer")
 
     def answer(self, *paragraphs: str) -> None:
         """Give the run's answer. It opens report.html, and the command line prints it."""
@@ -206,17 +222,20 @@ class Report:
         *,
         required: bool = True,
         needs_inputs: bool = True,
+        basis: str = checks.UNSTATED,
     ) -> None:
         """Compare one published number, within an absolute `tolerance`. Each `item` is one row.
 
         A `required` row is known to reproduce: with default parameters, the run fails if it does
         not. Any other row needs a `note` with the cause. The row is `not checked` if `computed` is
-        None, or if it `needs_inputs` and the run is on simulated ones.
+        None, or if it `needs_inputs` and the run is on simulated ones. The `basis` is "recomputed"
+        (by this run's methods, from real inputs), "arithmetic" (on printed numbers, or a closed
+        form) or "stored" (read from data/results).
         """
         if needs_inputs and self.simulated:
             computed, note = None, f"needs the real inputs; this run used {style.SIMULATED}"
         value = None if computed is None else float(computed)
-        row = checks.Check(item, float(published), value, float(tolerance), note, required)
+        row = checks.Check(item, float(published), value, float(tolerance), note, required, basis)
         if self._checks.get(item, row).published != row.published:
             raise ValueError(f"{item}: two published numbers have this name")
         self._checks[item] = row
@@ -262,6 +281,7 @@ class Report:
             "inputs": [{"name": name, **about} for name, about in self._inputs.items()],
             "missing_inputs": list(self._missing.values()),
             "checks": checks.tally(self._checks.values()),
+            "checks_by_basis": checks.tally_by_basis(self._checks.values()),
             "answer": self._answer,
             "warnings": self._warnings,
         }

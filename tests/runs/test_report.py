@@ -70,14 +70,14 @@ def test_a_check_that_cannot_fail_or_gives_no_cause_is_refused(row):
 
 
 def test_a_lost_number_fails_the_run_and_spares_the_earlier_one(report):
-    report.check("sigma", 0.358, 0.358, 0.0005)
+    report.check("sigma", 0.358, 0.358, 0.0005, basis="recomputed")
     report.check("known miss", 1, 2, 0.1, "a misprint", required=False)
     report.finish()
     before = files_in(report.out_dir)
     assert before["checks.csv"].decode().splitlines() == [
-        "item,published,computed,tolerance,verdict,note",
-        "sigma,0.358,0.358,0.0005,reproduced,",
-        "known miss,1.0,2.0,0.1,differs,a misprint",
+        "item,published,computed,tolerance,verdict,note,basis",
+        "sigma,0.358,0.358,0.0005,reproduced,,recomputed",
+        "known miss,1.0,2.0,0.1,differs,a misprint,unstated",
     ]
     report.check("sigma", 0.358, 0.418, 0.0005)
     with pytest.raises(CheckFailed, match=r"sigma: published 0\.358, computed 0\.418"):
