@@ -59,7 +59,6 @@ class Report:
         self.changed = catalogue.Notebook(shipped, name, known).changed(self.parameters)
         if finds_its_own:
             self.reserve_answer()
-        style.use()
 
     # Inputs
 
