@@ -39,8 +39,9 @@ def normal_nll(residuals, covariance):
 class Reference:
     """The model at one parameter vector."""
 
-    def __init__(self, data, config, parameters):
+    def __init__(self, data, config, parameters, f_multiplier=1.0):
         self.data, self.config = data, config
+        self.f_multiplier = np.broadcast_to(f_multiplier, data.years.shape)
         counts = parameter_counts(data, config)
         assert len(parameters) == sum(counts.values())
         blocks = np.split(np.asarray(parameters, float), np.cumsum(list(counts.values()))[:-1])
@@ -84,7 +85,7 @@ class Reference:
     def unpack(self, t, state):
         """N, F and Z at age in year index `t`, from a state (..., state)."""
         keys = self.config.f_state
-        f = np.exp(state[..., self.ages + keys]) * (keys >= 0)
+        f = np.exp(state[..., self.ages + keys]) * (keys >= 0) * self.f_multiplier[t]
         return np.exp(state[..., : self.ages]), f, f + self.data.natural_mortality[t]
 
     def expected_log_n(self, t, state):

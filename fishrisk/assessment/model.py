@@ -10,6 +10,8 @@ from fishrisk.assessment.kernels.tables import allocate
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.assessment.terms import build_tables, log_observations
 
+CLOSED = 1e-6  # the multiplier on F that stands for zero, which has no logarithm
+
 
 class Model:
     """The Laplace approximation to the likelihood, for data laid out like `data`.
@@ -24,7 +26,24 @@ class Model:
         self.parameters = Parameters(data, config)
         self.tables = build_tables(data, config, self.parameters)
         self.observed = log_observations(data, self.tables.states_per_year)
+        self._f_states = slice(len(data.ages), self.tables.states_per_year)
         self._scratch = allocate(self.tables, len(self.parameters))
+
+    def scale_f(self, observed: Floats, states: Floats, year: int, multiplier: Floats) -> None:
+        """Make it known, in place, that F in row `year` is `multiplier` (data set) times what its
+        random walk would have it; 0 is a closure. The walk carries on beneath.
+
+        The states stay those of the F that was taken, so this is a known step into the year and
+        out of it, and costs nothing. `states` move with it. Multipliers of one year compound.
+        """
+        step, f = np.log(np.maximum(multiplier, CLOSED))[:, None], self._f_states
+        observed[:, year, f] -= step
+        observed[:, year + 1 : year + 2, f] += step[:, None]
+        states[:, year : year + 1, f] += step[:, None]
+
+    def known_steps(self, observed: Floats, year: int) -> Floats:
+        """What `scale_f` adds to the states (data set, state) expected from the year before."""
+        return -observed[:, year, : self.tables.states_per_year]
 
     def nll_and_gradient(
         self, observed: Floats, rows: Ints, values: Floats, states: Floats, tolerance: float

@@ -70,6 +70,26 @@ def test_likelihood_mode_and_gradient(options):
     assert gradient @ step == pytest.approx(change / 2, abs=1e-7)
 
 
+def test_a_known_multiplier_on_f_differs_by_data_set_and_year():
+    stock = simulate(seed=2)
+    stock.data.fleets[0].values[[4, 5, 7]] = np.nan
+    multipliers = np.array([[1, 1, 1, 1, 0, 0, 1, 0], [1, 1, 0.5, 1, 1, 0.1, 1, 1.0]])
+    model = Model(stock.data, stock.config)
+    observed, states = np.array([model.observed] * 2), np.array([stock.states] * 2)
+    for year, multiplier in enumerate(multipliers.T):
+        model.scale_f(observed, states, year, multiplier)
+    assert model.known_steps(observed, 3)[1] == pytest.approx(np.log([1] * 4 + [2] * 3))
+    values = np.array([stock.parameters] * 2)
+    nll, _ = model.nll_and_gradient(observed, np.arange(2), values, states, 1e-12)
+    for row, multiplier in enumerate(multipliers):
+        plain = Reference(stock.data, stock.config, stock.parameters, multiplier)
+        mode, _ = plain.mode(stock.states)
+        assert nll[row] == pytest.approx(plain.laplace_nll(mode), abs=1e-4)
+        assert states[row, :, :4] == pytest.approx(mode[:, :4], abs=1e-5)
+        taken = np.exp(mode[:, 4:]) * multiplier[:, None]
+        assert np.exp(states[row, :, 4:]) == pytest.approx(taken, abs=1e-5)
+
+
 @pytest.mark.parametrize("name", ["saithe", "nscod"])
 def test_the_reference_gives_sams_likelihood(real_data, name):
     folder = real_data / name / "reference"
