@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := all
-.PHONY: help all install test lint format lab figures full full-pstar bench browser-test notebooks lock
+.PHONY: help all install test test-release lint format lab figures full full-pstar bench browser-test notebooks lock
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -19,14 +19,16 @@ STUDIES := $(foreach name,$(WITH_RESULTS),$(if $(findstring _20,$(name)),,$(name
 help: ## show this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
 
-all: $(READY) ## (the default) set up .venv if needed, then run the five papers' notebooks
+all: $(READY) ## (the default) set up .venv if needed, then run the five papers into build/
 	@$(BIN)/fishrisk reproduce
-	@$(STORE) figures > /dev/null
 
 install: $(READY) ## only set up .venv
 
 test: $(READY) ## run the tests, the notebooks and the examples in the docs
 	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_OPTIONS)
+
+test-release: $(READY) ## run the released notebooks, taken from git, on today's package
+	$(BIN)/python scripts/release.py run
 
 lint: $(READY) ## run ruff and mypy
 	$(BIN)/ruff check .
@@ -36,8 +38,8 @@ lint: $(READY) ## run ruff and mypy
 format: $(READY) ## reformat the code and the notebooks
 	$(BIN)/ruff format .
 
-lab: $(READY) ## open the notebooks in JupyterLab
-	$(BIN)/jupyter-lab notebooks/index.ipynb --ServerApp.root_dir=. \
+lab: $(READY) ## open JupyterLab at the tour of the Python interface
+	$(BIN)/jupyter-lab notebooks/tour.ipynb --ServerApp.root_dir=. \
 		$(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_OPTIONS)
 
 figures: $(READY) ## regenerate figures/ (needs the real inputs)

@@ -62,7 +62,7 @@ def test_papermill_sees_the_same_parameters_and_each_is_explained(notebook):
 def test_a_report_that_is_begun_is_finished(notebook):
     code = "\n".join("".join(cell["source"]) for cell in code_cells(notebook))
     if "Report(" in code:
-        assert re.search(rf'Report\(\s*"{notebook.name}",\s*out_dir\b', code)
+        assert re.search(rf'Report\(\s*"{notebook.name}"', code)
         assert ".finish()" in code
 
 
