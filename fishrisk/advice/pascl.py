@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fishrisk import limits
+from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
+from fishrisk.advice.ensemble import interim_catches as checked_interim
 from fishrisk.advice.exceedance import catch_at_risk, exceedance_probability
-from fishrisk.advice.pascl_draws import PasclUncertainty, Replicates
+from fishrisk.advice.pascl_draws import MemberReplicates, PasclUncertainty, Replicates
+from fishrisk.advice.specifications import Catches
+from fishrisk.advice.summaries import html_summary
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
@@ -37,7 +40,7 @@ class Pascl:
 
     `ssb` has quartiles (`lower`, `median`, `upper`) from the stock's first year to a year past the
     last catch. `ofl_draws` and `catch_draws` (the catch attempted) are (replicate, year of advice).
-    `notes` should be shown with the result.
+    `notes` should be shown with the result. For an `ensemble`, `stock` is its first member.
     """
 
     table: pd.DataFrame
@@ -53,6 +56,7 @@ class Pascl:
     interim_catches: Mapping[int, float]
     max_f: float
     seed: int
+    ensemble: Ensemble | None = None
 
     def verify(self, *, seed: int, replicates: int = 10_000) -> pd.DataFrame:
         """How often each catch level is exceeded on fresh draws, by the paper's own route.
@@ -65,7 +69,7 @@ class Pascl:
         if seed == self.seed:
             raise InputError(f"seed {seed} set these catches; fresh draws need another")
         count = _replicates(replicates, self.stock, len(self.ssb))
-        stocks = Replicates(self.stock, self.uncertainty, count, seed, self.max_f)
+        stocks = _draw(self.ensemble or self.stock, self.uncertainty, count, seed, self.max_f)
         for catch in self.interim_catches.values():
             stocks.fish(stocks.f_for(catch)[0])
         rows = []
@@ -89,7 +93,7 @@ class Pascl:
     def _heading(self) -> str:
         second = {"integrated": f", P*** {self.p_act:g}", "sequential": f", P** {self.p_act:g}"}
         return (
-            f"PASCL ({self.method}) for {self.stock.name}: P* {self.p_star:g}"
+            f"PASCL ({self.method}) for {(self.ensemble or self.stock).name}: P* {self.p_star:g}"
             f"{second.get(self.method, '')}; tonnes of {self.stock.catch_basis}"
         )
 
@@ -97,19 +101,18 @@ class Pascl:
         return "\n".join((self._heading(), self.table.round(3).to_string(), *self.notes))
 
     def _repr_html_(self) -> str:
-        heading, *notes = (f"<p>{escape(text)}</p>" for text in (self._heading(), *self.notes))
-        return "".join((heading, self.table.round(3).to_html(), *notes))
+        return html_summary(self._heading(), self.table, *self.notes)
 
 
 def pascl(
-    stock: Stock,
+    stock: Stock | Ensemble,
     uncertainty: PasclUncertainty,
     *,
     method: str = "integrated",
     p_star: float = 0.4,
     p_act: float = 0.2,
     years: int = 3,
-    interim_catches: Mapping[int, float] | None = None,
+    interim_catches: Catches | None = None,
     replicates: int = 10_000,
     seed: int = 0,
     max_f: float = MAX_F,
@@ -123,20 +126,29 @@ def pascl(
 
     Advice starts after the `interim_catches`, tonnes by year from `stock.year`, which default to
     `stock.fixed_catches`. `max_f` caps F on the most selected age.
+
+    An `Ensemble` in place of the stock gives the starting stocks and limit Fs, so `uncertainty`
+    need only describe the catch's error. `replicates` is rounded up to a multiple of its members.
     """
-    if not isinstance(stock, Stock) or not isinstance(uncertainty, PasclUncertainty):
-        raise InputError("pascl takes a Stock and a PasclUncertainty")
+    if not isinstance(stock, Stock | Ensemble) or not isinstance(uncertainty, PasclUncertainty):
+        raise InputError("pascl takes a Stock or an Ensemble, and a PasclUncertainty")
+    source, ensemble = stock, stock if isinstance(stock, Ensemble) else None
+    if isinstance(stock, Ensemble):
+        if not stock.stocks:
+            raise InputError(f"{stock.name}: the members cannot be projected, as PASCL needs")
+        stock = stock.stocks[0]
     method = limits.choice("method", method, METHODS)
     years = limits.whole("years", years, 1, MAX_YEARS)
     max_f = limits.number("max_f", max_f, 0, 1000, strict=True)
-    interim = _interim(stock, interim_catches)
+    given = source.fixed_catches if interim_catches is None else interim_catches
+    interim = checked_interim(stock, given, "interim_catches")
     count = _replicates(replicates, stock, years + len(interim))
     p_star = _probability("p_star", p_star, count)
     p_act = np.nan if method == "abc_only" else _probability("p_act", p_act, count)
     if method == "integrated" and p_act > p_star:
         raise InputError(f"p_act (P***) must be at most p_star, {p_star:g}; got {p_act:g}")
 
-    stocks = Replicates(stock, uncertainty, count, seed, max_f)
+    stocks = _draw(source, uncertainty, count, seed, max_f)
     ssb, capped_in, rows, ofls, catches = {}, {}, {}, [], []
     for year in range(stock.year, stock.year + len(interim) + years):
         if year in interim:
@@ -150,7 +162,7 @@ def pascl(
             catches.append(catch)
         ssb[year], capped_in[year] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75)), capped.sum()
         stocks.fish(f)
-    ssb[stocks.year] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75))  # as if F stayed the same
+    ssb[year + 1] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75))  # as if F stayed the same
 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
     quartiles = pd.DataFrame.from_dict(ssb, orient="index", columns=["lower", "median", "upper"])
@@ -168,11 +180,18 @@ def pascl(
         interim_catches=interim,
         max_f=max_f,
         seed=seed,
+        ensemble=ensemble,
     )
 
 
+def _draw(source: Stock | Ensemble, *settings: Any) -> Replicates | MemberReplicates:
+    if isinstance(source, Ensemble):
+        return MemberReplicates(source, *settings)
+    return Replicates(source, *settings)
+
+
 def _set_levels(
-    stocks: Replicates, ofl: Floats, method: str, p_star: float, p_act: float
+    stocks: Replicates | MemberReplicates, ofl: Floats, method: str, p_star: float, p_act: float
 ) -> tuple[dict[str, Any], Floats]:
     """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
     abc, abc_se = catch_at_risk(ofl, p_star)
@@ -214,23 +233,17 @@ def _replicates(replicates: int, stock: Stock, years: int) -> int:
     return count
 
 
-def _interim(stock: Stock, given: Mapping[int, float] | None) -> dict[int, float]:
-    catches = stock.fixed_catches if given is None else given
-    if not isinstance(catches, Mapping):
-        raise InputError(f"interim_catches must be tonnes by year; got {limits.shown(catches)}")
-    years = range(stock.year, stock.year + len(catches))
-    if set(catches) != set(years) or len(years) > MAX_YEARS:
-        whose = "the stock's fixed catches (give interim_catches)" if given is None else "they"
-        raise InputError(
-            f"interim catches must run from {stock.year} without a gap, but {whose} are for "
-            f"{limits.shown(list(catches))}"
-        )
-    return {year: limits.number(f"the interim catch of {year}", catches[year], 0) for year in years}
-
-
-def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> tuple[str, ...]:
+def _notes(
+    stocks: Replicates | MemberReplicates, table: pd.DataFrame, capped: dict[int, int]
+) -> tuple[str, ...]:
     given, notes = stocks.uncertainty, []
-    if (
+    if isinstance(stocks, MemberReplicates):
+        if len(stocks.parts) < FEW_MEMBERS:
+            notes.append(
+                f"The risks rest on only {len(stocks.parts)} members. The standard errors count "
+                "the replicates, and not how far another set of members would move the levels."
+            )
+    elif (
         not (given.limit_varies or given.abundance_sigma or given.age_sigma)
         and given.numbers is None
     ):

@@ -1,7 +1,7 @@
 """What PASCL treats as uncertain, and the replicates of a stock that follow from it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from fishrisk import limits
 from fishrisk.advice.benchmarks import benchmarks, unfished_ssb
+from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.exceedance import is_distribution
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
@@ -116,9 +117,16 @@ class Replicates:
     """
 
     def __init__(
-        self, stock: Stock, uncertainty: PasclUncertainty, count: int, seed: int, max_f: float
+        self,
+        stock: Stock,
+        uncertainty: PasclUncertainty,
+        count: int,
+        seed: int,
+        max_f: float,
+        member: tuple[int, ...] = (),
     ) -> None:
         self.stock, self.uncertainty, self.count = stock, uncertainty, count
+        self.member = member
         self.seed, self.max_f, self.year = seed, max_f, stock.year
         self.recruitment_sigma = self._recruitment_sigma()
         numbers, draw = self._starting_numbers()
@@ -161,7 +169,7 @@ class Replicates:
         self.state = projection.step(self.stock, self.state, f, self._recruit_factors())
 
     def _normal(self, source: str, *shape: int) -> Floats:
-        generator = stream(self.seed, f"pascl {source}", self.year - self.stock.year)
+        generator = stream(self.seed, f"pascl {source}", self.year - self.stock.year, *self.member)
         return generator.standard_normal((self.count, *shape))
 
     def _recruit_factors(self) -> Floats:
@@ -205,3 +213,47 @@ class Replicates:
         if is_distribution(limit):
             return limits.numbers("each draw of f_limit", limit.ppf(ndtr(score)), 0)
         return np.quantile(limit, ndtr(score), method="inverted_cdf")
+
+
+class MemberReplicates:
+    """The same for an ensemble: equally many replicates of each member, laid end to end.
+
+    A member keeps its own numbers, limit F, mortality, selectivity and stock-recruit curve.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, uncertainty: PasclUncertainty, count: int, seed: int, max_f: float
+    ) -> None:
+        if uncertainty.f_limit is not None or uncertainty.numbers is not None:
+            raise InputError("an ensemble's members give f_limit and numbers; leave those out")
+        each = -(-count // len(ensemble.stocks))
+        self.parts = [
+            Replicates(stock, replace(uncertainty, f_limit=f), each, seed, max_f, (place,))
+            for place, (stock, f) in enumerate(zip(ensemble.stocks, ensemble.f_limits, strict=True))
+        ]
+        self.uncertainty, self.count = uncertainty, each * len(self.parts)
+        self.limits_capped = sum(part.limits_capped for part in self.parts)
+
+    def f_limit(self) -> Floats:
+        return np.concatenate([part.f_limit() for part in self.parts])
+
+    def catch_ratios(self) -> Floats:
+        return np.concatenate([part.catch_ratios() for part in self.parts])
+
+    def catch_at(self, f: Floats) -> Floats:
+        return np.concatenate([part.catch_at(own) for part, own in self._shared(f)])
+
+    def f_for(self, catch: Floats | float) -> tuple[Floats, np.ndarray]:
+        f, capped = zip(*(part.f_for(own) for part, own in self._shared(catch)), strict=True)
+        return np.concatenate(f), np.concatenate(capped)
+
+    def ssb(self, f: Floats) -> Floats:
+        return np.concatenate([part.ssb(own) for part, own in self._shared(f)])
+
+    def fish(self, f: Floats) -> None:
+        for part, own in self._shared(f):
+            part.fish(own)
+
+    def _shared(self, values: Floats | float) -> Iterator[tuple[Replicates, Floats]]:
+        rows = np.broadcast_to(values, self.count).reshape(len(self.parts), -1)
+        return zip(self.parts, rows, strict=True)

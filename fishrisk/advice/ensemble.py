@@ -1,0 +1,142 @@
+"""An ensemble of assessments of one stock, whose OFLs give the ABC with no assumed lognormal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fishrisk import limits
+from fishrisk.advice.benchmarks import benchmarks
+from fishrisk.advice.buffers import buffer, checked_p_star
+from fishrisk.advice.pacific import INTERIM_YEARS
+from fishrisk.advice.specifications import MAX_YEARS, Catches, catches_by_year
+from fishrisk.advice.summaries import html_summary
+from fishrisk.arrays import plain
+from fishrisk.errors import InputError
+from fishrisk.population.projection import project
+from fishrisk.population.stock import Stock
+
+FEW_MEMBERS = 100  # with fewer, the risk of a quantile has a standard error of 0.05 or more
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ensemble:
+    """Equally likely assessments: posterior draws, or refits (Shertzer et al. 2010).
+
+    Attributes
+    ----------
+    year : the first year whose catch is not fixed. Later OFLs depend on the catch chosen for it.
+    ofl : each member's OFL in `year`, in tonnes, by the member's name.
+    fixed_catches : the tonnes that every member takes before `year`.
+    stocks, f_limits : each member's stock and limit F; empty if members cannot be projected.
+    best_fit_ofl : that of the single best fit, NaN if there is none.
+    """
+
+    name: str
+    year: int
+    ofl: pd.Series
+    fixed_catches: Mapping[int, float] = field(default_factory=dict)
+    stocks: tuple[Stock, ...] = ()
+    f_limits: tuple[float, ...] = ()
+    best_fit_ofl: float = np.nan
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        ofl = limits.numbers(f"{self.name}: each OFL of {self.year}", self.ofl, 0, strict=True)
+        if len(set(ofl)) < 2:
+            raise InputError(f"{self.name}: an ensemble needs two or more members that differ")
+
+    @classmethod
+    def from_stocks(
+        cls,
+        stocks: Mapping[str, Stock],
+        *,
+        name: str = "ensemble",
+        fixed_catches: Catches | None = None,
+        spr: float | None = None,
+        f_limit: float | str | None = None,
+    ) -> "Ensemble":
+        """Project each named stock through the `fixed_catches`, then fish at its own limit F.
+
+        The fixed catches default to the first stock's. `spr` and `f_limit` go to `benchmarks`.
+        """
+        if not isinstance(stocks, Mapping) or len(stocks) < 2:
+            raise InputError(f"{name}: an ensemble needs two or more stocks, as {{name: stock}}")
+        first_name, first = next(iter(stocks.items()))
+        fixed = interim_catches(first, fixed_catches)
+        ofl, f_limits, short = {}, [], []
+        for member, stock in stocks.items():
+            for what in ("year", "catch_basis", "ssb_unit"):
+                if getattr(stock, what) != getattr(first, what):
+                    raise InputError(
+                        f"{name}: members must be assessments of one stock and year, but {what} is "
+                        f"{getattr(first, what)} in {first_name} and {getattr(stock, what)} in "
+                        f"{member}"
+                    )
+            marks = benchmarks(stock, spr=spr, f_limit=f_limit)
+            catches = [*fixed.values(), np.nan]
+            path = project(stock, len(catches), f=marks.f, catch=catches, max_f=marks.max_f)
+            ofl[member] = path.catch[-1]
+            f_limits.append(marks.f)
+            short += [member] * bool(path.capped.any())
+        notes = [f"These members cannot yield the fixed catches: {', '.join(short)}."]
+        return cls(
+            name=name,
+            year=first.year + len(fixed),
+            ofl=pd.Series(ofl, name="ofl").rename_axis("member"),
+            fixed_catches=fixed,
+            stocks=tuple(stocks.values()),
+            f_limits=tuple(f_limits),
+            notes=tuple(notes if short else ()),
+        )
+
+    @property
+    def sigma(self) -> float:
+        """The SD of the members' log OFLs."""
+        return float(np.log(self.ofl.to_numpy()).std(ddof=1))
+
+    def abc(self, p_star: ArrayLike) -> Any:
+        """The `p_star` quantile of the OFLs, interpolated between members."""
+        return plain(np.quantile(self.ofl, checked_p_star(p_star)))
+
+    def risk(self, catch: ArrayLike) -> Any:
+        """The share of members whose OFL is below `catch`."""
+        below = np.searchsorted(np.sort(self.ofl), limits.numbers("catch", catch, 0))
+        return plain(below / len(self.ofl))
+
+    def table(
+        self, p_stars: ArrayLike = (0.1, 0.2, 0.3, 0.4, 0.45, 0.5), sigma: float | None = None
+    ) -> pd.DataFrame:
+        """By P*: the ABC, and the median OFL times the lognormal buffer of `sigma` (its own)."""
+        risks, median = np.ravel(checked_p_star(p_stars)), self.ofl.median()
+        ratio = buffer(self.sigma if sigma is None else sigma, risks)
+        columns = {"p_star": risks, "median_ofl": median, "abc": self.abc(risks)}
+        return pd.DataFrame(columns | {"lognormal_abc": median * ratio})
+
+    def __repr__(self) -> str:
+        return (
+            f"Ensemble {self.name!r} of {len(self.ofl):,} members: the OFL of {self.year} has a "
+            f"median of {self.ofl.median():,.6g} t and a log SD of {self.sigma:.3g}"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_summary(repr(self), self.table(), *self.notes)
+
+
+def interim_catches(
+    stock: Stock, given: Catches | None, name: str = "fixed_catches"
+) -> dict[int, float]:
+    """Tonnes by year, with no gap from `stock.year`. The default is the stock's own first two."""
+    if given is None:
+        own = stock.fixed_catches
+        given = {year: own[year] for year in own if year < stock.year + INTERIM_YEARS}
+    catches = catches_by_year(name, given, stock.year, stock.year + MAX_YEARS)
+    years = range(stock.year, stock.year + len(catches))
+    if set(catches) != set(years):
+        raise InputError(
+            f"{name} must run from {stock.year} without a gap; got {limits.shown(list(catches))}"
+        )
+    return {year: catches[year] for year in years}
