@@ -13,6 +13,7 @@ dependencies:
   - jupyterlab>=4
   - latex2mathml
   - lazy_loader>=0.4
+  - loky>=3.4
   - matplotlib>=3.8
   - mistune>=3
   - nbclient
@@ -25,6 +26,7 @@ dependencies:
   - papermill>=2.6
   - platformdirs
   - pooch
+  - psutil
   - pyyaml
   - requests
   - scipy>=1.13

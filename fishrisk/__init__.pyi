@@ -21,6 +21,7 @@ from .mse.performance import performance
 from .mse.procedure import Procedure
 from .mse.rules import ConstantCatch, ConstantF, HockeyStick, PStar
 from .mse.simulation import ClosedLoop
+from .plots.views import plot
 from .population import Recruitment, Stock
 from .population.reference_points import (
     f_at_spr,
@@ -62,6 +63,7 @@ __all__ = [
     "overfishing_limit",
     "pascl",
     "performance",
+    "plot",
     "projected_sigma",
     "read_at_age",
     "read_bam",

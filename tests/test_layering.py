@@ -78,7 +78,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_tests_mirror_the_folders():
     folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
-    assert folders - {"browser", "release"} == set(FOLDERS) - {"plots"}
+    assert folders - {"browser", "release"} == set(FOLDERS)
 
 
 def test_numerics_never_read_files_print_or_plot():

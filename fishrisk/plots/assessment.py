@@ -2,23 +2,29 @@
 
 import textwrap
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit
-from fishrisk.assessment.forecast import Forecast
+from fishrisk.assessment.forecast import Forecast, forecast
 from fishrisk.assessment.history import stock_history
+from fishrisk.assessment.residuals import residuals
 from fishrisk.assessment.retrospective import QUANTITIES, Retrospective
+from fishrisk.assessment.retrospective import retrospective as peel_back
 from fishrisk.plots import style
 
 Levels = Mapping[str, float | None] | None
 
+_SERIES = "catch", "recruits", "fbar", "ssb"
 _DOT_AREA = 16  # in square points, for a residual of 1
 
 
@@ -34,30 +40,49 @@ def summary(
 
     With an `outlook`, SSB runs to one year past the last catch.
     """
-    history = stock_history(fit, outlook)
-    estimated, ahead = (history[history["basis"] == basis] for basis in ("estimate", "forecast"))
     fig, axes = style.subplots(2, 2, width=style.PAGE, height=4.6, sharex=True)
-    for ax, name in zip(axes.flat, ("catch", "recruits", "fbar", "ssb"), strict=True):
-        scale = _label(ax, name, fit)
-        _ribbon(ax, estimated, name, scale, style.BLUE, "Estimate" if name == "catch" else "")
-        if name == "catch":
-            ax.plot(history["observed_catch"] / scale, ".", color=style.BLACK, label="Reported")
-        if name == "ssb" and len(ahead):
-            value, low, high = (ahead[f"ssb{end}"] / scale for end in ("", "_low", "_high"))
-            errors = [value - low, high - value]
-            ax.errorbar(
-                ahead.index, value, errors, fmt="o", color=style.VERMILION, label="Forecast"
-            )
-        _finish(ax, {"ssb": ssb_levels, "fbar": f_levels}.get(name), scale)
+    for ax, name in zip(axes.flat, _SERIES, strict=True):
+        series(fit, name, outlook, levels={"ssb": ssb_levels, "fbar": f_levels}.get(name), ax=ax)
+        ax.set_xlabel("")
     fig.supxlabel("Year")
     return fig
 
 
 @style.themed
-def projection(
-    fit: Fit, outlook: Forecast, *, ssb_levels: Levels = None, f_levels: Levels = None
+def series(
+    fit: Fit,
+    name: str,
+    outlook: Forecast | None = None,
+    *,
+    levels: Levels = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """The last 15 years' estimates, then the forecast's medians and 95% ranges."""
+    """One panel of `summary`."""
+    fig, ax = style.panel(ax)
+    history = stock_history(fit, outlook)
+    estimated, ahead = (history[history["basis"] == basis] for basis in ("estimate", "forecast"))
+    scale = _label(ax, name, fit)
+    _ribbon(ax, estimated, name, scale, style.BLUE, "Estimate" if name == "catch" else "")
+    if name == "catch":
+        ax.plot(history["observed_catch"] / scale, ".", color=style.BLACK, label="Reported")
+    if name == "ssb" and len(ahead):
+        value, low, high = (ahead[f"ssb{end}"] / scale for end in ("", "_low", "_high"))
+        errors = [value - low, high - value]
+        ax.errorbar(ahead.index, value, errors, fmt="o", color=style.VERMILION, label="Forecast")
+    ax.set_xlabel("Year")
+    _finish(ax, levels, scale)
+    return fig
+
+
+@style.themed
+def projection(
+    fit: Fit, outlook: Forecast | None = None, *, ssb_levels: Levels = None, f_levels: Levels = None
+) -> Figure:
+    """The last 15 years' estimates, then the forecast's medians and 95% ranges.
+
+    With no `outlook`, F stays at status quo.
+    """
+    outlook = outlook or forecast(fit)
     history, future = stock_history(fit).iloc[-15:], outlook.summary
     fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
     for ax, name in zip(axes, ("catch", "fbar", "ssb"), strict=True):
@@ -139,8 +164,9 @@ def observed_and_fitted(table: pd.DataFrame) -> Figure:
 
 
 @style.themed
-def retrospective(fit: Fit, retro: Retrospective) -> Figure:
+def retrospective(fit: Fit, retro: Retrospective | None = None) -> Figure:
     """The last years of each peel against the full fit's interval. Failed peels are dotted."""
+    retro = retro or peel_back(fit)
     since = fit.data.years[-1] - len(retro.peels) - 12
     full = fit.summary.loc[since:]
     fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
@@ -158,10 +184,18 @@ def retrospective(fit: Fit, retro: Retrospective) -> Figure:
     return fig
 
 
-def readable_unit(largest: float, counted: str) -> tuple[float, str]:
-    """A divisor that keeps an axis's numbers short, and its unit."""
-    larger = {"t": "thousand t", "thousands": "millions"}[counted]
-    return (1000, larger) if largest >= 5000 else (1, counted)
+@style.themed
+def observations(data: AssessmentData, *, ax: Axes | None = None) -> Figure:
+    """Which years each fleet covers, and with how many ages."""
+    fig, ax = style.panel(ax, style.PAGE, 1.0 + 0.3 * len(data.fleets))
+    counts = [pd.Series((fleet.values > 0).sum(axis=1), fleet.years) for fleet in data.fleets]
+    names = [textwrap.shorten(fleet.name, 40) for fleet in data.fleets]
+    table = pd.DataFrame(counts, names).reindex(columns=data.years).replace(0, np.nan)
+    bar = {"label": "Ages observed", "format": "%d"}
+    sns.heatmap(table, vmin=0, cmap="Blues", linewidths=0.5, xticklabels=5, cbar_kws=bar, ax=ax)
+    ax.set_xlabel("Year")
+    ax.tick_params(rotation=0)
+    return fig
 
 
 def _label(ax: Axes, name: str, fit: Fit) -> float:
@@ -169,7 +203,7 @@ def _label(ax: Axes, name: str, fit: Fit) -> float:
     if name == "fbar":
         ax.set_ylabel("Mean F, ages {}–{} (per year)".format(*fit.config.fbar_ages))
         return 1
-    scale, unit = readable_unit(
+    scale, unit = style.scaled_unit(
         fit.estimates[name].max(), "thousands" if name == "recruits" else "t"
     )
     words = {"ssb": "SSB", "catch": "Catch", "recruits": f"Recruits, age {fit.data.ages[0]}"}
@@ -195,15 +229,22 @@ def given_levels(levels: Levels) -> list[tuple[str, float]]:
     return [(name, level) for name, level in (levels or {}).items() if level is not None]
 
 
-def add_legend(ax: Axes) -> None:
-    """Above the panel, where it hides no data."""
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
-
-
 def _finish(ax: Axes, levels: Levels = None, scale: float = 1) -> None:
     for (name, level), line in zip(given_levels(levels), style.LINES[1:], strict=False):
         ax.axhline(level / scale, color=style.GREY, linestyle=line, linewidth=0.8, label=name)
     ax.set_ylim(bottom=0)
     style.whole_numbers(ax, 6)
-    add_legend(ax)
+    style.legend_above(ax)
+
+
+VIEWS: style.Views = {
+    "Fit": {
+        "summary": summary,
+        **{name: partial(series, name=name) for name in reversed(_SERIES)},
+        "residuals": lambda fit: residual_bubbles(residuals(fit)),
+        "retrospective": retrospective,
+        "forecast": projection,
+    },
+    "AssessmentData": {"observations": observations},
+    "table of residuals": {"residuals": residual_bubbles},
+}

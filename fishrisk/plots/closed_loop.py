@@ -2,10 +2,12 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,6 +18,9 @@ from fishrisk.mse.performance import period_steps
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.plots import style
 
+Runs = Trajectories | Sequence[Trajectories] | Mapping[str, Trajectories]
+
+_LABELS = {"ssb": ("SSB", "t"), "fbar": ("F", "per year"), "catch": ("Catch", "t")}
 _PAST_YEARS = 15
 _MAX_DOTS = 1500
 _MAX_COLUMNS = 4
@@ -34,7 +39,7 @@ def pages(
 
 @style.themed
 def trajectories(
-    runs: Mapping[str, Trajectories],
+    runs: Runs,
     history: pd.DataFrame | None = None,
     *,
     b_lim: float | None = None,
@@ -46,16 +51,17 @@ def trajectories(
     Shown are the median, the 50% and 90% ranges and one replicate, after the last years of
     `history`, such as `fit.estimates`.
     """
+    runs = _named(runs)
     single = len(runs) == 1
     shape, height = ((1, 3), 2.4) if single else ((3, len(runs)), 5.2)
     shared = "none" if single else "row"
     fig, grid = style.subplots(*shape, width=style.PAGE, height=height, sharex=True, sharey=shared)
     axes = np.reshape(grid, (3, len(runs)))
-    labels = {"ssb": ("SSB", ssb_unit), "fbar": ("F", "per year"), "catch": ("Catch", "t")}
+    labels = _LABELS | {"ssb": ("SSB", ssb_unit)}
     marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
     for row, (name, (label, unit)) in zip(axes, labels.items(), strict=True):
         top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
-        scale, unit = scaled_unit(top, unit)
+        scale, unit = style.scaled_unit(top, unit)
         for ax, run in zip(row, runs.values(), strict=True):
             _fan(ax, run.years, getattr(run, name) / scale)
             if history is not None and name in history:
@@ -79,6 +85,37 @@ def trajectories(
     return fig
 
 
+@style.themed
+def overlaid(runs: Runs, name: str, *, ssb_unit: str = "t", ax: Axes | None = None) -> Figure:
+    """The median and 90% range of one of SSB, F and catch, with a colour for each run."""
+    fig, ax = style.panel(ax, style.WIDE, 3.0)
+    long = pd.concat({k: run.to_frame() for k, run in _named(runs).items()}, names=["rule"])
+    label, unit = (_LABELS | {"ssb": ("SSB", ssb_unit)})[name]
+    scale, unit = style.scaled_unit(long[name].max(), unit)
+    long = long.assign(value=long[name] / scale).reset_index()
+    spread: dict[str, Any] = {"estimator": "median", "errorbar": ("pi", 90), "err_kws": {"lw": 0}}
+    sns.lineplot(long, x="year", y="value", hue="rule", ax=ax, **spread)
+    ax.set(xlabel="Year", ylabel=f"{label} ({unit}): median and 90% range", ylim=(0, None))
+    style.whole_numbers(ax)
+    style.legend_above(ax, 2)
+    return fig
+
+
+def _named(runs: Runs) -> Mapping[str, Trajectories]:
+    """Runs without names are called by their rule and bias, and numbered if two are alike."""
+    if isinstance(runs, Mapping):
+        return runs
+    listed = [runs] if isinstance(runs, Trajectories) else list(runs)
+    names = []
+    for run in listed:
+        rule, bias = run.procedure.rule, run.procedure.bias
+        name = getattr(rule, "name", None) or getattr(rule, "__name__", None) or repr(rule)
+        names.append(name.replace("(", " (") + (f", bias {bias:+.0%}" if bias else ""))
+    if len(set(names)) < len(names):
+        names = [f"{number}. {name}" for number, name in enumerate(names, start=1)]
+    return dict(zip(names, listed, strict=True))
+
+
 def _fan(ax: Axes, years: Ints, values: Floats) -> None:
     lowest, low, median, high, highest = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
     ax.plot(years, median, color=style.BLUE, label="Median", zorder=3)
@@ -89,7 +126,7 @@ def _fan(ax: Axes, years: Ints, values: Floats) -> None:
 
 @style.themed
 def kobe(
-    runs: Mapping[str, Trajectories],
+    runs: Runs,
     period: Period,
     ssb_level: tuple[str, float],
     f_level: tuple[str, float],
@@ -99,6 +136,7 @@ def kobe(
     Dots are replicate-years of `period`, and each corner gives its quadrant's share of them all.
     Those off the scale lie on its edge. The line follows the yearly medians from the first year.
     """
+    runs = _named(runs)
     rows = -(-len(runs) // _MAX_COLUMNS)
     columns = -(-len(runs) // rows)
     fig, axes = style.subplots(
@@ -155,7 +193,7 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
     """
     rules = table[table["period"] == objectives.judged].groupby("rule", sort=False)
     fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=3.1, sharey=True)
-    scale, unit = scaled_unit(table["catch"].max(), "t")
+    scale, unit = style.scaled_unit(table["catch"].max(), "t")
     keys = []
     for order, (name, rows) in enumerate(rules):
         rows = rows.sort_values("bias").replace(np.inf, np.nan)
@@ -185,10 +223,15 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
     return fig
 
 
-def scaled_unit(largest: float, unit: str) -> tuple[float, str]:
-    """A divisor that keeps an axis's numbers short, and the unit that goes with it."""
-    return (1000.0, "thousand t") if unit == "t" and largest >= 10_000 else (1.0, unit)
-
-
 def _wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width, max_lines=3, placeholder="…")
+
+
+VIEWS: style.Views = {
+    "Trajectories": {
+        "trajectories": trajectories,
+        **{name: partial(overlaid, name=name) for name in _LABELS},
+        "kobe": kobe,
+    },
+    "comparison of rules": {"trade_off": trade_off},
+}

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch, Rectangle
 
 from fishrisk.mse.grid import best_rules
 from fishrisk.plots import style
-from fishrisk.plots.closed_loop import scaled_unit
 
 _MAX_TICKS = 8
 _DOT: dict[str, Any] = {
@@ -55,8 +54,8 @@ def heat_map(
         sharey=True,
         squeeze=False,
     )
-    scale, unit = scaled_unit(grid["catch"].max(), "t")
-    b_scale, b_unit = scaled_unit(triggers.max(), "t")
+    scale, unit = style.scaled_unit(grid["catch"].max(), "t")
+    b_scale, b_unit = style.scaled_unit(triggers.max(), "t")
     safe_catch = grid["catch"].where(grid["precautionary"]) / scale
     norm = Normalize(safe_catch.min(), safe_catch.max())
     edges = np.arange(len(triggers) + 1) - 0.5, np.arange(len(targets) + 1) - 0.5
@@ -96,3 +95,6 @@ def heat_map(
         keys.append(Line2D([], [], label="The paper's rule", **_CROSS))
     fig.legend(handles=keys, loc="outside upper center", ncols=len(keys))
     return fig
+
+
+VIEWS: style.Views = {"grid of rules": {"heat_map": heat_map}}

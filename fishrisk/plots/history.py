@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,6 +17,7 @@ from fishrisk.advice.buffers import buffer, cv_from_sigma
 from fishrisk.plots import style
 from fishrisk.sigma.historical import HistoricalSigma
 from fishrisk.sigma.history import list_assessments
+from fishrisk.sigma.projected import ProjectedSigma
 
 MAX_PANELS = 24
 MAX_ROWS = 50
@@ -25,7 +27,9 @@ _EARLIER: dict = {"color": style.GREY, "linewidth": 0.7}
 
 @style.themed
 def biomass_histories(
-    history: pd.DataFrame, label: str = "Biomass (each stock's own unit)", since: int | None = None
+    history: pd.DataFrame,
+    label: str = "Biomass (each stock's own unit)",
+    since: int | None = None,
 ) -> Figure:
     """A panel per stock, with its newest assessment in bold. Years before `since` are left off."""
     newest = list_assessments(history).groupby("stock", sort=False)["assessment"].last()
@@ -45,6 +49,20 @@ def biomass_histories(
     fig.legend(lines, ["newest assessment", "earlier ones"], loc="outside upper right", ncols=2)
     fig.supxlabel("Year")
     fig.supylabel(label)
+    return fig
+
+
+@style.themed
+def biomass_together(history: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+    """Every series in one panel, on a log scale: a colour for each stock or assessment."""
+    fig, ax = style.panel(ax, style.WIDE, 3.0)
+    names = history.astype({"stock": str, "assessment": str})
+    names["series"] = names.groupby(["stock", "assessment"]).ngroup()
+    hue = "stock" if names["stock"].nunique() > 1 else "assessment"
+    sns.lineplot(names, x="year", y="biomass", hue=hue, units="series", estimator=None, ax=ax)
+    ax.set(xlabel="Year", ylabel="Biomass (each stock's own unit)", yscale="log")
+    sns.move_legend(ax, "upper left", bbox_to_anchor=(1, 1))
+    style.whole_numbers(ax)
     return fig
 
 
@@ -89,11 +107,15 @@ def within_against_among(sigma: pd.Series, within_cv: pd.Series) -> Figure:
 
 @style.themed
 def buffer_curves(
-    sigmas: Mapping[str, float], band: tuple[float, float] | None = None, band_label: str = ""
+    sigmas: Mapping[str, float],
+    band: tuple[float, float] | None = None,
+    band_label: str = "",
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
     """ABC / OFL against P* for each named sigma, and shaded between the two sigmas of `band`."""
     p_star = np.linspace(0.05, 0.5, 91)
-    fig, ax = style.subplots()
+    fig, ax = style.panel(ax)
     for i, (name, sigma) in enumerate(sigmas.items()):
         line = style.LINES[i % len(style.LINES)]
         ax.plot(p_star, buffer(sigma, p_star), line, label=f"{name}, σ = {sigma:.2f}")
@@ -107,13 +129,15 @@ def buffer_curves(
 
 
 @style.themed
-def sigma_ladder(table: pd.DataFrame, marks: Mapping[str, float] | None = None) -> Figure:
+def sigma_ladder(
+    table: pd.DataFrame, marks: Mapping[str, float] | None = None, *, ax: Axes | None = None
+) -> Figure:
     """A row per estimate: the index names it, and it has `sigma`, and perhaps `low` and `high`.
 
     `marks` are drawn as vertical lines. Of more than `MAX_ROWS`, the first are shown.
     """
     shown = table.head(MAX_ROWS)
-    fig, ax = style.subplots(width=style.WIDE, height=1.0 + 0.2 * len(shown))
+    fig, ax = style.panel(ax, style.WIDE, 1.0 + 0.2 * len(shown))
     rows = np.arange(len(shown))
     if "low" in shown:
         ax.hlines(rows, shown["low"], shown["high"], color=style.BLUE)
@@ -126,10 +150,26 @@ def sigma_ladder(table: pd.DataFrame, marks: Mapping[str, float] | None = None) 
     ax.set_xlim(left=0)
     ax.grid(axis="y")
     if marks:
-        fig.legend(loc="outside upper right", ncols=2)
+        style.legend_above(ax, 2)
     if len(shown) < len(table):
         style.stamp(fig, f"the first {len(shown)} of {len(table)}")
     return fig
+
+
+@style.themed
+def sigma_by_stock(result: HistoricalSigma | ProjectedSigma, *, ax: Axes | None = None) -> Figure:
+    table = result.by_stock.set_index("stock")[["sigma"]].sort_values("sigma", ascending=False)
+    return sigma_ladder(table, {"pooled": result.sigma}, ax=ax)
+
+
+@style.themed
+def buffer_curve(result: HistoricalSigma | ProjectedSigma, *, ax: Axes | None = None) -> Figure:
+    return buffer_curves({"pooled": result.sigma}, result.interval(seed=1), "95% interval", ax=ax)
+
+
+@style.themed
+def deviations(result: HistoricalSigma) -> Figure:
+    return residual_histograms({"all stocks": result})
 
 
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
@@ -151,3 +191,14 @@ def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
 def _short(name: object, length: int) -> str:
     text = str(name)
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+VIEWS: style.Views = {
+    "biomass history": {"biomass": biomass_histories, "together": biomass_together},
+    "HistoricalSigma": {
+        "by_stock": sigma_by_stock,
+        "deviations": deviations,
+        "buffer": buffer_curve,
+    },
+    "ProjectedSigma": {"by_stock": sigma_by_stock, "buffer": buffer_curve},
+}

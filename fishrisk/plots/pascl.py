@@ -19,6 +19,31 @@ _BINS = 45
 
 
 @style.themed
+def levels(run: Pascl, *, ax: Axes | None = None) -> Figure:
+    """The ABC and catch target by year, under the spread of the OFL."""
+    fig, ax = style.panel(ax)
+    years = run.table.index
+    low, median, high = np.quantile(run.ofl_draws, [0.25, 0.5, 0.75], axis=0)
+    ax.errorbar(
+        years,
+        median,
+        [median - low, high - median],
+        fmt="^--",
+        c=style.BLACK,
+        label="OFL, quartiles",
+    )
+    ax.plot(run.table.abc, color=style.ORANGE, marker="s", label=f"ABC, P* {run.p_star:g}")
+    if run.method in _P_ACT:
+        label = f"ACT, {_P_ACT[run.method]} {run.p_act:g}"
+        ax.plot(run.table.act, color=style.BLUE, marker="o", label=label)
+    ax.set(title=run.stock.name, xlabel="Year", ylim=(0, None))
+    ax.set_ylabel(f"{run.stock.catch_basis.capitalize()} (t)")
+    _whole_years(ax)
+    ax.legend(loc="lower right")
+    return fig
+
+
+@style.themed
 def probabilities(first: Pascl, *others: Pascl) -> Figure:
     """Figure 1 of Shertzer et al. (2010), from the replicates of the first year of advice.
 
@@ -41,22 +66,24 @@ def probabilities(first: Pascl, *others: Pascl) -> Figure:
     ax.axvline(abc, color=style.BLACK, label="ABC")
     ax.set(title=f"P* = {first.p_star:g}: the ABC exceeds the OFL", xlabel=tonnes)
     for run in runs:
-        ofl, catch, levels = run.ofl_draws[:, 0], run.catch_draws[:, 0], run.table.iloc[0]
+        ofl, catch, first_year = run.ofl_draws[:, 0], run.catch_draws[:, 0], run.table.iloc[0]
         if run.method == "abc_only":
             continue
         ax, integrated = next(panels), run.method == "integrated"
-        _density(ax, catch, top, "Catch", style.VERMILION, None if integrated else levels.abc)
-        ax.axvline(levels.act, color=style.BLACK, linestyle="--", label="ACT")
+        _density(ax, catch, top, "Catch", style.VERMILION, None if integrated else first_year.abc)
+        ax.axvline(first_year.act, color=style.BLACK, linestyle="--", label="ACT")
         if integrated:
             _density(ax, ofl, top, "OFL", style.BLUE)
             ax.set(title="Integrated: both are uncertain", xlabel=tonnes)
             ax, ratio = next(panels), catch / np.maximum(ofl, 1e-300)
             _density(ax, ratio, np.clip(np.quantile(ratio, 0.995), 1.5, 4), "", style.GREEN, 1.0)
             ax.axvline(1, color=style.BLACK)
-            ax.set(title=f"P*** = {levels.p_overfishing:.2g}: overfishing", xlabel="Catch / OFL")
+            ax.set(
+                title=f"P*** = {first_year.p_overfishing:.2g}: overfishing", xlabel="Catch / OFL"
+            )
         else:
-            ax.axvline(levels.abc, color=style.BLACK, label="ABC")
-            ax.set(title=f"P** = {levels.p_over_abc:.2g}: catch exceeds the ABC", xlabel=tonnes)
+            ax.axvline(first_year.abc, color=style.BLACK, label="ABC")
+            ax.set(title=f"P** = {first_year.p_over_abc:.2g}: catch exceeds the ABC", xlabel=tonnes)
     for ax in panels:
         ax.remove()
     for ax in fig.axes:
@@ -89,16 +116,16 @@ def _density(
 @style.themed
 def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Figure:
     """Figure 3 of the paper, from runs by (implementation CV, probability)."""
-    cvs, levels = (sorted(set(values)) for values in zip(*design, strict=True))
+    cvs, risks = (sorted(set(values)) for values in zip(*design, strict=True))
     width = style.PAGE if len(cvs) > 1 else style.WIDE
     fig, axes = style.subplots(
         3, len(cvs), width=width, height=5.8, sharex=True, sharey="row", squeeze=False
     )
     for (cv, p), run in design.items():
-        (abc, act, stock), i = axes[:, cvs.index(cv)], levels.index(p)
+        (abc, act, stock), i = axes[:, cvs.index(cv)], risks.index(p)
         abc.plot(run.table.abc, **_look(i))
         act.plot(run.table.act, **_look(i))
-        years, ssb = run.ssb.index + 0.12 * (i - (len(levels) - 1) / 2), run.ssb
+        years, ssb = run.ssb.index + 0.12 * (i - (len(risks) - 1) / 2), run.ssb
         _quartiles(stock, years, ssb["lower"], ssb["median"], ssb["upper"], i, None)
     for cv, (abc, _, stock) in zip(cvs, axes.T, strict=True):
         abc.set_title(f"Implementation CV = {cv:g}")
@@ -109,7 +136,7 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
     for ax, label in zip(axes[:, 0], labels, strict=True):
         ax.set_ylabel(label)
     name = _P_ACT[run.method]
-    keys = [Line2D([], [], label=f"{name} = {p:g}", **_look(i)) for i, p in enumerate(levels)]
+    keys = [Line2D([], [], label=f"{name} = {p:g}", **_look(i)) for i, p in enumerate(risks)]
     keys.append(Line2D([], [], color=style.BLACK, linewidth=2, label="Spawning stock at MSY"))
     fig.legend(handles=keys, loc="outside upper center", ncols=4)
     return fig
@@ -156,3 +183,6 @@ def _whole_years(ax: Axes) -> None:
 
 def _wrapped(label: str) -> str:
     return textwrap.fill(label, 30, max_lines=2)
+
+
+VIEWS: style.Views = {"Pascl": {"levels": levels, "probabilities": probabilities}}

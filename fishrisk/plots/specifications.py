@@ -2,38 +2,54 @@
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishrisk.advice.decision import STATES
 from fishrisk.advice.rules import STATUS
-from fishrisk.advice.specifications import Specifications
+from fishrisk.advice.specifications import Specifications, yield_by_p_star
 from fishrisk.plots import style
+
+_DEPLETION = "Spawning output relative to unfished"
 
 
 @style.themed
 def limits_by_year(specs: Specifications) -> Figure:
     """The OFL, ABC, ACL and fixed catches, beside the depletion that they leave."""
-    fig, (catch, stock) = style.subplots(1, 2, width=style.PAGE, height=2.8)
-    table = specs.table.set_index("year")
-    advised = table.where(~table["fixed"])
-    catch.plot(table["ofl"], "--", color=style.BLACK, marker="^", label="OFL")
-    catch.plot(advised["abc"], color=style.ORANGE, marker="s", markersize=4.5, label="ABC")
-    catch.plot(advised["acl"], color=style.BLUE, marker="o", markersize=2.8, label="ACL")
-    if table["fixed"].any():
-        catch.plot(table["catch"][table["fixed"]], "D", color=style.GREY, label="fixed catch")
-    catch.set(title=specs.stock.name, ylabel=f"{specs.stock.catch_basis.capitalize()} (t)")
-    stock.plot(specs.ssb / specs.benchmarks.ssb_unfished, color=style.BLUE, marker="o")
-    stock.set_ylabel("Spawning output relative to unfished")
-    _mark_levels(stock, specs)
-    for ax in (catch, stock):
-        _from_zero(ax, "Year", headroom=1.1)
-        ax.legend(loc="best", ncols=2)
+    fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=2.8)
+    catch_limits(specs, ax=left)
+    depletion(specs, ax=right)
     return fig
 
 
 @style.themed
-def rule_shape(specs: Specifications) -> Figure:
+def catch_limits(specs: Specifications, *, ax: Axes | None = None) -> Figure:
+    fig, ax = style.panel(ax)
+    table = specs.table.set_index("year")
+    advised = table.where(~table["fixed"])
+    ax.plot(table["ofl"], "--", color=style.BLACK, marker="^", label="OFL")
+    ax.plot(advised["abc"], color=style.ORANGE, marker="s", markersize=4.5, label="ABC")
+    ax.plot(advised["acl"], color=style.BLUE, marker="o", markersize=2.8, label="ACL")
+    if table["fixed"].any():
+        ax.plot(table["catch"][table["fixed"]], "D", color=style.GREY, label="fixed catch")
+    ax.set(title=specs.stock.name, ylabel=f"{specs.stock.catch_basis.capitalize()} (t)")
+    _finish_years(ax)
+    return fig
+
+
+@style.themed
+def depletion(specs: Specifications, *, ax: Axes | None = None) -> Figure:
+    fig, ax = style.panel(ax)
+    ax.plot(specs.ssb / specs.benchmarks.ssb_unfished, color=style.BLUE, marker="o")
+    ax.set_ylabel(_DEPLETION)
+    _mark_levels(ax, specs)
+    _finish_years(ax)
+    return fig
+
+
+@style.themed
+def rule_shape(specs: Specifications, *, ax: Axes | None = None) -> Figure:
     """The rule against stock status, with sigma and numbers at age as in the first advised year.
 
     An F-based rule is drawn as a fraction of the limit F, any other as a fraction of the OFL.
@@ -48,7 +64,7 @@ def rule_shape(specs: Specifications) -> Figure:
     else:
         abc = [rule.p_star_buffer(s, first["sigma"]) for s in status]
     cut = np.array([rule.acl_over_abc(s) for s in status])
-    fig, ax = style.subplots(width=style.COLUMN)
+    fig, ax = style.panel(ax)
     ax.axhline(1, color=style.BLACK, linestyle="--", label="limit F" if by_f else "OFL")
     ax.plot(status, abc, color=style.ORANGE, linewidth=2.4, label="F of the ABC" if by_f else "ABC")
     if not by_f or (cut < 1).any():
@@ -68,7 +84,7 @@ def rule_shape(specs: Specifications) -> Figure:
 
 
 @style.themed
-def states_of_nature(decisions: pd.DataFrame, specs: Specifications) -> Figure:
+def states_of_nature(decisions: pd.DataFrame, specs: Specifications | None = None) -> Figure:
     """Depletion under each catch stream of a decision table, in a panel for each state."""
     fig, panels = style.subplots(1, 3, width=style.PAGE, height=2.8, sharey=True)
     streams = decisions.groupby("stream", sort=False)
@@ -77,12 +93,36 @@ def states_of_nature(decisions: pd.DataFrame, specs: Specifications) -> Figure:
             marker = style.MARKERS[order % len(style.MARKERS)]
             label = str(name)[:30].lstrip("_")  # matplotlib hides labels that begin so
             ax.plot(rows["year"], rows[f"{state}_depletion"], marker=marker, ms=2.5, label=label)
-        _mark_levels(ax, specs)
+        if specs is not None:
+            _mark_levels(ax, specs)
         ax.set(title=f"{state.capitalize()} state", xlabel="Year")
         style.whole_numbers(ax, 4)
-    panels[0].set(ylabel="Spawning output relative to unfished", ylim=(0, None))
+    panels[0].set(ylabel=_DEPLETION, ylim=(0, None))
     fig.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
     return fig
+
+
+@style.themed
+def states_together(
+    decisions: pd.DataFrame, specs: Specifications | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """The same in one panel: a colour for each state and a line style for each catch stream."""
+    fig, ax = style.panel(ax, style.WIDE, 3.0)
+    named = decisions.rename(columns={f"{state}_depletion": state for state in STATES})
+    long = named.melt(["stream", "year"], list(STATES), "state")
+    sns.lineplot(long, x="year", y="value", hue="state", style="stream", estimator=None, ax=ax)
+    if specs is not None:
+        _mark_levels(ax, specs)
+    ax.set_ylabel(_DEPLETION)
+    _finish_years(ax)
+    return fig
+
+
+@style.themed
+def p_star(specs: Specifications, yields: pd.DataFrame | None = None) -> Figure:
+    """Yield against P*: from 0.1 to 0.5, unless `yields` is a result of `yield_by_p_star`."""
+    yields = yield_by_p_star(specs, np.arange(2, 11) / 20) if yields is None else yields
+    return yield_against_p_star(yields, specs)
 
 
 @style.themed
@@ -115,6 +155,19 @@ def _mark_levels(ax: Axes, specs: Specifications) -> None:
         ax.axhline(level / marks.ssb_unfished, color=style.GREY, ls=line, lw=0.8, label=label)
 
 
-def _from_zero(ax: Axes, label: str, headroom: float) -> None:
-    ax.set(xlabel=label, ylim=(0, headroom * ax.get_ylim()[1]))
+def _finish_years(ax: Axes) -> None:
+    ax.set(xlabel="Year", ylim=(0, 1.1 * ax.get_ylim()[1]))
     style.whole_numbers(ax, 6)
+    ax.legend(loc="best", ncols=2)
+
+
+VIEWS: style.Views = {
+    "Specifications": {
+        "summary": limits_by_year,
+        "limits": catch_limits,
+        "depletion": depletion,
+        "rule": rule_shape,
+        "p_star": p_star,
+    },
+    "decision table": {"states": states_of_nature, "depletion": states_together},
+}

@@ -30,6 +30,9 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINES = ("-", "--", "-.", ":")
 SEQUENTIAL = "viridis"
 
+# By the name of a result, its figures by kind. The first is the default.
+Views = dict[str, dict[str, Callable[..., Figure]]]
+
 SIMULATED = "simulated example inputs"
 
 # seaborn's theme for print, with lettering sized for a journal's column.
@@ -102,10 +105,6 @@ class _LiteralFigure(Figure):
         return render(self, "png"), {"width": screen_width(self)}
 
 
-def use() -> None:
-    """Nothing: the theme is applied by `themed`."""
-
-
 def figure(width: float = COLUMN, height: float | None = None) -> Figure:
     """An empty figure with constrained layout. Sizes are in inches."""
     fig = _LiteralFigure(figsize=(width, height or 0.72 * width), dpi=DPI, layout="constrained")
@@ -137,6 +136,12 @@ def subplots(
 def whole_numbers(ax: Axes, most: int = 5) -> None:
     """Put up to `most` ticks on the x axis, at round years or ages."""
     ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def legend_above(ax: Axes, columns: int = 3) -> None:
+    """Above the panel, where it hides no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0)
 
 
 def scaled_unit(largest: float, unit: str) -> tuple[float, str]:

@@ -1,0 +1,102 @@
+"""Figures of a stock: what it is made of, what it can yield, and a projection of it."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fishrisk.arrays import Floats
+from fishrisk.plots import style
+from fishrisk.population.projection import Projection, f_at_age
+from fishrisk.population.reference_points import equilibrium, f_at_spr, msy
+from fishrisk.population.stock import Stock
+
+_AT_AGE = {
+    "numbers": "Share of the numbers in {year}",
+    "selectivity": "Selectivity of all fleets together",
+    "fecundity": "Spawning output per fish, relative",
+    "mortality": "Natural mortality (per year)",
+}
+
+
+@style.themed
+def summary(stock: Stock) -> Figure:
+    """Numbers, selectivity, fecundity and natural mortality at age."""
+    fig, axes = style.subplots(2, 2, width=style.PAGE, height=4.4, sharex=True)
+    for ax, name in zip(axes.flat, _AT_AGE, strict=True):
+        at_age(stock, name, ax=ax)
+        ax.set_title("")
+    fig.suptitle(stock.name)
+    return fig
+
+
+@style.themed
+def at_age(stock: Stock, name: str, *, ax: Axes | None = None) -> Figure:
+    """One panel of `summary`. Where the stock has several groups, each sex's are pooled."""
+    fig, ax = style.panel(ax)
+    values = {
+        "numbers": stock.numbers / (stock.numbers.sum() or 1),
+        "selectivity": _relative(f_at_age(stock, 1.0)),
+        "fecundity": _relative(stock.fecundity),
+        "mortality": stock.natural_mortality,
+    }[name]
+    ages = stock.first_age + np.arange(values.shape[-1])
+    for sex, own, line in (("Females", stock.female, "-"), ("Males", ~stock.female, "--")):
+        if values[own].any():
+            pooled = values[own].sum(axis=0) if name == "numbers" else values[own].mean(axis=0)
+            ax.plot(ages, pooled, line, label=sex)
+    if len(ax.lines) > 1:
+        ax.legend()
+    ax.set(title=stock.name, xlabel="Age", ylabel=_AT_AGE[name].format(year=stock.year))
+    ax.set_ylim(0, 1.1 * ax.dataLim.y1 or 1)
+    style.whole_numbers(ax, 8)
+    return fig
+
+
+@style.themed
+def yield_curve(stock: Stock, *, ax: Axes | None = None) -> Figure:
+    """Equilibrium catch against spawning output, with MSY and any SPR target."""
+    fig, ax = style.panel(ax)
+    best = msy(stock)
+    curve = equilibrium(stock, best.f * np.r_[0, np.geomspace(0.01, 10, 200)])
+    unfished = curve.ssb[0]
+    ax.plot(curve.ssb / unfished, curve.catch, color=style.BLUE)
+    ax.plot(best.ssb / unfished, best.catch, "o", color=style.VERMILION, label="MSY")
+    if stock.spr_target is not None:
+        proxy = equilibrium(stock, f_at_spr(stock, stock.spr_target))
+        label = f"SPR {stock.spr_target:g}"
+        ax.plot(proxy.ssb / unfished, proxy.catch, "s", color=style.BLACK, label=label)
+    ax.set(title=stock.name, xlabel="Spawning output relative to unfished", xlim=(0, 1.02))
+    ax.set(ylabel=f"Equilibrium {stock.catch_basis} (t)", ylim=(0, None))
+    ax.legend(loc="lower center")
+    return fig
+
+
+@style.themed
+def projected(path: Projection, name: str, *, ax: Axes | None = None) -> Figure:
+    """A projection's median, and the 90% range of its replicates."""
+    fig, ax = style.panel(ax)
+    values = getattr(path, name)
+    low, median, high = np.quantile(values.reshape(-1, values.shape[-1]), [0.05, 0.5, 0.95], axis=0)
+    years = path.years[: len(median)]
+    ax.plot(years, median, color=style.BLUE, marker="o")
+    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.18, linewidth=0)
+    label = {"ssb": "Spawning output", "catch": "Catch (t)", "f": "F multiplier"}[name]
+    ax.set(xlabel="Year", ylabel=label, ylim=(0, None))
+    style.whole_numbers(ax)
+    return fig
+
+
+def _relative(values: Floats) -> Floats:
+    return values / (values.max() or 1)
+
+
+VIEWS: style.Views = {
+    "Stock": {
+        "at_age": summary,
+        **{name: partial(at_age, name=name) for name in _AT_AGE},
+        "yield": yield_curve,
+    },
+    "Projection": {name: partial(projected, name=name) for name in ("ssb", "catch", "f")},
+}

@@ -1,0 +1,89 @@
+"""`plot`: from any public result to its figures."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fishrisk import limits
+from fishrisk.errors import InputError
+
+# The module of plots/ whose VIEWS has each result. Only that one is imported: some need Numba.
+_MODULES = {
+    "Stock": "stock",
+    "Projection": "stock",
+    "biomass history": "history",
+    "HistoricalSigma": "history",
+    "ProjectedSigma": "history",
+    "Specifications": "specifications",
+    "decision table": "specifications",
+    "Pascl": "pascl",
+    "AssessmentData": "assessment",
+    "Fit": "assessment",
+    "table of residuals": "assessment",
+    "Trajectories": "closed_loop",
+    "comparison of rules": "closed_loop",
+    "grid of rules": "grid",
+}
+# A frame is known by its columns.
+_FRAMES = {
+    "biomass history": {"stock", "assessment", "year", "biomass"},
+    "decision table": {"stream", "year", "low_depletion", "base_depletion", "high_depletion"},
+    "table of residuals": {"fleet", "year", "observed", "fitted", "residual"},
+    "grid of rules": {"f_target", "b_trigger", "bias", "precautionary"},
+    "comparison of rules": {"rule", "bias", "period", "risk_pct"},
+}
+
+
+def plot(result: Any, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Figure:
+    """Draw a result: a stock, a history or its sigma, specifications, a fit, a run, and so on.
+
+    kind: which view; a wrong one lists the right ones. By default the result's summary or, with
+        `ax`, its first view of one panel.
+    ax: your own axes, which keep your matplotlib settings. Nothing here changes those settings.
+    options: go to the view, such as `b_lim=` for a closed-loop run.
+    """
+    name = _name(result)
+    views = import_module(f"fishrisk.plots.{_MODULES[name]}").VIEWS[name]
+    if kind is not None:
+        limits.choice(f"kind, for this {name},", kind, views)
+    if ax is not None:
+        views = {key: view for key, view in views.items() if "ax" in _options(view)}
+        if not views or (kind is not None and kind not in views):
+            others = f", or choose from {', '.join(map(repr, views))}" if views else ""
+            raise InputError(f"this view has several panels: leave ax out{others}")
+        options["ax"] = ax
+    kind = kind or next(iter(views))
+    try:
+        inspect.signature(views[kind]).bind(result, **options)
+    except TypeError as error:
+        taken = ", ".join(_options(views[kind])) or "no options"
+        raise InputError(f"the {kind!r} view of this {name} takes {taken}: {error}") from None
+    return views[kind](result, **options)
+
+
+def _name(result: Any) -> str:
+    if isinstance(result, pd.DataFrame):
+        names = [name for name, columns in _FRAMES.items() if columns <= set(result.columns)]
+    elif isinstance(result, Mapping | list | tuple):
+        members = result.values() if isinstance(result, Mapping) else result
+        runs = {type(member).__name__ for member in members} == {"Trajectories"}
+        names = ["Trajectories"] if runs else []
+    else:
+        ours = (c for c in type(result).__mro__ if c.__module__.startswith("fishrisk."))
+        names = [cls.__name__ for cls in ours if cls.__name__ in _MODULES]
+    if not names:
+        raise InputError(
+            f"cannot draw this {type(result).__name__}; plot takes one of: {', '.join(_MODULES)}; "
+            "or a list or dict of closed-loop runs"
+        )
+    return names[0]
+
+
+def _options(view: Callable[..., Figure]) -> list[str]:
+    fixed = getattr(view, "keywords", {})
+    return [name for name in list(inspect.signature(view).parameters)[1:] if name not in fixed]
