@@ -13,7 +13,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.limits import number, numbers, shown
 from fishrisk.population.projection import project
-from fishrisk.population.states import scaled_state
+from fishrisk.population.states import SCALE_R0, scaled_state
 from fishrisk.population.stock import Stock
 
 STATES = ("low", "base", "high")
@@ -27,7 +27,7 @@ def decision_table(
     catches: Mapping[str, Any] | None = None,
     low: Stock | None = None,
     high: Stock | None = None,
-    scale_r0: bool = True,
+    scale_r0: float = SCALE_R0,
 ) -> pd.DataFrame:
     """Spawning output and depletion of the three states, to one year past the last catch.
 
