@@ -1,0 +1,191 @@
+"""The North Pacific Council's groundfish tiers: 1, 5, and Tier 3's scenarios and status tests.
+
+They follow the Alaska Fisheries Science Center's projection program (afsc-assessments/spmR) and
+its 2023 assessment of eastern Bering Sea pollock.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fishrisk import limits
+from fishrisk.advice.benchmarks import unfished_ssb
+from fishrisk.advice.buffers import cv_from_sigma
+from fishrisk.advice.ensemble import interim_catches
+from fishrisk.advice.slopes import f_on_slope
+from fishrisk.advice.specifications import Catches
+from fishrisk.advice.summaries import html_summary
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.population import Stock, projection
+from fishrisk.population.reference_points import f_at_spr
+from fishrisk.streams import stream
+
+ALPHA = 0.05  # of the target biomass: below this there is no fishing
+TARGET = 0.40  # of unfished biomass: where Tier 3's slope begins
+SEA_LION_FLOOR = 0.20  # of unfished biomass: below this, prey of Steller sea lions have no ABC
+_TEST_YEARS = 13  # the status tests look 12 years past the first
+
+
+class Limits(NamedTuple):
+    """The OFL and the maximum ABC, in the unit of the biomass given."""
+
+    ofl: float
+    abc: float
+
+
+def slope(status: Floats | float) -> Floats:
+    """The share of F allowed at `status`, which is spawning biomass over its target."""
+    return np.clip((status - ALPHA) / (1 - ALPHA), 0.0, 1.0)
+
+
+def north_pacific_tier_1(
+    biomass: float, biomass_se: float, log_rate: float, log_rate_se: float, status: float = 1.0
+) -> Limits:
+    """Geometric mean fishable biomass times the arithmetic (OFL) or harmonic (ABC) mean rate.
+
+    `log_rate` is the log of the MSY harvest rate, and `status` is spawning biomass over Bmsy.
+    """
+    biomass = limits.number("biomass", biomass, 0, strict=True)
+    cv = limits.number("biomass_se", biomass_se, 0) / biomass
+    rate = math.exp(limits.number("log_rate", log_rate, high=1))
+    spread = math.exp(limits.number("log_rate_se", log_rate_se, 0, 10, strict=True) ** 2 / 2)
+    catch = (
+        biomass * math.exp(-(cv**2) / 2) * rate * float(slope(limits.number("status", status, 0)))
+    )
+    return Limits(catch * spread, catch / spread)
+
+
+def north_pacific_tier_5(biomass: float, natural_mortality: float) -> Limits:
+    """The OFL is M times biomass, and the maximum ABC is 75% of that."""
+    m = limits.number("natural_mortality", natural_mortality, 0, 5, strict=True)
+    ofl = m * limits.number("biomass", biomass, 0)
+    return Limits(ofl, 0.75 * ofl)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Tier 3's seven projections. `table` has means over the replicates, catches in tonnes.
+
+    Its columns are `scenario`, `year`, `ssb`, `f`, `catch`, the maximum `abc`, `ofl`, and `capped`:
+    the share of replicates that could not yield a fixed catch. `names` says what each scenario is.
+    """
+
+    table: pd.DataFrame
+    names: dict[int, str]
+    stock: Stock
+    ssb_unfished: float
+    ssb_msy: float
+
+    @property
+    def overfished(self) -> bool:
+        """Below half of B35%, or below B35% and not back above it after ten years at the OFL."""
+        return self._fails(6, self.stock.year)
+
+    @property
+    def approaching_overfished(self) -> bool:
+        """The same test two years on, after two years at the maximum ABC."""
+        return self._fails(7, self.stock.year + 2)
+
+    def by_year(self, column: str = "ssb") -> pd.DataFrame:
+        """One column of `table`, with a row for each year and a column for each scenario."""
+        return self.table.pivot(index="year", columns="scenario", values=column)
+
+    def _fails(self, scenario: int, year: int) -> bool:
+        status = self.by_year()[scenario] / self.ssb_msy
+        return bool(status[year] < 0.5 or max(status[year], status[year + 10]) < 1)
+
+    def __repr__(self) -> str:
+        status = "not overfished, and not approaching that state"
+        if self.overfished or self.approaching_overfished:
+            status = "overfished" if self.overfished else "approaching an overfished state"
+        return f"Tier 3 scenarios for {self.stock.name}: {status}"
+
+    def _repr_html_(self) -> str:
+        key = "; ".join(f"{number}, {name}" for number, name in self.names.items())
+        return html_summary(repr(self), self.by_year(), f"Mean spawning biomass. Scenarios: {key}.")
+
+
+def north_pacific_scenarios(
+    stock: Stock,
+    *,
+    fixed_catches: Catches | None = None,
+    years: int = 14,
+    author_fraction: float = 1.0,
+    abc_spr: float = 0.40,
+    ofl_spr: float = 0.35,
+    other_spr: float = 0.75,
+    sea_lion_prey: bool = False,
+    program: str = "spm",
+    replicates: int = 1000,
+    seed: int = 0,
+) -> Scenarios:
+    """Project the seven scenarios for `years` years from the assessment's, `stock.year`.
+
+    Scenarios 1 to 5 take all the `fixed_catches` (by default the stock's), and 6 and 7 only the
+    first. The recent F is `stock.current_f`. With `program` "proj", scenarios 3 and 4 are the older
+    program's. Recruits are inverse Gaussian, with the mean and CV of the stock's recruitment.
+    """
+    years = limits.whole("years", years, _TEST_YEARS, 200)
+    count = limits.whole("replicates", replicates, 1, limits.MAX_REPLICATES)
+    limits.run_size(30_000_000, replicates=count, age_classes=stock.numbers.size)
+    fixed = interim_catches(stock, stock.fixed_catches if fixed_catches is None else fixed_catches)
+    if not fixed:
+        raise InputError(f"the scenarios need fixed_catches, for {stock.year} at least")
+    author = limits.number("author_fraction", author_fraction, 0, 1)
+    unfished, f_abc, f_ofl = unfished_ssb(stock), f_at_spr(stock, abc_spr), f_at_spr(stock, ofl_spr)
+    floor = SEA_LION_FLOOR * unfished * limits.choice("sea_lion_prey", sea_lion_prey, (False, True))
+
+    def on_slope(numbers: Floats, f: float) -> Floats:
+        return f_on_slope(stock, numbers, f, lambda ssb: slope(ssb / (TARGET * unfished)))
+
+    def rates(numbers: Floats) -> tuple[Floats, Floats]:
+        abc = on_slope(numbers, f_abc)
+        return abc * (projection.ssb_at(stock, numbers, abc) >= floor), on_slope(numbers, f_ofl)
+
+    # Each gives F from the years since the first, the maximum F_ABC and F_OFL.
+    plans: list[tuple[str, Callable[[int, Floats, Floats], Floats | float]]] = [
+        ("the maximum ABC", lambda t, abc, ofl: abc),
+        (f"{author:.0%} of the maximum ABC's F", lambda t, abc, ofl: author * abc),
+        ("the recent F", lambda t, abc, ofl: stock.current_f),
+        ("no fishing", lambda t, abc, ofl: 0.0),
+        ("the OFL", lambda t, abc, ofl: ofl),
+        ("the maximum ABC for two years, then the OFL", lambda t, abc, ofl: abc if t < 3 else ofl),
+    ]
+    if limits.choice("program", program, ("spm", "proj")) == "spm":
+        other = f_at_spr(stock, other_spr)
+        plans.insert(3, (f"F{other_spr:.0%}", lambda t, abc, ofl: other))
+    else:
+        plans.insert(2, ("half the maximum ABC's F", lambda t, abc, ofl: abc / 2))
+
+    rows, factors = [], _recruit_factors(stock, years, count, seed)
+    for scenario, (_, plan) in enumerate(plans, 1):
+        state = projection.initial_state(stock)
+        for t, year in enumerate(range(stock.year, stock.year + years)):
+            numbers, capped = state.numbers, np.zeros(1, dtype=bool)
+            abc, ofl = rates(numbers)
+            f = plan(t, abc, ofl)
+            if year in fixed and (scenario < 6 or t == 0):
+                f, capped = projection.f_for_catch(stock, numbers, fixed[year])
+            catches = (projection.catch_at(stock, numbers, rate) for rate in (f, abc, ofl))
+            values = (projection.ssb_at(stock, numbers, f), f, *catches, capped)
+            rows.append((scenario, year, *map(np.mean, values)))
+            state = projection.step(stock, state, f, factors[t])
+    columns = ["scenario", "year", "ssb", "f", "catch", "abc", "ofl", "capped"]
+    names = {number: name for number, (name, _) in enumerate(plans, 1)}
+    return Scenarios(
+        pd.DataFrame(rows, columns=columns), names, stock, unfished, ofl_spr * unfished
+    )
+
+
+def _recruit_factors(stock: Stock, years: int, count: int, seed: int) -> Floats:
+    """(year, replicate), with mean one."""
+    sigma = projection.recruitment_of(stock).sigma
+    if np.isnan(sigma):
+        raise InputError(f"{stock.name} has no recruitment sigma, which the scenarios need")
+    shape = 1 / max(cv_from_sigma(sigma) ** 2, 1e-12)
+    return np.array([stream(seed, "tier 3", t).wald(1, shape, count) for t in range(years)])

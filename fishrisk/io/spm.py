@@ -1,0 +1,173 @@
+"""The species file of the Alaska Fisheries Science Center's projection program (spm, or proj)."""
+
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from fishrisk import limits
+from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
+from fishrisk.io.numerals import parse_number
+from fishrisk.io.text import PathLike, as_path, read_text
+from fishrisk.population import Recruitment, Stock
+
+
+@dataclass(frozen=True, eq=False)
+class SpmFile:
+    """A stock, and the settings of the rule that its file holds."""
+
+    stock: Stock
+    abc_spr: float
+    author_fraction: float
+    sea_lion_prey: bool
+
+
+def read_spm(
+    path: PathLike, *, year: int | None = None, scale: float = 1.0, first_age: int = 1
+) -> Stock:
+    """The stock at the start of `year`, the assessment's, with its mean recruitment.
+
+    The file states neither year, ages nor units. An spm.dat or *spcat.dat beside it that names it
+    gives the year and the fixed catches. Numbers x weight x `scale` is tonnes. `first_age` only
+    labels the ages.
+    """
+    return read_spm_file(path, year=year, scale=scale, first_age=first_age).stock
+
+
+def read_spm_file(
+    path: PathLike, *, year: int | None = None, scale: float = 1.0, first_age: int = 1
+) -> SpmFile:
+    """Like `read_spm`, with the file's settings."""
+    file, scale = as_path(path), limits.number("scale", scale, 0, strict=True)
+    name, parts = _parse(file)
+    catches, source = _listed_catches(file)
+    if year is None and not catches:
+        raise InputError(f"{file} does not state its year: give the year of its numbers at age")
+    year = min(catches) if year is None else limits.whole("year", year, 0)
+    notes = [f"The file states no ages or units: numbers x weight x {scale:g} is taken as tonnes."]
+    if catches and min(catches) != year:
+        doubt = f"{source} starts in {min(catches)}, not {year}, so its catches are not used."
+        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+        catches, notes = {}, [*notes, doubt]
+
+    sexes, recruits = len(parts["numbers"]), parts["recruitments"]
+    cv_squared = max(recruits.mean() * (1 / recruits).mean() - 1, 0)
+    # One sex stands for both, and half of it spawns. With two, recruitments are those of each.
+    fecundity = np.zeros(parts["numbers"].shape)
+    fecundity[0] = parts["maturity"][0] * parts["spawning weight"][0] * scale * sexes / 2
+    selectivity = parts["selectivity"].swapaxes(0, 1)
+    before_spawning = (parts["spawning month"] - 1) / 12
+    stock = Stock(
+        name=name.removesuffix(".dat"),
+        year=year,
+        first_age=limits.whole("first_age", first_age, 1),
+        numbers=parts["numbers"],
+        natural_mortality=parts["M"],
+        fecundity=fecundity,
+        selectivity=selectivity,
+        selected_weight=selectivity * parts["fishery weight"].swapaxes(0, 1) * scale,
+        relative_f=parts["shares of F"],
+        recruitment=Recruitment(
+            "constant", sexes * recruits.mean(), sigma=float(np.sqrt(np.log1p(cv_squared)))
+        ),
+        recruit_split=np.full(sexes, 1 / sexes),
+        female=np.arange(sexes) == 0,
+        f_before_spawning=before_spawning,
+        m_before_spawning=before_spawning,
+        current_f=float(parts["recent F"].sum()),
+        spr_target=float(parts["OFL SPR"]),
+        fixed_catches=catches,
+        notes=tuple(notes),
+    )
+    return SpmFile(
+        stock, float(parts["ABC SPR"]), float(parts["author's fraction"]), bool(parts["sea lion"])
+    )
+
+
+def is_spm(path: PathLike) -> bool:
+    """Whether the file opens as a species file does: a name, two flags, fleets and sexes."""
+    with suppress(InputError):
+        return bool(re.match(r"\S+ [01] [01] \d+ [12] \d*\.", " ".join(_words(as_path(path))[:6])))
+    return False
+
+
+def _words(file: Path) -> list[str]:
+    text = read_text(file, limit=limits.MAX_SMALL_FILE_BYTES)
+    return re.sub("#.*", "", text).split()
+
+
+def _parse(file: Path) -> tuple[str, dict[str, Floats]]:
+    """Versions differ in two counts. Only the right ones leave the later values in their places."""
+    name, *words = _words(file) or [""]
+    problems = []
+    for f_by_fleet, male_weight in product((False, True), repeat=2):
+        try:
+            return name, _layout(_Stream(file, words), f_by_fleet, male_weight)
+        except InputError as error:
+            problems.append(error)
+    raise problems[0]
+
+
+def _layout(values: "_Stream", f_by_fleet: bool, male_weight: bool) -> dict[str, Floats]:
+    values.take("sea lion", high=1)
+    values.take("buffer flag", high=1)
+    fleets, sexes = values.count("fleets", 1, limits.MAX_FLEETS), values.count("sexes", 1, 2)
+    values.take("recent F", fleets if f_by_fleet else 1, high=10)
+    for name in ("author's fraction", "ABC SPR", "OFL SPR"):
+        values.take(name, high=1)
+    values.take("spawning month", low=1, high=13)
+    ages = values.count("ages", 2, limits.MAX_AGES)
+    if abs(values.take("shares of F", fleets, high=1).sum() - 1) > 0.01:
+        raise InputError(f"{values.file}: the fleets' shares of F must sum to 1")
+    values.take("M", sexes, ages, high=10)
+    values.take("maturity", sexes, ages, high=1.001)
+    values.take("spawning weight", sexes if male_weight else 1, ages)
+    values.take("fishery weight", sexes, fleets, ages)
+    values.take("selectivity", sexes, fleets, ages, high=10)
+    values.take("numbers", sexes, ages)
+    years = values.count("recruitments", 2, limits.MAX_YEARS)
+    if not values.take("recruitments", years).all():
+        raise InputError(f"{values.file}: recruitments must be above 0")
+    # A spawning biomass follows for about each recruitment; the Tier 3 projection uses none.
+    if (left := len(values.words) - values.at) > 2 * years + ages:
+        raise InputError(f"{values.file}: {left} values follow only {years} recruitments")
+    return values.parts
+
+
+class _Stream:
+    def __init__(self, file: Path, words: list[str]) -> None:
+        self.file, self.words, self.at = file, words, 0
+        self.parts: dict[str, Floats] = {}
+
+    def take(self, name: str, *shape: int, low: float = 0, high: float = np.inf) -> Floats:
+        size = int(np.prod(shape))
+        words = self.words[self.at : self.at + size]
+        if len(words) < size:
+            raise InputError(f"{self.file}: the file ends before the {size} value(s) of {name}")
+        self.at += size
+        found = [word if (value := parse_number(word)) is None else value for word in words]
+        for word in found:
+            limits.number(f"{self.file}: {name}", word, low, high)
+        self.parts[name] = np.array(found, dtype=float).reshape(shape)
+        return self.parts[name]
+
+    def count(self, what: str, low: int, high: int) -> int:
+        name = f"the number of {what}"
+        return limits.whole(f"{self.file}: {name}", float(self.take(name)), low, high)
+
+
+def _listed_catches(file: Path) -> tuple[dict[int, float], str]:
+    """The rows of year and catch in a set-up file that names `file`, and that file's name."""
+    for setup in (*file.parent.glob("spm.dat"), *sorted(file.parent.glob("*spcat.dat"))):
+        with suppress(InputError):
+            text = re.sub("#.*", "", read_text(setup, limit=limits.MAX_SMALL_FILE_BYTES))
+            if file.name in re.split(r"[\s/\\]+", text):
+                rows = re.findall(r"(?m)^[ \t]*(\d{4})[ \t]+(\S+)[ \t]*$", text)
+                catches = {int(year): parse_number(catch) for year, catch in rows}
+                return {y: limits.number("catch", t, 0) for y, t in catches.items()}, setup.name
+    return {}, ""
