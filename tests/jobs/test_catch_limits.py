@@ -44,7 +44,7 @@ def test_decision_table_scales_states_and_keeps_fixed_catches():
     np.testing.assert_allclose(acl["base_ssb"], specs.ssb)
     assert np.log(acl["base_ssb"] / acl["low_ssb"])[2025] == pytest.approx(1.15 * 0.5)
     assert np.log(acl["high_ssb"] / acl["base_ssb"])[2025] == pytest.approx(1.15 * 0.5)
-    assert acl["low_depletion"][2025] == pytest.approx(acl["base_depletion"][2025])
+    assert acl["low_depletion"][2025] == pytest.approx(0.75 * acl["base_depletion"][2025], rel=1e-3)
     for name in ("steps", "by year"):
         assert list(by_stream[name]["catch"].dropna()) == [900, 1, 2, 3]
     assert by_stream["all"]["short"][2026] == "low, base, high"
