@@ -18,6 +18,7 @@ class Benchmarks:
 
     `ssb_msy` is where the stock settles at `f`, unless the user gave it: Bmsy or its proxy.
     `max_f` is the most F, on the most selected age, that is spent on taking a given catch.
+    `ssb_benchmark` is the unfished equilibrium under the biology of the reference points.
     """
 
     f: float
@@ -25,6 +26,7 @@ class Benchmarks:
     ssb_unfished: float
     ssb_msy: float
     max_f: float
+    ssb_benchmark: float = np.nan
 
     def scale(self, status: str) -> float:
         """What spawning output is divided by to give a rule's `status`."""
@@ -33,7 +35,8 @@ class Benchmarks:
                 f"the stock collapses at {self.basis}, so there is no Bmsy for the rule to read; "
                 "give ssb_msy or a lower limit F"
             )
-        return {"unfished": self.ssb_unfished, "msy": self.ssb_msy, "absolute": 1.0}[status]
+        unfished = {"unfished": self.ssb_unfished, "benchmark": self.ssb_benchmark}
+        return (unfished | {"msy": self.ssb_msy, "absolute": 1.0})[status]
 
 
 def benchmarks(
@@ -56,7 +59,7 @@ def benchmarks(
     else:
         f = number('f_limit, unless "msy",', f_limit, 0, 100, strict=True)
         basis = f"F = {f:g}"
-    if stock.pope and f * stock.total_selectivity.max() > 1:
+    if stock.pope and f * max(span.selectivity.max() for span in stock.spans) > 1:
         raise InputError(f"{stock.name}: F is a harvest rate, and {basis} takes every fish")
     if ssb_msy is None:
         ssb_msy = float(reference_points.equilibrium(stock, f).ssb)
@@ -64,7 +67,8 @@ def benchmarks(
         ssb_msy = number("ssb_msy", ssb_msy, 0, strict=True)
     # The usual ceiling on F must never stop a catch that is within the OFL.
     max_f = max(MAX_F, 2 * f * float(stock.total_selectivity.max()))
-    return Benchmarks(f, basis, unfished_ssb(stock), ssb_msy, max_f)
+    settled = reference_points.unfished_ssb(stock)
+    return Benchmarks(f, basis, unfished_ssb(stock), ssb_msy, max_f, settled)
 
 
 def unfished_ssb(stock: Stock) -> float:
@@ -88,6 +92,8 @@ def reference_table(stock: Stock, marks: Benchmarks) -> pd.DataFrame:
             points["MSY (undefined: yield has no peak)"] = np.nan
     f = np.array(list(points.values()))
     settled = reference_points.equilibrium(stock, f)
+    if stock.held_f is not None:
+        points = {name.replace("no fishing", "held F alone"): f for name, f in points.items()}
     return pd.DataFrame(
         {
             "point": list(points),

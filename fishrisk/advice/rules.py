@@ -2,25 +2,48 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, ndtri
 
 from fishrisk.advice import pacific
 from fishrisk.advice.aging import GROWTH_RATE, aged_sigma
-from fishrisk.advice.buffers import buffer, checked_p_star, checked_sigma, sigma_from_cv
+from fishrisk.advice.buffers import (
+    checked_p_star,
+    checked_sigma,
+    overfishing_probability,
+    sigma_from_cv,
+)
+from fishrisk.arrays import plain
 from fishrisk.errors import InputError
 from fishrisk.limits import choice, number, numbers, shown, whole
+from fishrisk.population.stock import Stock
 
 # A constant, [status, value] points joined by lines and flat beyond them, or a function of status.
 Curve = float | Sequence[Sequence[float]] | Callable[[float], float]
 
 STATUS = {
     "unfished": "spawning output over unfished",
+    "benchmark": "spawning output over unfished, with the biology of the reference points",
     "msy": "spawning output over that at MSY or its proxy",
     "absolute": "spawning output",
 }
 _ABC_CURVES = {"p_star": 0.5, "f_fraction": 1.0, "ofl_fraction": 1.0}  # with their highest values
+RAMPS = ("catch", "f", "f_linear")
+
+
+class Limits(NamedTuple):
+    """What a rule gives for one year: each a number, or an array by replicate."""
+
+    status: Any
+    ofl: Any
+    sigma: Any
+    p_star: Any
+    buffer: Any
+    abc: Any
+    cut: Any
+    acl: Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +58,19 @@ class ControlRule:
     f_fraction : the ABC is the catch at this fraction of the limit F.
     ofl_fraction : the ABC is this fraction of the OFL.
     acl_fraction : the ACL is this fraction of the ABC; also a `Curve`.
+    buffers : {year: value} that replaces `f_fraction` or `ofl_fraction` from each year on.
     ramp : (limit, target) of a cut like the 40-10 rule, which multiplies `acl_fraction`.
-    status : what spawning output is measured against: "unfished", "msy" or "absolute".
+    ramp_on : the ramp cuts the "catch", or the "f" by the same factor, as in Stock Synthesis's
+        methods 1 and 3, or cuts F in a straight line ("f_linear", its methods 2 and 4).
+    ramp_rounding : the width, in status, over which Stock Synthesis rounds the ramp's corners.
+    status : what spawning output is measured against: a key of `STATUS`.
     previous_year : the rule reads the status of the year before the catch.
+    status_at_limit : where F precedes spawning, it reads what the limit F would leave.
+    limit_spr : the SPR of the limit F, in place of the stock's own target.
+    abc_spr : `f_fraction` multiplies the F of this SPR, not the limit F.
+    limit_fraction : a `Curve` that slopes the OFL's F too. Each F is then solved together with
+        the spawning output that it would itself leave.
+    as_run : the limit F, fixed catches, caps and allocations are those of `Stock.forecast`.
     sigma : the log-scale SD of the OFL in the year after the assessment. Where P* does not set
         the ABC, sigma serves only to state the risk that the ABC implies.
     sigma_growth, sigma_cap : the yearly rate of `aged_sigma`, and the most that sigma can be.
@@ -56,6 +89,14 @@ class ControlRule:
     sigma_growth: float = 0.0
     sigma_cap: float = 10.0
     decimals: int | None = None
+    buffers: Any = None
+    ramp_on: str = "catch"
+    ramp_rounding: float = 0.0
+    status_at_limit: bool = False
+    limit_spr: float | None = None
+    abc_spr: float | None = None
+    limit_fraction: Curve | None = None
+    as_run: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -73,51 +114,159 @@ class ControlRule:
             ends = numbers("ramp", self.ramp, 0, 1 if self.status == "unfished" else np.inf)
             if ends.shape != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"ramp must be [limit, target], rising; got {shown(self.ramp)}")
-        if not isinstance(self.previous_year, bool):
-            raise InputError(
-                f"previous_year must be true or false; got {shown(self.previous_year)}"
-            )
+        choice("ramp_on", self.ramp_on, RAMPS)
+        number("ramp_rounding", self.ramp_rounding, 0)
+        for name in ("previous_year", "status_at_limit", "as_run"):
+            if not isinstance(flag := getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false; got {shown(flag)}")
+        for name in ("limit_spr", "abc_spr"):
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name), 0, 1, strict=True)
+        if self.abc_spr is not None and self.f_fraction is None:
+            raise InputError("abc_spr needs an f_fraction to multiply its F")
+        if self.limit_fraction is not None:
+            _check_curve("limit_fraction", self.limit_fraction, 1.0)
+        if self.buffers is not None:
+            if self.p_star is not None:
+                raise InputError("buffers replace f_fraction or ofl_fraction; this rule has a P*")
+            object.__setattr__(self, "buffers", _by_year(self.buffers))
         checked_sigma(number("sigma", self.sigma))
         number("sigma_growth", self.sigma_growth, 0, 2)
         number("sigma_cap", self.sigma_cap, 0.01, 10)
         if self.decimals is not None:
             object.__setattr__(self, "decimals", whole("decimals", self.decimals, 2, 12))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether one limit F and the curves in status are all that there is to the rule."""
+        extras = (self.buffers, self.limit_spr, self.abc_spr, self.limit_fraction)
+        special = self.as_run or self.status_at_limit or self.status == "benchmark"
+        return self.ramp_on == "catch" and not special and all(x is None for x in extras)
+
+    @property
+    def has_buffer(self) -> bool:
+        """Whether the ABC is ever below the OFL."""
+        name = next(name for name in _ABC_CURVES if getattr(self, name) is not None)
+        curve = getattr(self, name) if self.buffers is None else self.buffers
+        if callable(curve) or self.abc_spr is not None:
+            return True
+        values = np.transpose(curve)[1] if np.ndim(curve) else curve
+        return bool(np.min(values) < _ABC_CURVES[name])
+
+    def in_year(self, year: int) -> "ControlRule":
+        """The rule with that year's value of `buffers`; before their first year, the first."""
+        if self.buffers is None:
+            return self
+        value = next((v for y, v in self.buffers[::-1] if y <= year), self.buffers[0][1])
+        if self.f_fraction is None:
+            return replace(self, ofl_fraction=value, buffers=None)
+        return replace(self, f_fraction=value, buffers=None)
+
+    def changed(self, **settings: Any) -> "ControlRule":
+        """The rule with other settings. A new way to set the ABC displaces the old one."""
+        for key in settings:
+            choice("each setting of a rule", key, [field.name for field in fields(self)])
+        displaced: dict[str, Any] = {}
+        if any(settings.get(name) is not None for name in _ABC_CURVES):
+            displaced = dict.fromkeys([*_ABC_CURVES, "buffers"])
+            if settings.get("f_fraction") is None:
+                displaced["abc_spr"] = None
+        elif settings.get("buffers") is not None and self.p_star is not None:
+            displaced = {"p_star": None, "ofl_fraction": 1.0}
+        return replace(self, **displaced | settings)
+
     def sigma_at(self, age: int) -> float:
         """Sigma for a fishing year `age` years after the assessment."""
         return min(aged_sigma(self.sigma, max(age, 0), self.sigma_growth), self.sigma_cap)
 
-    def value(self, curve: str, status: float) -> float:
-        """One of the rule's curves at this status."""
-        given = getattr(self, curve)
+    def value(self, curve: str, status: Any) -> Any:
+        """One of the rule's curves at this status, which may be an array."""
+        given, highest = getattr(self, curve), _ABC_CURVES.get(curve, 1)
         if callable(given):
-            return number(f"{curve} at {status:.3g}", given(status), 0, _ABC_CURVES.get(curve, 1))
-        return float(np.interp(status, *np.transpose(given)) if np.ndim(given) else given)
+            values = [number(f"{curve} at {s:.3g}", given(s), 0, highest) for s in np.ravel(status)]
+            return plain(np.reshape(values, np.shape(status)))
+        points = np.transpose(given) if np.ndim(given) else ([0.0], [given])
+        return plain(np.asarray(np.interp(status, *points)))
 
-    def p_star_buffer(self, status: float, sigma: float) -> float:
-        """ABC / OFL, before rounding, of a rule that has a P*."""
-        p_star = self.value("p_star", status)
-        return buffer(sigma, p_star) if p_star else 0.0
+    def p_star_buffer(self, status: Any, sigma: Any) -> Any:
+        """ABC / OFL, before rounding, of a rule that has a P*. A P* of zero gives zero."""
+        return plain(np.exp(checked_sigma(sigma) * ndtri(self.value("p_star", status))))
 
-    def acl_over_abc(self, status: float) -> float:
-        cut = 1.0 if self.ramp is None else ramp_fraction(status, *self.ramp)
+    def acl_over_abc(self, status: Any) -> Any:
+        """The part of the cut that acts on catch."""
+        ramp = self.ramp if self.ramp_on == "catch" else None
+        cut = 1.0 if ramp is None else ramp_fraction(status, *ramp)
         return cut * self.value("acl_fraction", status)
+
+    def f_cut(self, status: Any) -> Any:
+        """The part of the cut that acts on F: the ACL's F over the ABC's."""
+        if self.ramp is None or self.ramp_on == "catch":
+            return 1.0
+        limit, target = self.ramp
+        line = (status - limit) / (target - limit)
+        if self.ramp_on == "f":
+            line = line * target / np.maximum(status, 1e-12)
+        if self.ramp_rounding:
+            opened, full = (expit((status - end) / self.ramp_rounding) for end in self.ramp)
+            line = opened * line * (1 - full) + full
+        return plain(np.clip(line, 0, 1))
+
+    def limits(
+        self,
+        status: Any,
+        sigma: float,
+        catch_at: Callable[[Any], Any],
+        f_limit: Any,
+        f_abc: Any = None,
+        sloped: Callable[[Any, str], Any] | None = None,
+    ) -> Limits:
+        """The OFL, ABC and ACL at `status`: one number, or an array by replicate.
+
+        `catch_at(f)` is the year's catch at a multiplier. `f_abc` is the F of `abc_spr`, if the
+        rule has one. `sloped(f, curve)` gives `f` times a curve, by default read at `status`.
+        Where the rule has `buffers`, call this on `in_year(year)`.
+        """
+        sloped = sloped or (lambda f, curve: f * self.value(curve, status))
+        if self.buffers is not None or (f_abc is None and self.abc_spr is not None):
+            raise InputError(f"the {self.name} needs the year, or the F of its abc_spr")
+        f = f_limit if self.limit_fraction is None else sloped(f_limit, "limit_fraction")
+        ofl = before_cut = catch_at(f)
+        if self.p_star is not None:
+            ratio = self.p_star_buffer(status, sigma)
+        elif self.f_fraction is None:
+            ratio = self.value("ofl_fraction", status)
+        else:
+            f = sloped(f_limit if f_abc is None else f_abc, "f_fraction")
+            before_cut = catch_at(f)
+            idle = self.value("f_fraction", status)
+            ratio = np.where(ofl > 0, before_cut / np.maximum(ofl, 1e-300), idle)
+        if self.decimals is not None:
+            ratio = np.round(ratio, self.decimals)
+        if self.p_star is None:
+            p_star = overfishing_probability(ratio, sigma)
+        else:
+            p_star = self.value("p_star", status)
+        abc = ofl * ratio
+        acl = abc * self.acl_over_abc(status)
+        if self.ramp is not None and self.ramp_on != "catch":
+            acl = acl * catch_at(f * self.f_cut(status)) / np.maximum(before_cut, 1e-300)
+        found = (status, ofl, sigma, p_star, ratio, abc, abc - acl, acl)
+        return Limits._make(plain(np.asarray(value, dtype=float)) for value in found)
 
     def with_p_star(self, p_star: float) -> "ControlRule":
         """The same sigma and ACL cut, with the ABC set by one constant P*."""
         risk = float(checked_p_star(number("p_star", p_star)))
-        return replace(self, p_star=risk, f_fraction=None, ofl_fraction=None)
+        return self.changed(p_star=risk)
 
 
-def ramp_fraction(status: float, limit: float, target: float) -> float:
+def ramp_fraction(status: Any, limit: float, target: float) -> Any:
     """ACL / ABC under the 40-10 rule: catch falls in a line from `target` to nothing at `limit`.
 
     The ABC already falls with biomass, hence the factor target / status. Stock Synthesis uses
     the same form (Methot & Wetzel 2013).
     """
-    if status <= limit:
-        return 0.0
-    return 1.0 if status >= target else target / status * (status - limit) / (target - limit)
+    line = target / np.maximum(status, 1e-300) * (status - limit) / (target - limit)
+    return plain(np.where(status >= target, 1.0, np.maximum(line, 0.0)))
 
 
 def _check_curve(name: str, curve: Any, highest: float) -> None:
@@ -135,6 +284,19 @@ def _check_curve(name: str, curve: Any, highest: float) -> None:
     numbers(name, values, 0, highest)
 
 
+def _by_year(buffers: Any) -> tuple[tuple[int, float], ...]:
+    """Sorted (year, value) pairs, from a mapping, such pairs, or one value for every year."""
+    if isinstance(buffers, Mapping):
+        buffers = [(int(y) if str(y).isdecimal() else y, value) for y, value in buffers.items()]
+    pairs = numbers("buffers", [(0, buffers)] if np.isscalar(buffers) else buffers)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise InputError(f"buffers must be a number or {{year: value}}; got {shown(buffers)}")
+    return tuple(
+        sorted((whole("a year of buffers", y), number("each buffer", v, 0, 1)) for y, v in pairs)
+    )
+
+
+_TIER_3_SLOPE = ((0.02, 0.0), (0.40, 1.0))
 _PACIFIC = ControlRule(
     name="Pacific 40-10 rule",
     p_star=pacific.HIGHEST_P_STAR,
@@ -156,16 +318,40 @@ RULES = {
         sigma=sigma_from_cv(1.0),
     ),
     "75_percent_fmsy": ControlRule(name="75% of Fmsy rule", f_fraction=0.75, status="msy"),
+    "north_pacific_tier_3": ControlRule(
+        name="North Pacific Tier 3 rule",
+        f_fraction=_TIER_3_SLOPE,
+        limit_fraction=_TIER_3_SLOPE,
+        abc_spr=0.40,
+        limit_spr=0.35,
+    ),
 }
 
 
-def control_rule(rule: "str | Mapping[str, Any] | ControlRule") -> ControlRule:
-    """A rule from its name in `RULES`, or from a mapping of `ControlRule`'s attributes."""
-    if isinstance(rule, ControlRule):
-        return rule
-    if not isinstance(rule, Mapping):
-        return RULES[choice("rule", rule, RULES)]
-    known = [field.name for field in fields(ControlRule)]
-    for key in rule:
-        choice("each key of an own rule", key, known)
-    return ControlRule(**rule)
+OWN_RULE = "assessment"
+
+
+def control_rule(
+    rule: "str | Mapping[str, Any] | ControlRule", stock: Stock | None = None, **settings: Any
+) -> ControlRule:
+    """A rule from its name or from a mapping of `ControlRule`'s attributes, with other `settings`.
+
+    The names are those of `RULES`, and "assessment" for the rule of the `stock`'s own forecast.
+    """
+    if isinstance(rule, Mapping):
+        for key in rule:
+            choice("each key of an own rule", key, [field.name for field in fields(ControlRule)])
+        rule = ControlRule(**rule)
+    elif isinstance(rule, str) and rule == OWN_RULE:
+        if stock is None or stock.forecast is None:
+            raise InputError(
+                f'the rule "{OWN_RULE}" is that of a Stock Synthesis forecast, and this stock has '
+                f"none; choose one of {', '.join(RULES)}"
+            )
+        rule = ControlRule(**stock.forecast.rule)
+        # Buffers that came from a P* follow a change of sigma.
+        if stock.forecast.p_star and {"sigma", "sigma_growth", "sigma_cap"} & set(settings):
+            rule = rule.with_p_star(stock.forecast.p_star)
+    elif not isinstance(rule, ControlRule):
+        rule = RULES[choice("rule", rule, [*RULES, OWN_RULE])]
+    return rule.changed(**settings) if settings else rule

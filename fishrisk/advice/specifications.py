@@ -1,29 +1,33 @@
 """Harvest specifications: OFL, ABC and ACL by year, each year's catch taken before the next."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.buffers import overfishing_probability
 from fishrisk.advice.pacific import INTERIM_YEARS
 from fishrisk.advice.rules import ControlRule, control_rule
-from fishrisk.arrays import Floats
+from fishrisk.advice.years import Fixed, Year, fishing_years
 from fishrisk.errors import InputError
-from fishrisk.limits import number, numbers, shown, whole
-from fishrisk.population.projection import catch_at, f_for_catch, initial_state, ssb_at, step
+from fishrisk.limits import choice, number, numbers, shown, whole
+from fishrisk.population.agreement import Disagreement
+from fishrisk.population.fleets import reported_f
+from fishrisk.population.forecast import Given
+from fishrisk.population.projection import catch_by_fleet, ssb_at, step
 from fishrisk.population.stock import Stock
 
 MAX_YEARS = 500
-Catches = Mapping[Any, float] | Sequence[float]
+Catches = Mapping[Any, Any] | Sequence[float]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Specifications:
     """Catch limits by year, with all that set them. Catches are in tonnes.
 
@@ -31,7 +35,9 @@ class Specifications:
     (what the rule read), `ofl`, `sigma`, `p_star`, `buffer`, `abc` (ofl x buffer), `cut` (by the
     40-10 rule or its like), `acl` (abc - cut), `fixed`, `catch` (the fixed catch, else the ACL),
     `f` and `capped` (the stock could not yield the fixed catch). In a fixed year the limits are
-    those that the rule would give. `ssb` is by year, and runs one year past the last catch.
+    those that the rule would give. `f_report` is F as the stock's source states it, if it has an
+    `f_basis`. `ssb` is by year, and runs one year past the last catch. `catch_by_fleet` is by year.
+    `given` is all that was fixed, and `fixed_catches` the tonnes of the years fixed in full.
     """
 
     table: pd.DataFrame
@@ -41,6 +47,9 @@ class Specifications:
     benchmarks: Benchmarks
     assessment_year: int
     fixed_catches: dict[int, float]
+    catch_by_fleet: pd.DataFrame
+    given: Fixed
+    limit_notes: tuple[str, ...] = ()
 
     @property
     def advised(self) -> pd.DataFrame:
@@ -52,13 +61,60 @@ class Specifications:
         """The uncertainty of the starting numbers: above the rule's if the assessment is older."""
         return float(self.table["sigma"].iloc[0])
 
+    @property
+    def from_file(self) -> pd.DataFrame:
+        """The source's own OFLs with this rule's buffer, which rest on no projection of ours."""
+        own = self.stock.forecast.table if self.stock.forecast else pd.DataFrame()
+        return buffered_ofls(own.get("ofl", pd.Series()), self.rule, self.assessment_year)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, or is easily misread, in sentences."""
+        rule, own, advised = self.rule, self.stock.forecast, self.advised
+        notes = list(self.limit_notes)
+        if rule.as_run and own and own.sigma is None and rule.sigma == ControlRule.sigma:
+            use = "the buffer" if rule.p_star is not None else "only the P* shown"
+            notes.append(f"The run states no sigma. That of {rule.sigma:g} sets {use}.")
+        if not rule.has_buffer:
+            notes.append(f"The {rule.name} has no buffer: its ABC is the OFL.")
+        if (np.abs(advised["catch"] - advised["acl"]) > 0.005 * advised["ofl"]).any():
+            notes.append("Fixed fleets, a held F, caps or allocations move the catch from the ACL.")
+        return tuple(notes)
+
     def under(self, rule: ControlRule) -> "Specifications":
-        """The same stock, years and fixed catches under another rule."""
-        settings = (self.benchmarks, self.assessment_year, self.fixed_catches)
+        """The same stock, years, limit F and fixed catches under another rule."""
+        settings = (self.benchmarks, self.assessment_year, self.given, self.limit_notes)
         return _specify(self.stock, rule, len(self.table), *settings)
 
+    def _shown(self) -> list[str | pd.DataFrame]:
+        heading = f"{self.stock.name} under the {self.rule.name}, at {self.benchmarks.basis}"
+        hidden = ["status", "cut", "f", "capped"]
+        ours: list[str | pd.DataFrame] = [self.table.drop(columns=hidden), *self.notes]
+        if self.stock.agrees is not False:
+            return [f"{heading}. Catches are in tonnes.", *ours]
+        own = self.from_file
+        first = [] if own.empty else ["The file's own OFLs, with the buffer:", own]
+        return [_unverified(self.stock), *first, f"Unverified: {heading}.", *ours]
+
+    def __repr__(self) -> str:
+        layout: dict[str, Any] = {"index": False, "float_format": _rounded, "max_rows": 20}
+        return "\n".join(x if isinstance(x, str) else x.to_string(**layout) for x in self._shown())
+
     def _repr_html_(self) -> str:
-        return self.table.to_html(index=False)
+        layout: dict[str, Any] = {"index": False, "float_format": _rounded, "max_rows": 30}
+        return "".join(
+            f"<p>{escape(x)}</p>" if isinstance(x, str) else x.to_html(**layout)
+            for x in self._shown()
+        )
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def _unverified(stock: Stock) -> str:
+    lead = f"{stock.name} disagrees with its own file, so these limits are unverified."
+    return " ".join([lead, *stock.disagreements])
 
 
 def harvest_specifications(
@@ -71,28 +127,111 @@ def harvest_specifications(
     spr: float | None = None,
     f_limit: float | str | None = None,
     ssb_msy: float | None = None,
+    **settings: Any,
 ) -> Specifications:
     """Project `years` years from `stock.year` with mean recruitment, taking each ACL in full.
 
-    `fixed_catches` are tonnes already decided: {year: catch}, or a list from the first year. The
-    default is the stock's own for its first two years. Sigma ages from `assessment_year`, by
-    default `stock.year`. The last three arguments go to `benchmarks`.
+    `settings` change the rule, as in `p_star=0.4`: any attribute of `ControlRule`. The rule
+    "assessment" is the stock's own forecast, with its limit F, buffers and fixed catches.
+
+    `fixed_catches` are tonnes already decided: {year: catch}, {year: {fleet: catch}}, or a list
+    from the first year. The default is the stock's own for its first two years. Under "assessment"
+    the run's other years stay fixed, unless `fixed_catches` is empty. Sigma ages from
+    `assessment_year`, by default `stock.year`. `spr`, `f_limit` and `ssb_msy` go to `benchmarks`.
+
+    A stock that disagrees with its own file draws a `Disagreement` warning.
     """
-    years = whole("years", years, 1, MAX_YEARS)
-    last = stock.year + years - 1
-    if fixed_catches is None:
+    years, chosen = whole("years", years, 1, MAX_YEARS), control_rule(rule, stock, **settings)
+    own = stock.forecast if chosen.as_run else None
+    if assessment_year is None:
+        assessment_year = (own and own.assessment_year) or stock.year
+    assessed = whole("assessment_year", assessment_year, stock.year - 100, stock.year + 10)
+    given = _fixed(stock, chosen, fixed_catches, stock.year + years - 1)
+    marks, notes = _limit(stock, chosen, spr, f_limit, ssb_msy)
+    specs = _specify(stock, chosen, years, marks, assessed, given, notes)
+    if stock.agrees is False:
+        warnings.warn(_unverified(stock), Disagreement, stacklevel=2)
+    return specs
+
+
+def _limit(
+    stock: Stock,
+    rule: ControlRule,
+    spr: float | None,
+    f_limit: float | str | None,
+    ssb_msy: float | None,
+) -> tuple[Benchmarks, tuple[str, ...]]:
+    """The limit F that the caller, the rule, the run or the stock gives, and what to say of it."""
+    own = stock.forecast
+    if spr is None and f_limit is None:
+        spr = rule.limit_spr
+    if spr is not None or f_limit is not None:
+        return benchmarks(stock, spr=spr, f_limit=f_limit, ssb_msy=ssb_msy), ()
+    note = ""
+    if own and rule.as_run and own.years:
+        marks = benchmarks(stock, spr=own.spr, f_limit=own.f, ssb_msy=ssb_msy)
+        marks = replace(marks, basis=own.basis)
+        if not own.is_limit:
+            note = f"The run's forecast is at {own.basis}, so its OFL is no overfishing limit."
+        return marks, (note,) * bool(note)
+    marks = benchmarks(stock, ssb_msy=ssb_msy)
+    if own and rule.as_run:
+        note = f"The run made no forecast. The limit is taken to be {marks.basis}."
+    elif stock.spr_target is None:
+        note = "The file shows no SPR target, so the limit is Fmsy; spr or f_limit sets another."
+    elif own and own.years and own.basis != marks.basis:
+        note = f"The limit here is {marks.basis}; the run's own forecast is at {own.basis}."
+    return marks, (note,) * bool(note)
+
+
+def _fixed(stock: Stock, rule: ControlRule, catches: Catches | None, last: int) -> Fixed:
+    own = dict(stock.forecast.given) if rule.as_run and stock.forecast else {}
+    if catches is None:
+        if rule.as_run:
+            return {year: (None, given) for year, given in own.items() if year <= last}
         # Catches that a file fixes for longer than this are a scenario, and would leave no advice.
-        interim = range(stock.year, stock.year + min(INTERIM_YEARS, years))
-        fixed_catches = {year: t for year, t in stock.fixed_catches.items() if year in interim}
-    assessed = stock.year if assessment_year is None else assessment_year
-    return _specify(
-        stock,
-        control_rule(rule),
-        years,
-        benchmarks(stock, spr=spr, f_limit=f_limit, ssb_msy=ssb_msy),
-        whole("assessment_year", assessed, stock.year - 100, stock.year + 10),
-        catches_by_year("fixed_catches", fixed_catches, stock.year, last),
-    )
+        interim = range(stock.year, min(stock.year + INTERIM_YEARS, last + 1))
+        return {year: (t, ()) for year, t in stock.fixed_catches.items() if year in interim}
+    by_fleet: dict[Any, Any] = {}
+    if isinstance(catches, Mapping):
+        by_fleet = {key: value for key, value in catches.items() if isinstance(value, Mapping)}
+        catches = {**catches, **dict.fromkeys(by_fleet, 0.0)}
+    totals = catches_by_year("fixed_catches", catches, stock.year, last)
+    fixed: Fixed = {year: (None, given) for year, given in own.items() if totals and year <= last}
+    fixed |= {year: (t, own.get(year, ())) for year, t in totals.items()}
+    for key, named in by_fleet.items():
+        given = {each.fleet: each for each in own.get(int(key), ())}
+        for name, catch in named.items():
+            choice("a fleet of fixed_catches", name, list(dict.fromkeys(stock.fleet_names)))
+            parts = np.flatnonzero(np.array(stock.fleet_names) == name)
+            # A fleet that fishes in several seasons splits its catch as it would at a low F.
+            usual = catch_by_fleet(stock, stock.numbers, 1e-6, "dead weight")[parts] + 1e-300
+            tonnes = number(f"fixed_catches of {name} in {key}", catch, 0) * usual / usual.sum()
+            given |= {at: Given(at, t) for at, t in zip(parts, tonnes, strict=True)}
+        fixed[int(key)] = (None, tuple(given.values()))
+    return fixed
+
+
+def buffered_ofls(ofl: pd.Series, rule: ControlRule, assessment_year: int) -> pd.DataFrame:
+    """`year`, `ofl`, `sigma`, `p_star`, `buffer` and `abc`, from OFLs by year, with no projection.
+
+    So a buffer on F multiplies the OFL itself, which errs low, and there is no cut for status: a
+    curve is read at its top. Later OFLs still assume the catches of the forecast that gave them.
+    """
+    rows = []
+    for year, value in ofl.dropna().items():
+        now, sigma = rule.in_year(year), rule.sigma_at(year - assessment_year)
+        # The ratio of two SPR rates is nearly that of their odds.
+        odds = [1 / spr - 1 for spr in (now.abc_spr, now.limit_spr) if spr]
+        f_abc = odds[0] / odds[-1] if now.abc_spr else None
+        ratio = now.limits(1e9, sigma, lambda f: f, 1.0, f_abc).buffer
+        p_star = (
+            overfishing_probability(ratio, sigma)
+            if now.p_star is None
+            else now.value("p_star", 1e9)
+        )
+        rows.append((year, value, sigma, p_star, ratio, value * ratio))
+    return pd.DataFrame(rows, columns=["year", "ofl", "sigma", "p_star", "buffer", "abc"])
 
 
 def catches_by_year(name: str, catches: Catches, first: int, last: int) -> dict[int, float]:
@@ -150,98 +289,46 @@ def forecast_buffer_lines(specs: Specifications) -> str:
     return "\n".join([*lines, "-9999 0", ""])
 
 
-class _Limits(NamedTuple):
-    status: float
-    ofl: float
-    sigma: float
-    p_star: float
-    buffer: float
-    abc: float
-    cut: float
-    acl: float
-
-
 def _specify(
     stock: Stock,
     rule: ControlRule,
     years: int,
     marks: Benchmarks,
     assessment_year: int,
-    fixed: dict[int, float],
+    given: Fixed,
+    limit_notes: tuple[str, ...],
 ) -> Specifications:
-    state, rows = initial_state(stock), []
-    ssb = stock.past_ssb[-1] if stock.past_ssb else None
-    calendar = range(stock.year, stock.year + years)
-    for year in calendar:
-        one = _Year(stock, state.numbers, rule, marks, rule.sigma_at(year - assessment_year))
-        limits = one.limits(one.status(ssb if rule.previous_year else None, fixed.get(year)))
-        wanted = fixed.get(year, limits.acl)
-        f, capped = one.f_for(wanted)
-        ssb = float(ssb_at(stock, state.numbers, f))
-        rows.append(
-            {"year": year, "ssb": ssb, "depletion": ssb / marks.ssb_unfished}
-            | limits._asdict()
-            | {"fixed": year in fixed, "catch": one.catch(f) if capped else wanted}
-            | {"f": f, "capped": capped}
-        )
-        state = step(stock, state, f)
-    table = pd.DataFrame(rows)
+    fished = fishing_years(stock, rule, years, marks, assessment_year, given)
+    table = pd.DataFrame([_row(year, marks) for year in fished])
     # Where F precedes spawning, the year past the last catch is given the last year's F.
-    series = [*table["ssb"], float(ssb_at(stock, state.numbers, f))]
-    index = pd.Index([*calendar, calendar.stop], name="year")
-    ssb_by_year = pd.Series(series, index, name="ssb")
-    return Specifications(table, ssb_by_year, stock, rule, marks, assessment_year, fixed)
+    last = fished[-1]
+    after = step(last.stock, last.state, last.rate).numbers
+    series = [*table["ssb"], float(ssb_at(stock.in_year(last.year + 1), after, last.rate))]
+    index = pd.Index([*table["year"], last.year + 1], name="year")
+    by_fleet = pd.DataFrame(
+        [catch_by_fleet(year.stock, year.numbers, year.rate) for year in fished],
+        index[:-1],
+        list(stock.fleet_names),
+    )
+    totals = {year.year: given[year.year][0] or year.catch for year in fished if year.fixed}
+    return Specifications(
+        table=table,
+        ssb=pd.Series(series, index, name="ssb"),
+        stock=stock,
+        rule=rule,
+        benchmarks=marks,
+        assessment_year=assessment_year,
+        fixed_catches=totals,
+        catch_by_fleet=by_fleet.T.groupby(level=0, sort=False).sum().T,
+        given=given,
+        limit_notes=limit_notes,
+    )
 
 
-@dataclass(frozen=True)
-class _Year:
-    """The rule applied to one year's numbers at age."""
-
-    stock: Stock
-    numbers: Floats
-    rule: ControlRule
-    marks: Benchmarks
-    sigma: float
-
-    def catch(self, f: float) -> float:
-        return float(catch_at(self.stock, self.numbers, f))
-
-    def f_for(self, catch: float) -> tuple[float, bool]:
-        f, capped = f_for_catch(self.stock, self.numbers, catch, self.marks.max_f)
-        return float(f), bool(capped)
-
-    def limits(self, status: float) -> _Limits:
-        rule, ofl = self.rule, self.catch(self.marks.f)
-        if rule.p_star is not None:
-            ratio = rule.p_star_buffer(status, self.sigma)
-        elif rule.f_fraction is not None:
-            fraction = rule.value("f_fraction", status)
-            ratio = self.catch(fraction * self.marks.f) / ofl if ofl else fraction
-        else:
-            ratio = rule.value("ofl_fraction", status)
-        if rule.decimals is not None:
-            ratio = round(ratio, rule.decimals)
-        if rule.p_star is None:
-            p_star = overfishing_probability(ratio, self.sigma)
-        else:
-            p_star = rule.value("p_star", status)
-        abc = ofl * ratio
-        acl = abc * rule.acl_over_abc(status)
-        return _Limits(status, ofl, self.sigma, p_star, ratio, abc, abc - acl, acl)
-
-    def status(self, previous_ssb: float | None, fixed_catch: float | None) -> float:
-        scale = self.marks.scale(self.rule.status)
-        if previous_ssb is not None:
-            return previous_ssb / scale
-
-        def after(catch: float) -> float:
-            return float(ssb_at(self.stock, self.numbers, self.f_for(catch)[0])) / scale
-
-        unfished = after(0.0)
-        if not np.any(self.stock.f_before_spawning) or not unfished:
-            return unfished
-        if fixed_catch is not None:
-            return after(fixed_catch)
-        # Fishing before spawning lowers the status that sets the catch: find where they agree.
-        lowest = after(self.catch(self.marks.f)) * (1 - 1e-6)
-        return brentq(lambda s: after(self.limits(s).acl) - s, lowest, unfished, rtol=1e-10)
+def _row(year: Year, marks: Benchmarks) -> dict[str, Any]:
+    row = {"year": year.year, "ssb": year.ssb, "depletion": year.ssb / marks.ssb_unfished}
+    row |= year.limits._asdict()
+    row |= {"fixed": year.fixed, "catch": year.catch, "f": year.f, "capped": year.capped}
+    if year.stock.f_basis:
+        row["f_report"] = reported_f(year.stock, year.numbers, year.rate, year.stock.f_basis)
+    return row

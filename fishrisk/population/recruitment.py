@@ -1,6 +1,6 @@
 """Stock-recruit curves: as plain array functions, and as the `Recruitment` of a stock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,15 @@ from fishrisk.errors import InputError
 from fishrisk.limits import number
 from fishrisk.population.dynamics import Values
 
-CURVES = ("beverton_holt", "ricker", "hockey_stick", "constant")
+CURVES = (
+    "beverton_holt",
+    "ricker",
+    "hockey_stick",
+    "constant",
+    "survival",
+    "shepherd",
+    "ricker_power",
+)
 
 
 def beverton_holt(ssb: Values, a: Values, b: Values) -> Floats:
@@ -40,6 +48,16 @@ class Recruitment:
     output `ssb0`, and `steepness` x `r0` at a fifth of it. A hockey stick is flat at `r0` above
     `breakpoint`. The mean is the curve times `bias_correction`, which is exp(sigma^2 / 2) where
     the curve is the median. `sigma` is the log-scale SD of recruits, NaN if unknown.
+
+    The rest serves Stock Synthesis's curves (Methot & Wetzel 2013), with x = S / `ssb0`. `shape`
+    is the power c in the first three.
+
+    - "survival" (Taylor et al. 2013): R / R0 = x exp(k (1 - x^c)).
+    - "shepherd": R / R0 = a x / (1 + (a - 1) x^c).
+    - "ricker_power" (Punt & Cope 2019): R / R0 = x (5 h)^(((1 - x) / 0.8)^c), for x up to 1.
+    - A hockey stick starts from `floor` x `r0` at no spawning output.
+    - With `flat_top`, recruits stop rising at `ssb0`. `offset` is added to spawning output. Neither
+      acts on equilibria.
     """
 
     curve: str
@@ -49,12 +67,19 @@ class Recruitment:
     breakpoint: float = np.nan
     sigma: float = np.nan
     bias_correction: float = 1.0
+    shape: float = 1.0
+    floor: float = 0.0
+    flat_top: bool = False
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
         if self.curve not in CURVES:
             raise InputError(f"curve must be one of {', '.join(CURVES)}; got {self.curve!r}")
         number("r0", self.r0, 0, strict=True)
         number("bias_correction", self.bias_correction, 0, strict=True)
+        number("the curve's shape", self.shape, 0, strict=True)
+        number("the curve's floor", self.floor, 0, 1)
+        number("the curve's offset", self.offset, 0)
         if self.sigma == self.sigma:
             number("the recruitment sigma", self.sigma, 0, 10)
         if self.curve == "hockey_stick":
@@ -64,35 +89,69 @@ class Recruitment:
             number("steepness", self.steepness, 0.2, strict=True)
             if self.curve == "beverton_holt":
                 number("steepness", self.steepness, 0.2, 1)
+            if self.curve == "shepherd" and self.steepness * 5 * 0.2**self.shape >= 1:
+                raise InputError(
+                    f"a Shepherd curve's steepness is below {0.2 ** (1 - self.shape):g}"
+                )
 
     @property
     def is_constant(self) -> bool:
         """Whether recruits are the same at any spawning output."""
         return self.curve == "constant" or (self.curve == "beverton_holt" and self.steepness == 1)
 
-    def _coefficients(self) -> tuple[float, float]:
-        """`a` and `b` of the array functions, for the mean."""
-        r0, h = self.r0 * self.bias_correction, self.steepness
-        if self.curve == "hockey_stick":
-            return r0 / self.breakpoint, self.breakpoint
-        if self.curve == "ricker":
-            return r0 / self.ssb0 * (5 * h) ** 1.25, 1.25 * np.log(5 * h) / self.ssb0
-        return 4 * h * r0 / (self.ssb0 * (1 - h)), (5 * h - 1) / (self.ssb0 * (1 - h))
+    def scaled(self, factor: float) -> "Recruitment":
+        """The same curve for a stock `factor` times as large."""
+        return replace(
+            self, r0=self.r0 * factor, ssb0=self.ssb0 * factor, breakpoint=self.breakpoint * factor
+        )
+
+    @property
+    def _slope(self) -> float:
+        """R / R0 over x at the origin, for the curves that have a steepness."""
+        h, c = self.steepness, self.shape
+        if self.curve == "beverton_holt":
+            return 4 * h / (1 - h)
+        if self.curve == "shepherd":
+            return 5 * h * (1 - 0.2**c) / (1 - 5 * h * 0.2**c)
+        power = {"ricker": 1.25, "survival": 1 / (1 - 0.2**c), "ricker_power": 1.25**c}
+        return (5 * h) ** power[self.curve]
+
+    @property
+    def _power(self) -> float:
+        return 1.0 if self.curve in ("beverton_holt", "ricker") else self.shape
 
     def mean(self, ssb: Values) -> Floats:
         """Mean recruits from spawning output `ssb`."""
+        r0 = self.r0 * self.bias_correction
         if self.is_constant:
-            return np.full(np.shape(ssb), self.r0 * self.bias_correction)
-        curve = {"beverton_holt": beverton_holt, "ricker": ricker, "hockey_stick": hockey_stick}
-        return curve[self.curve](ssb, *self._coefficients())
+            return np.full(np.shape(ssb), r0)
+        if self.curve == "hockey_stick":
+            rising = hockey_stick(ssb + self.offset, 1 / self.breakpoint, self.breakpoint)
+            return r0 * (self.floor + (1 - self.floor) * rising)
+        x, a, c = np.asarray((ssb + self.offset) / self.ssb0), self._slope, self._power
+        if self.flat_top or self.curve == "ricker_power":
+            x = np.minimum(x, 1.0)
+        if self.curve in ("beverton_holt", "shepherd"):
+            return r0 * a * x / (1 + (a - 1) * x**c)
+        return r0 * x * a ** ((1 - x) ** c if self.curve == "ricker_power" else 1 - x**c)
 
     def equilibrium(self, ssb_per_recruit: Values) -> Floats:
         """Recruits that just replace themselves; zero where the stock collapses."""
+        r0 = self.r0 * self.bias_correction
         if self.is_constant:
             return self.mean(ssb_per_recruit)
-        a, b = self._coefficients()
-        replacement = np.maximum(a * ssb_per_recruit, 1.0)
         if self.curve == "hockey_stick":
-            return np.where(replacement > 1.0, a * b, 0.0)
-        surplus = np.log(replacement) if self.curve == "ricker" else replacement - 1.0
-        return a * surplus / (b * replacement)
+            reach = np.asarray(r0 * ssb_per_recruit / self.breakpoint)
+            low = self.floor / np.maximum(1 - (1 - self.floor) * reach, 1e-300)
+            return r0 * np.where(reach > 1, 1.0, low)
+        a, c = self._slope, self._power
+        spr = np.maximum(r0 * ssb_per_recruit / self.ssb0, 1 / a)
+        if self.curve in ("beverton_holt", "shepherd"):
+            x = (np.maximum(a * spr - 1, 0) / (a - 1)) ** (1 / c)
+        elif self.curve == "ricker_power":
+            x = np.maximum(
+                1 - (np.maximum(-np.log(spr), 0) / np.log(a)) ** (1 / c), spr * (spr > 1)
+            )
+        else:
+            x = np.maximum(1 + np.log(spr) / np.log(a), 0) ** (1 / c)
+        return r0 * np.where(spr > 1 / a, x, 0.0) / spr

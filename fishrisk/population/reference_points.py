@@ -4,6 +4,7 @@ Per-recruit and equilibrium results are those of `stock.at_benchmark`.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from fishrisk.arrays import Floats, plain
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
 from fishrisk.population.dynamics import Values
-from fishrisk.population.projection import catch_at, f_at_age, recruitment_of, ssb_at
+from fishrisk.population.projection import FleetF, Rate, catch_at, f_in, recruitment_of, ssb_at
 from fishrisk.population.stock import Stock
 
 _HIGHEST_F = 50.0  # on the most selected age: where the search for an SPR target ends
@@ -41,25 +42,33 @@ class MSY:
     ssb_unit: str
 
 
-def numbers_per_recruit(stock: Stock, f: Values) -> Floats:
+def numbers_per_recruit(stock: Stock, f: Rate) -> Floats:
     """(..., group, age): equilibrium numbers from one recruit a year."""
     stock = stock.at_benchmark
-    survival = dynamics.survival(f_at_age(stock, f), stock.natural_mortality, pope=stock.pope)
-    if stock.movement is None:
+    by_season = [
+        dynamics.survival(f_in(span, stock, f), span.m, pope=stock.pope) for span in stock.spans
+    ]
+    survival = reduce(np.multiply, by_season)
+    if all(span.movement is None for span in stock.spans):
         alive = dynamics.survivorship(survival, plus_group=stock.plus_group)
         return stock.recruit_split[:, None] * alive
-    transfer = np.einsum("...ga,agh->...ahg", survival, stock.movement)
+    transfer = stay = np.eye(len(stock.numbers))
+    for span, alive in zip(stock.spans, by_season, strict=True):
+        moves = stay if span.movement is None else span.movement
+        transfer = (
+            np.swapaxes(alive, -1, -2)[..., None, :] * np.swapaxes(moves, -1, -2)
+        ) @ transfer
     by_age = [np.broadcast_to(stock.recruit_split[:, None], (*survival.shape[:-1], 1))]
     for age in range(len(stock.ages) - 1):
         by_age.append(transfer[..., age, :, :] @ by_age[-1])
     if stock.plus_group:
-        by_age[-1] = np.linalg.solve(
-            np.eye(len(stock.numbers)) - transfer[..., -1, :, :], by_age[-1]
-        )
+        by_age[-1] = np.linalg.solve(stay - transfer[..., -1, :, :], by_age[-1])
     return np.concatenate(by_age, axis=-1)
 
 
-def ssb_per_recruit(stock: Stock, f: Values = 0.0) -> Floats:
+def ssb_per_recruit(stock: Stock, f: Rate | None = None) -> Floats:
+    """Equilibrium spawning output from one recruit a year: by default with no fishing at all."""
+    f = FleetF.none(stock) if f is None else f
     return ssb_at(stock.at_benchmark, numbers_per_recruit(stock, f), f)
 
 
@@ -68,7 +77,7 @@ def spawning_potential_ratio(stock: Stock, f: Values) -> Floats:
     return ssb_per_recruit(stock, f) / _unfished_per_recruit(stock)
 
 
-def equilibrium(stock: Stock, f: Values) -> Equilibrium:
+def equilibrium(stock: Stock, f: Rate) -> Equilibrium:
     """Where the stock settles at `f` with mean recruitment; zeros if it collapses."""
     stock = stock.at_benchmark
     alive = numbers_per_recruit(stock, f)
@@ -79,7 +88,7 @@ def equilibrium(stock: Stock, f: Values) -> Equilibrium:
 
 def unfished_ssb(stock: Stock) -> float:
     """Equilibrium spawning output with no fishing, in `stock.ssb_unit`."""
-    return float(equilibrium(stock, 0.0).ssb)
+    return float(equilibrium(stock, FleetF.none(stock)).ssb)
 
 
 def spawning_biomass(stock: Stock, f: float | None = None) -> float:
@@ -105,6 +114,8 @@ def f_at_spr(stock: Stock, spr: float) -> float:
             f"{stock.name}: no F brings the spawning potential ratio down to {spr:g}; with this "
             f"selectivity it stays above {excess(highest) + spr:.3f}"
         )
+    if excess(0.0) < 0:
+        raise InputError(f"{stock.name}: the held F alone brings the SPR below {spr:g}")
     return float(brentq(excess, 0.0, highest, xtol=1e-14 * highest, rtol=1e-13))
 
 
@@ -138,9 +149,9 @@ def msy(stock: Stock) -> MSY:
         )
     search = minimize_scalar(
         lambda f: -float(equilibrium(stock, f).catch),
-        bounds=(grid[best - 1], grid[best + 1]),
+        bounds=(grid[max(best - 1, 0)], grid[best + 1]),
         method="bounded",
-        options={"xatol": 1e-10 * grid[best]},
+        options={"xatol": 1e-10 * grid[max(best, 1)]},
     )
     f = float(search.x if -search.fun >= yields[best] else grid[best])
     catch, ssb, recruits = map(float, equilibrium(stock, f))
@@ -158,4 +169,6 @@ def _highest_f(stock: Stock, on_most_selected_age: float) -> float:
     peak = float(stock.at_benchmark.total_selectivity.max())
     if peak <= 0:
         raise InputError(f"{stock.name}: no age is fished (selectivity or relative F is all zero)")
-    return (1.0 if stock.pope else on_most_selected_age) / peak
+    if stock.pope:
+        return 1.0 / max(float(span.selectivity.max()) for span in stock.at_benchmark.spans)
+    return on_most_selected_age / peak

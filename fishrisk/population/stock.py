@@ -3,15 +3,49 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints, together
 from fishrisk.errors import InputError
+from fishrisk.population.agreement import TOLERANCE, compared
 from fishrisk.population.dynamics import survival, survivorship
+from fishrisk.population.forecast import FBasis, Forecast
 from fishrisk.population.recruitment import Recruitment
+
+_NOTHING_COMPARED = compared()
+
+
+class Season(NamedTuple):
+    """A part of the year: its `duration` in years, and the `m_share` of the year's M that it has.
+
+    `m_share` is one number or (group, age). Recruits that settle later in the year wait with a
+    share and a selectivity of zero. `movement` is like the stock's, at the season's end.
+    """
+
+    duration: float
+    m_share: Floats | float
+    movement: Floats | None = None
+
+
+class Span(NamedTuple):
+    """A season as the dynamics use it. Rates are for its whole length, by (group, age).
+
+    `time` (fleet,) is how long each fleet's F acts in it. `selectivity` and `weight` are summed
+    over fleets when f is 1, and `held` and `held_weight` are the same for the held F.
+    """
+
+    time: Floats
+    m: Floats
+    selectivity: Floats
+    weight: Floats
+    held: Floats | None
+    held_weight: Floats | None
+    movement: Floats | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,11 +66,21 @@ class Stock:
     selected_weight : (fleet, group, age), selectivity of the fish that count as yield times their
         weight, in tonnes per unit of numbers. `catch_basis` says which fish those are.
     relative_f : (fleet,), each fleet's F when f is 1.
+    held_f : (fleet,), F that does not scale with f, as of a bycatch fleet.
+    measures : like `selected_weight`, for "dead weight", "retained weight" or "retained numbers",
+        where a catch given in one of these is not the yield.
     recruit_split : (group,), the share of recruits that each group gets.
+    recruit_level : multiplies the recruits of a projection, and not those of an equilibrium.
+    recruits_follow_curve : if false, a projection's recruits are `recruit_level` x R0.
     female : (group,), the groups that hold females.
     f_before_spawning, m_before_spawning : fractions of F and M before spawning; one, or by age.
     pope : F is a mid-year harvest rate (Pope's approximation), not a continuous rate.
     movement : (age, from group, to group), the fractions of survivors that move at year's end.
+        A change of sex is such a move.
+    seasons : the parts of the year, if it has several. Each fleet then has one place on the fleet
+        axis for each season that it fishes in, which `fleet_season` (fleet,) gives, and the
+        fractions before spawning are of the season `spawning_season`. Both count from 0.
+    later : {year: fields, by name, that take other values from that year on}. See `in_year`.
     past_ssb : spawning output of the years before `year`, oldest first. Where `first_age` is 2 or
         more it gives the next recruits; years not given take the first projection year's value.
     current_f : the recent multiplier, which sets `spawning_biomass` when F precedes spawning.
@@ -44,6 +88,10 @@ class Stock:
     fixed_catches : tonnes by year, that the source's own forecast treats as already decided.
     benchmark : fields, by name, that take other values when reference points are computed. Stock
         Synthesis can set those on the selectivity or fleet mix of other years than its forecast's.
+    forecast : the settings and results of the source's own forecast, if it is known.
+    f_basis : how the source states F.
+    agreement : what the source states beside what we compute from the stock as it was read.
+    disagreements : where that is over 1% off, in words, with the likely causes.
     notes : what the reader assumed or could not reconcile. Show them with any result.
     """
 
@@ -71,8 +119,20 @@ class Stock:
     fleets: tuple[str, ...] = ()
     ssb_unit: str = "t"
     catch_basis: str = "dead catch"
-    benchmark: Mapping[str, Floats] = field(default_factory=dict)
+    benchmark: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    held_f: Floats | None = None
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    recruit_level: float = 1.0
+    recruits_follow_curve: bool = True
+    seasons: tuple[Season, ...] = ()
+    fleet_season: Ints | None = None
+    spawning_season: int = 0
+    later: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    forecast: Forecast | None = None
+    f_basis: FBasis | None = None
+    agreement: pd.DataFrame = field(default_factory=_NOTHING_COMPARED.copy)
+    disagreements: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         shape = self._checked("numbers", self.numbers).shape
@@ -98,6 +158,15 @@ class Stock:
             self._store("movement", moves, (ages, groups, groups))
             if not np.allclose(self.movement.sum(axis=-1), 1.0):
                 raise InputError(f"{self.name}: movement from each group must sum to 1")
+        if self.held_f is not None:
+            self._store("held_f", self._checked("held_f", self.held_f), (fleets,))
+        last = max(len(self.seasons) - 1, 0)
+        limits.whole(f"{self.name}: spawning_season", self.spawning_season, 0, last)
+        if self.seasons:
+            when = self._checked("fleet_season", self.fleet_season, last)
+            self._store("fleet_season", when.astype(int), (fleets,))
+            self._checked("a season's duration", [season.duration for season in self.seasons], 1)
+        self._checked("recruit_level", self.recruit_level)
         for name in ("year", "first_age"):
             whole = limits.whole(f"{self.name}: {name}", getattr(self, name), 0)
             object.__setattr__(self, name, whole)
@@ -175,18 +244,77 @@ class Stock:
 
     @cached_property
     def _replaced_by_benchmark(self) -> "Stock":
-        fields: dict[str, Any] = {**self.benchmark, "benchmark": {}}
+        fields: dict[str, Any] = {**self.benchmark, "benchmark": {}, "later": {}}
         return replace(self, **fields)
+
+    def in_year(self, year: int) -> "Stock":
+        """The stock with that year's biology and fishery: itself, if those never change."""
+        stock = self
+        while stock.later and stock.year < year:
+            stock = stock._following
+        return stock
+
+    @cached_property
+    def _following(self) -> "Stock":
+        year = self.year + 1
+        rest = {when: fields for when, fields in self.later.items() if when > year}
+        return replace(self, **{**self.later.get(year, {}), "year": year, "later": rest})
+
+    def scaled(self, numbers: float = 1.0, unfished: float = 1.0) -> "Stock":
+        """The stock with its present size, and its unfished size, multiplied by these."""
+        curves = {"own": self.recruitment, "benchmark": self.benchmark.get("recruitment")}
+        curves = {name: curve.scaled(unfished) for name, curve in curves.items() if curve}
+        benchmark = {"recruitment": curves["benchmark"]} if "benchmark" in curves else {}
+        return replace(
+            self,
+            numbers=self.numbers * numbers,
+            past_ssb=tuple(ssb * numbers for ssb in self.past_ssb),
+            recruitment=curves.get("own"),
+            benchmark={**self.benchmark, **benchmark},
+        )
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether all of `agreement` is within 1%; None if the source has nothing to compare."""
+        off = self.agreement["difference"].abs()
+        return bool((off <= TOLERANCE).all()) if len(off) else None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `total_selectivity` and one year of M are all that there is to its survival."""
+        return not (self.seasons or self.later) and self.held_f is None and self.movement is None
+
+    @cached_property
+    def spans(self) -> tuple[Span, ...]:
+        """The seasons, or the whole year as one."""
+        seasons, spans = self.seasons or (Season(1.0, 1.0),), []
+        for at, (duration, m_share, movement) in enumerate(seasons):
+            active = self.fleet_season == at if self.seasons else np.ones(len(self.relative_f))
+            time = active * (1.0 if self.pope else duration)
+            totals: list[Any] = [
+                None if f is None else np.tensordot(time * f, by_fleet, axes=1)
+                for f in (self.relative_f, self.held_f)
+                for by_fleet in (self.selectivity, self.selected_weight)
+            ]
+            if at == len(seasons) - 1 and self.movement is not None:
+                movement = self.movement if movement is None else movement @ self.movement
+            spans.append(Span._make([time, m_share * self.natural_mortality, *totals, movement]))
+        return tuple(spans)
+
+    @cached_property
+    def fleet_time(self) -> Floats:
+        """(fleet,): the part of the year for which each F acts."""
+        return np.sum([span.time for span in self.spans], axis=0)
 
     @cached_property
     def total_selectivity(self) -> Floats:
-        """(group, age): F at age when f is 1."""
-        return np.tensordot(self.relative_f, self.selectivity, axes=1)
+        """(group, age): the year's F at age when f is 1, apart from any held F."""
+        return np.sum([span.selectivity for span in self.spans], axis=0)
 
     @cached_property
     def total_selected_weight(self) -> Floats:
         """(group, age): `selected_weight` summed over fleets when f is 1."""
-        return np.tensordot(self.relative_f, self.selected_weight, axes=1)
+        return np.sum([span.weight for span in self.spans], axis=0)
 
     @property
     def m_by_sex(self) -> dict[str, float]:
@@ -208,10 +336,35 @@ class Stock:
             if weights[groups].any()
         }
 
-    def __repr__(self) -> str:
-        summary = (
+    @property
+    def fleet_names(self) -> tuple[str, ...]:
+        """(fleet,): `fleets`, or numbers where the source names none."""
+        count = len(self.relative_f)
+        numbered = tuple(f"fleet {at + 1}" for at in range(count))
+        return self.fleets if len(self.fleets) == count else numbered
+
+    def _summary(self) -> str:
+        return (
             f"Stock {self.name!r} at the start of {self.year}: ages {self.first_age}-"
             f"{self.ages[-1]}{'+' * self.plus_group}, {len(self.numbers)} group(s), "
-            f"{len(self.relative_f)} fleet(s), spawning output in {self.ssb_unit}"
+            f"{len(set(self.fleet_names))} fleet(s), "
+            + f"{len(self.seasons)} season(s), " * bool(self.seasons)
+            + f"spawning output in {self.ssb_unit}"
         )
-        return "\n".join((summary, *self.notes))
+
+    def _remarks(self) -> list[str]:
+        return list(dict.fromkeys([*self.disagreements, *self.notes]))
+
+    def __repr__(self) -> str:
+        return "\n".join((self._summary(), *self._remarks()))
+
+    def _repr_html_(self) -> str:
+        by_age = {
+            "numbers": self.numbers.sum(axis=0),
+            "M": self.natural_mortality[0],
+            "fecundity": self.fecundity.max(axis=0),
+            "selectivity": self.total_selectivity.max(axis=0),
+        }
+        table = pd.DataFrame(by_age, pd.Index(self.ages, name="age")).T
+        words = "".join(f"<p>{escape(line)}</p>" for line in (self._summary(), *self._remarks()))
+        return words + table.to_html(float_format="{:.4g}".format, max_cols=14)

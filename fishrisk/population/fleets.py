@@ -1,0 +1,109 @@
+"""A year in which fleets leave their usual mix: fixed catches and Fs, caps and allocations.
+
+These work on one population, not on replicates.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishrisk.arrays import Floats
+from fishrisk.population.forecast import FBasis, Given, Sharing
+from fishrisk.population.projection import (
+    MAX_F,
+    FleetF,
+    Rate,
+    State,
+    catch_by_fleet,
+    catch_per_f,
+    fleet_f,
+    recruited,
+    survivors,
+    weights_of,
+)
+from fishrisk.population.stock import Stock
+
+_MAX_ITERATIONS = 500
+_LAST_STEP = 1e-9
+
+
+def f_by_fleet(
+    stock: Stock, state: State, f: Rate, given: Sequence[Given], max_f: float = MAX_F
+) -> tuple[FleetF, bool]:
+    """Each fleet's F, where those in `given` take what it says and the others keep that of `f`.
+
+    Also whether a catch could not be taken within `max_f` on its fleet's most selected age.
+    """
+    rates, wanted = np.array(fleet_f(stock, f)), np.full(len(stock.relative_f), np.nan)
+    weights = np.zeros(stock.selectivity.shape)
+    for fleet, value, measure in given:
+        if measure == "f" or not value:
+            rates[fleet] = value
+        else:
+            wanted[fleet], weights[fleet] = value, weights_of(stock, measure)[fleet]
+    solved = np.isfinite(wanted)
+    peak = (stock.fleet_time * stock.selectivity.max(axis=(1, 2)))[solved]
+    highest = (1.0 if stock.pope else max_f) / np.where(peak > 0, peak, 1.0)
+    needed = highest
+    # Catch per unit of F falls only slowly as F rises, so substitution converges.
+    for _ in range(_MAX_ITERATIONS if solved.any() else 0):
+        now = FleetF(rates)
+        per_f = catch_per_f(stock, recruited(stock, state, now), now, weights)[solved]
+        needed, before = wanted[solved] / np.maximum(per_f, 1e-200), rates[solved]
+        rates[solved] = np.minimum(needed, highest)
+        if (np.abs(rates[solved] - before) <= _LAST_STEP * before).all():
+            break
+    return FleetF(rates), bool((needed > highest).any())
+
+
+def adjusted(
+    stock: Stock,
+    state: State,
+    f: float,
+    *,
+    year: int,
+    given: Sequence[Given] = (),
+    fraction: float = 1.0,
+    sharing: Sharing | None = None,
+    max_f: float = MAX_F,
+) -> tuple[FleetF, bool]:
+    """As `f_by_fleet`; then the free fleets' catches are cut to `fraction`, and all are shared.
+
+    This is the order of Stock Synthesis's forecast. A held F is left alone throughout.
+    """
+    rates, capped = f_by_fleet(stock, state, f, given, max_f)
+    sharing = sharing if sharing and year >= sharing.first_year else None
+    if fraction == 1 and sharing is None:
+        return rates, capped
+    measure = sharing.measure if sharing else "dead weight"
+    catch = catch_by_fleet(stock, recruited(stock, state, rates), rates, measure)
+    cut = np.full(len(catch), fraction)
+    cut[[fleet for fleet, *_ in given]] = 1.0
+    wanted = sharing.applied(catch * cut, year) if sharing else catch * cut
+    held = np.asarray(fleet_f(stock, 0.0)) > 0
+    targets = [
+        Given(fleet, wanted[fleet], measure)
+        if catch[fleet] > 0
+        else Given(fleet, rates.by_fleet[fleet] * cut[fleet], "f")
+        for fleet in np.flatnonzero(~held)
+    ]
+    rates, short = f_by_fleet(stock, state, rates, targets, max_f)
+    return rates, capped or short
+
+
+def reported_f(stock: Stock, numbers: Floats, f: Rate, basis: FBasis) -> float:
+    """The year's F as the stock's source states it."""
+    if basis.kind == "sum":
+        value = fleet_f(stock, f) @ stock.fleet_time
+    elif basis.kind in ("pooled", "mean"):
+        ages = basis.weight.any(axis=0)
+        fished, unfished = (
+            survivors(stock, numbers, rate).sum(axis=0)[ages] for rate in (f, FleetF.none(stock))
+        )
+        if basis.kind == "pooled":
+            fished, unfished = fished.sum(), unfished.sum()
+        value = np.mean(np.log((unfished + 1e-300) / (fished + 1e-300)))
+    else:
+        exposed = max((numbers * basis.weight).sum(), 1e-300)
+        value = catch_by_fleet(stock, numbers, f, basis.kind).sum() / exposed
+    return float(value) / basis.divisor
