@@ -1,8 +1,13 @@
-"""Conditioning an operating model on a fitted assessment, after Goto et al. (2022)."""
+"""Conditioning an operating model on a fitted assessment, after Goto et al. (2022), or a stock."""
+
+import inspect
+from typing import Any, overload
 
 import numpy as np
 
 from fishrisk import limits
+from fishrisk.advice.pacific import INTERIM_YEARS
+from fishrisk.advice.specifications import Catches, catches_by_year
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.parameters import Parameters
@@ -10,15 +15,103 @@ from fishrisk.assessment.quantities import fbar, numbers_and_f, summarise
 from fishrisk.assessment.start import next_states
 from fishrisk.errors import InputError
 from fishrisk.mse.operating_model import OperatingModel, Replicates
-from fishrisk.mse.stock_recruit import CURVES, fit_curve, smoothed_resample
+from fishrisk.mse.stock_model import StockModel
+from fishrisk.mse.stock_recruit import (
+    CURVES,
+    autocorrelated,
+    fit_curve,
+    lag_one_correlation,
+    smoothed_resample,
+)
+from fishrisk.population.projection import MAX_F, recruitment_of
+from fishrisk.population.stock import Stock
 from fishrisk.streams import stream
 
 MAX_YEARS = 500
 _NORMAL = "standard_normal"
+_RECRUITMENT_SIGMA = 0.6  # for a stock that has none
 _VAGUE = 1.5  # standard error beyond which a normal draw of a log sd or the like is absurd
 
 
-def condition(
+@overload
+def condition(fit: Fit, **options: Any) -> OperatingModel: ...
+@overload
+def condition(fit: Stock, **options: Any) -> StockModel: ...
+def condition(fit: Fit | Stock, **options: Any) -> OperatingModel | StockModel:
+    """An operating model from a fitted assessment or from a stock.
+
+    Both take `replicates`, `years`, `seed`, `recruitment_autocorrelation`, `first_catch` and
+    `max_f`. `condition_fit` and `condition_stock` describe these and their other options.
+    """
+    if not isinstance(fit, Fit | Stock):
+        raise InputError(f"condition needs a fit or a stock; got {limits.shown(fit)}")
+    make: Any = condition_fit if isinstance(fit, Fit) else condition_stock
+    known = list(inspect.signature(make).parameters)[1:]
+    for name in options:
+        limits.choice(f"each option for a {type(fit).__name__.lower()}", name, known)
+    return make(fit, **options)
+
+
+def condition_stock(
+    stock: Stock,
+    *,
+    replicates: int = 1000,
+    years: int = 22,
+    seed: int = 1,
+    assessment_sigma: float = 0.5,
+    assessment_autocorrelation: float = 0.7,
+    recruitment_sigma: float | None = None,
+    recruitment_autocorrelation: float = 0.0,
+    start_sigma: float = 0.0,
+    fixed_catches: Catches | None = None,
+    first_catch: float | None = None,
+    max_f: float = MAX_F,
+) -> StockModel:
+    """The stock's own model as the truth, from `stock.year`, with lognormal recruitment.
+
+    There are no data to assess. The "shortcut" estimator sees the numbers of the year after each
+    assessment with a lognormal error of `assessment_sigma`, correlated from year to year by
+    `assessment_autocorrelation`. `recruitment_sigma` is the stock's own by default. The starting
+    numbers share a lognormal error of `start_sigma`. `fixed_catches` are as in
+    `harvest_specifications`, and `max_f` caps F on the most selected age.
+    """
+    count = limits.whole("replicates", replicates, 1, limits.MAX_REPLICATES)
+    span = stock.year + np.arange(limits.whole("years", years, 2, MAX_YEARS))
+    limits.run_size(replicates=count, values=10 * (len(span) + stock.numbers.size))
+    stream(seed, "checks the seed")
+    notes = []
+    if recruitment_sigma is None and np.isnan(recruitment_sigma := recruitment_of(stock).sigma):
+        recruitment_sigma = _RECRUITMENT_SIGMA
+        notes.append(
+            f"The file gives no SD of log recruitment, so {recruitment_sigma:g} is assumed; "
+            "recruitment_sigma sets it."
+        )
+    if fixed_catches is None:
+        fixed_catches = {y: t for y, t in stock.fixed_catches.items() if y in span[:INTERIM_YEARS]}
+    decided = catches_by_year("fixed_catches", fixed_catches, *span[[0, -1]].tolist())
+    if first_catch is not None:
+        decided[stock.year] = limits.number("first_catch", first_catch, 0)
+    return StockModel(
+        stock=stock,
+        replicates=np.arange(count),
+        years=span,
+        seed=seed,
+        decided=decided,
+        recruitment_sigma=limits.number("recruitment_sigma", recruitment_sigma, 0, 5),
+        recruitment_autocorrelation=limits.number(
+            "recruitment_autocorrelation, for a stock,", recruitment_autocorrelation, -1, 1
+        ),
+        start_sigma=limits.number("start_sigma", start_sigma, 0, 5),
+        assessment_sigma=limits.number("assessment_sigma", assessment_sigma, 0, 10),
+        assessment_autocorrelation=limits.number(
+            "assessment_autocorrelation", assessment_autocorrelation, -1, 1
+        ),
+        max_f=limits.number("max_f", max_f, 0, 1000, strict=True),
+        notes=tuple(notes),
+    )
+
+
+def condition_fit(
     fit: Fit,
     *,
     replicates: int = 1000,
@@ -27,6 +120,7 @@ def condition(
     recruitment: str = "hockey_stick",
     breakpoint: float | str | None = None,
     recruitment_years: int = 20,
+    recruitment_autocorrelation: float | str = 0.0,
     biology_years: int = 10,
     selectivity_years: int = 5,
     first_catch: float | None = None,
@@ -40,7 +134,8 @@ def condition(
     stick bends at `breakpoint` tonnes: by default the lowest estimated SSB, or with "lowest_drawn"
     the lowest in any replicate. Every simulated year draws its weights, maturity and M from the
     last `biology_years`, and its F pattern from the last `selectivity_years` of the replicate's
-    own history.
+    own history. `recruitment_autocorrelation` is a number, or "estimated" for that of each
+    replicate's own residuals; a run of good or bad years then carries on from the last.
 
     The first of the `years` follows the last catch data. Its catch is `first_catch` tonnes, or by
     default what the last Fbar takes. No later year's Fbar exceeds `max_f`. With
@@ -91,6 +186,16 @@ def condition(
         curve = CURVES[recruitment](ssb[:, last + 1 - age], a, b)
         recruitment_error[:, 0] = np.log(numbers[:, -1, 0] / curve)
     process_error[..., 0] = 0
+    if recruitment_autocorrelation == "estimated":
+        correlation = lag_one_correlation(residuals)
+    else:
+        name = 'recruitment_autocorrelation, unless "estimated",'
+        correlation = np.full(count, limits.number(name, recruitment_autocorrelation, -1, 1))
+    # The series starts from the last deviation that the data have shown.
+    shown = residuals[:, :0] if last + 1 < len(data.years) else residuals[:, -1:]
+    recruitment_error = autocorrelated(np.hstack([shown, recruitment_error]), correlation)[
+        :, -years:
+    ]
 
     pattern = f[np.arange(count)[:, None], resample("selectivity", selectivity_rows)]
     keys = np.concatenate(
@@ -113,6 +218,9 @@ def condition(
     notes = [f"The data hardly determine {held}, so every replicate has the estimate."] * bool(held)
     if recruitment == "hockey_stick":
         notes.append(f"Recruitment falls in proportion to SSB below {bend:,.0f} t.")
+    if correlation.any():
+        how = "an estimated" if recruitment_autocorrelation == "estimated" else "an"
+        notes.append(f"Recruitment has {how} autocorrelation of {correlation.mean():.2f}.")
     return OperatingModel(
         fit=fit,
         replicates=drawn,

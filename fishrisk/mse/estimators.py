@@ -1,7 +1,7 @@
 """The assessment in the loop: refitted in full, or with its states alone updated."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,17 +11,19 @@ from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.fit import REFIT_TOLERANCE, Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise
-from fishrisk.assessment.quantities import fbar
+from fishrisk.assessment.quantities import fbar, numbers_and_f
 from fishrisk.assessment.start import next_states
 from fishrisk.mse.monitoring import Monitoring, future_data
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.outlook import Noise, Outlook
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
+from fishrisk.population.dynamics import spawning_output
 from fishrisk.streams import stream
 
 FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
 _REFIT_STEPS = 200
+_PEELS = 5
 _UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be
 _UPDATE_TOLERANCE = 3.0  # generous, because one more Newton step follows
 
@@ -29,13 +31,13 @@ _UPDATE_TOLERANCE = 3.0  # generous, because one more Newton step follows
 class Estimator(Protocol):
     """`step` counts the simulated years from 0. Arrays start with the replicate axis."""
 
-    def observe(self, truth: TrueStock) -> None:
+    def observe(self, truth: Any) -> None:
         """Called once a year, after fishing."""
 
-    def assess(self, step: int) -> tuple[Outlook, Flags]:
-        """The assessment made in that year, and where it failed."""
+    def assess(self, step: int, truth: Any) -> tuple[Outlook, Flags]:
+        """The assessment made in that year, and where it failed. `truth` has begun the next."""
 
-    def ready(self, outlook: Outlook, truth: TrueStock) -> None:
+    def ready(self, outlook: Outlook, truth: Any) -> None:
         """Called when `outlook` has reached the year that `truth` is about to be fished in."""
 
 
@@ -57,20 +59,24 @@ class _Assessor:
 
     def __init__(self, model: OperatingModel, procedure: Procedure, start: Fit) -> None:
         self.model, self.procedure, self.config = model, procedure, start.config
-        self.data = future_data(model, start.data)
+        self.data = future_data(model, start.data, procedure.scenario)
         self.assessment = Model(self.data, start.config)
         self.monitoring = Monitoring(model, self.assessment)
         self.rows = np.arange(len(model.replicates))
-        self.states = np.empty((len(self.rows), len(self.data.years), start.states.shape[1]))
+        self.states = np.zeros((len(self.rows), len(self.data.years), start.states.shape[1]))
         self.known = len(start.states)
         self.states[:, : self.known] = start.states
         self.f_movement = np.zeros((len(self.rows), len(model.years) + 1))
         self._last_fbar = fbar(model.replicates.last_f, model.fit.config)
 
     def observe(self, truth: TrueStock) -> None:
-        """Also sums the squared steps of the true log Fbar. A closure, having no data, is none."""
+        """Also sums the squared steps of the true log Fbar. A closure is none: managers know
+        of it, and tell the assessment."""
         self.monitoring.record(truth.step, truth.log_observations())
         level = truth.fbar()
+        if not level.all():
+            row = int(self.model.years[truth.step] - self.data.years[0])
+            self.assessment.scale_f(self.monitoring.observed, self.states, row, np.sign(level))
         level = np.where(level > 0, level, self._last_fbar)
         moved, self._last_fbar = np.log(level / self._last_fbar) ** 2, level
         self.f_movement[:, truth.step + 1] = self.f_movement[:, truth.step] + moved
@@ -81,6 +87,7 @@ class _Assessor:
         for year in new:
             m = self.data.natural_mortality[year - 1]
             self.states[:, year] = next_states(self.states[:, year - 1], m, self.config)
+            self.states[:, year] += self.assessment.known_steps(self.monitoring.observed, year)
         self.known += len(new)
         return len(new)
 
@@ -102,12 +109,13 @@ class Refit(_Assessor):
             np.zeros((count, years), bool),
         )
         self.pilot = Pilot(parameters, np.ones((count, years, 2)), failed, self.f_movement)
-        self.last_states = np.zeros((count, years, start.states.shape[1]))
+        self.last_states = np.full((count, years, start.states.shape[1]), np.nan)
+        self.rho = np.full((count, years, 2), np.nan)
         self._steps = int(model.years[0] - start.data.years[-1]) + procedure.interval
         dimensions = start.states.shape[1] + self._steps * len(start.data.ages)
         self._mirrored = model.normals("forecast", dimensions) < 0
 
-    def assess(self, step: int) -> tuple[Outlook, Flags]:
+    def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
         self.extend(step)
         observed = self.monitoring.observed
         at = Estimates(
@@ -122,7 +130,24 @@ class Refit(_Assessor):
         self.states[good, : self.known], covariance[~good] = at.states[good], 0.0
         self.pilot.parameters[:, step], self.pilot.failed[:, step + 1] = self.values, ~good
         self.last_states[:, step] = self.states[:, self.known - 1]
+        self.rho[good, step] = self._retrospective(step)[good]
         return self.outlook(self._noise(step, covariance)), ~good
+
+    def _retrospective(self, step: int) -> Floats:
+        """Mohn's rho (replicate; SSB, Fbar), with the last five years' assessments as peels."""
+        ago = np.arange(self.procedure.interval, min(step, _PEELS) + 1, self.procedure.interval)
+        if not len(ago):
+            return np.full((len(self.rows), 2), np.nan)
+        years, data = self.known - 1 - ago, self.data
+        both = np.stack([self.last_states[:, step - ago], self.states[:, years]])
+        numbers, f = numbers_and_f(both, self.config)
+        ssb = spawning_output(
+            *(numbers, data.maturity[years] * data.stock_weight[years], f),
+            *(data.natural_mortality[years], data.f_before_spawning[years]),
+            data.m_before_spawning[years],
+        )
+        then, now = np.stack([ssb, fbar(f, self.config)], axis=-1)
+        return (then / now).mean(axis=1) - 1
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:
         self.pilot.ratios[:, truth.step] = outlook.median_ratios()
@@ -162,7 +187,7 @@ class Update(_Assessor):
         super().__init__(model, procedure, start)
         self.pilot = pilot
 
-    def assess(self, step: int) -> tuple[Outlook, Flags]:
+    def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
         fixed = max(self.known - _UPDATE_YEARS, -1)
         self.extend(step)
         window = slice(max(fixed, 0), self.known)

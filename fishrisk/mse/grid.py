@@ -1,8 +1,9 @@
 """Hockey-stick rules over a grid of Ftarget and Btrigger, and the best precautionary one."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from fishrisk.errors import InputError
 from fishrisk.mse.comparison import Objectives, counts
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick
+from fishrisk.mse.scenarios import Scenario
 from fishrisk.mse.search import MAX_RULES, tune
 from fishrisk.mse.simulation import ClosedLoop
+from fishrisk.mse.trajectories import Trajectories
 
 CELL = ["bias", "f_target", "b_trigger"]
-_BATCH = 5_000_000  # replicate-years held at once: about 300 MB
 
 
 def run_cells(
@@ -27,30 +29,47 @@ def run_cells(
     *,
     like: Procedure | None = None,
     estimator: str = "update",
+    scenarios: Sequence[Scenario] = (),
 ) -> pd.DataFrame:
     """A row for each (bias, f_target, b_trigger) of `cells`. `like` gives the other settings.
 
     Every measure is there for every period, as in `long_catch` and `short_risk1_pct_se`. Plain
     `catch`, `risk_pct`, their `_se`, `precautionary` and `too_close` are the judged period's.
+    With `scenarios`, a row is that of the riskiest, named as `scenario`, but for plain `catch`,
+    which is the first scenario's, and the counts of failures, which are totals.
     """
     objectives.check_years(loop.model.years)
     like = like or Procedure(HockeyStick(0, 0))
     b_close = like.rule.b_close if isinstance(like.rule, HockeyStick) else 0.0
-    places = [tuple(cell) for cell in cells]
-    procedures = [replace(like, rule=HockeyStick(f, b, b_close), bias=d) for d, f, b in places]
-    size, rows = max(_BATCH // loop.model.replicates.biology_year.size, 1), []
-    for first in range(0, len(places), size):
-        batch = slice(first, first + size)
-        for place, run in zip(places[batch], loop.run(procedures[batch], estimator), strict=True):
-            found = {period: objectives.measure(run, period) for period in objectives.periods}
-            row: dict[str, Any] = dict(zip(CELL, place, strict=True))
-            for name in ("catch", "catch_se", "risk_pct", "risk_pct_se"):
-                row[name] = found[objectives.judged][name]
-            for period, measures in found.items():  # the last is the judged one
-                row |= {name: measures.pop(name) for name in ("precautionary", "too_close")}
-                row |= {f"{period}_{name}": value for name, value in measures.items()}
-            rows.append(row | counts(run) | {"estimator": estimator})
+    places, tried = [tuple(cell) for cell in cells], scenarios or [like.scenario]
+    procedures = [
+        replace(like, rule=HockeyStick(f, b, b_close), bias=d, scenario=scenario)
+        for d, f, b in places
+        for scenario in tried
+    ]
+    found = iter(loop.summarise(procedures, partial(_measures, objectives), estimator))
+    rows = []
+    for place in places:
+        each = [{k: v.item() for k, v in next(found).items() if not v.ndim} for _ in tried]
+        worst = int(np.argmax([row["risk_pct"] for row in each]))
+        row = dict(zip(CELL, place, strict=True)) | each[worst] | {"estimator": estimator}
+        if scenarios:
+            row |= {name: each[0][name] for name in ("catch", "catch_se")}
+            row |= {name: sum(r[name] for r in each) for name in ("failed_fits", "capped_catches")}
+            row["scenario"] = scenarios[worst].name
+        rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _measures(objectives: Objectives, run: Trajectories) -> dict[str, Any]:
+    """A row of `run_cells`, and the values of `run.incidents()`."""
+    found = {period: objectives.measure(run, period) for period in objectives.periods}
+    names = ("catch", "catch_se", "risk_pct", "risk_pct_se")
+    row = {name: found[objectives.judged][name] for name in names}
+    for period, measures in found.items():  # the last is the judged one
+        row |= {name: measures.pop(name) for name in ("precautionary", "too_close")}
+        row |= {f"{period}_{name}": value for name, value in measures.items()}
+    return row | counts(run) | {"incidents": run.incidents().to_numpy(np.int32)}
 
 
 def run_grid(
@@ -63,6 +82,7 @@ def run_grid(
     like: Procedure | None = None,
     estimator: str = "update",
     search: str = "grid",
+    scenarios: Sequence[Scenario] = (),
 ) -> pd.DataFrame:
     """`run_cells` on every cell, or with `search="tuner"` on only those that `tune` asks for."""
     given = {"biases": (biases, -1), "f_targets": (f_targets, 0), "b_triggers": (b_triggers, 0)}
@@ -70,7 +90,7 @@ def run_grid(
     if not all(axes.values()):
         raise InputError("biases, f_targets and b_triggers each need at least one value")
     limits.run_size(MAX_RULES, **{name: len(axis) for name, axis in axes.items()})
-    options: dict[str, Any] = dict(like=like, estimator=estimator)
+    options: dict[str, Any] = dict(like=like, estimator=estimator, scenarios=scenarios)
     if limits.choice("search", search, ("grid", "tuner")) == "grid":
         return run_cells(loop, itertools.product(*axes.values()), objectives, **options)
     tried = []
@@ -103,11 +123,13 @@ def confirm(
     *,
     like: Procedure | None = None,
     attempts: int = 3,
+    scenarios: Sequence[Scenario] = (),
 ) -> pd.DataFrame:
     """Run each bias's best rule with "refit": rows as from `run_cells`, with what `grid` had said.
 
     If it proves too risky, the next attempt is the best rule that had that much less risk
     in the grid. Every attempt is kept, and `best_rules` of the result are the confirmed rules.
+    A stock has nothing to refit, so its best rule stands.
     """
     rows = []
     for _, candidates in grid.groupby("bias"):
@@ -115,10 +137,9 @@ def confirm(
             if (best := best_rules(candidates)).empty:
                 break
             row = best.drop(columns="safe_pct")
-            if row["estimator"][0] != "refit":
-                row = run_cells(
-                    loop, best[CELL].to_numpy(), objectives, like=like, estimator="refit"
-                )
+            if row["estimator"][0] != loop.best_estimator:
+                options: dict[str, Any] = dict(like=like, estimator="refit", scenarios=scenarios)
+                row = run_cells(loop, best[CELL].to_numpy(), objectives, **options)
             rows.append(row.assign(grid_catch=best["catch"], grid_risk_pct=best["risk_pct"]))
             if row["precautionary"][0]:
                 break

@@ -10,6 +10,7 @@ from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.outlook import Outlook
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import Rule, Status
+from fishrisk.mse.stock_model import ProjectedStock, StockModel
 from fishrisk.mse.truth import TrueStock
 from fishrisk.population.recruitment import lognormal_factor
 
@@ -17,7 +18,10 @@ _RECORDED = ("ssb", "fbar", "recruits", "catch", "advice", "estimated_ssb", "est
 
 
 def run_loop(
-    model: OperatingModel, procedure: Procedure, estimator: Estimator, f_limit: float | None
+    model: OperatingModel | StockModel,
+    procedure: Procedure,
+    estimator: Estimator,
+    f_limit: float | None,
 ) -> dict[str, np.ndarray]:
     """The arrays of `Trajectories`, with axes (replicate, year)."""
     shape = (len(model.replicates), len(model.years))
@@ -25,52 +29,63 @@ def run_loop(
     out = {name: np.full(shape, np.nan) for name in names}
     failed, capped = np.zeros(shape, bool), np.zeros(shape, bool)
     overshoot = _implementation_errors(model, procedure)
-    past = model.fit.data.fleets[0].years
-    usual_catch = float(model.fit.estimates["catch"].loc[past].mean())
+    decided, usual_catch = model.decided, model.usual_catch
 
-    truth = TrueStock(model)
+    truth: TrueStock | ProjectedStock
+    if isinstance(model, StockModel):
+        truth = ProjectedStock(model, procedure.scenario)
+    else:
+        truth = TrueStock(model, procedure.scenario)
     for step, year in enumerate(model.years.tolist()):
         status_quo = truth.fbar()
         truth.begin_year()
         if step == 0:
-            first = model.first_catch
-            advice = truth.catch_at(status_quo) if first is None else np.full(shape[0], first)
-        else:
-            age = (step - 1) % procedure.interval + 1
-            if age == 1:
-                outlook, broken = estimator.assess(step - 1)
+            advice = truth.catch_at(status_quo)
+        if step or year not in decided:
+            age = (step - 1) % procedure.interval + 1 if step else 0
+            if age <= 1:
+                outlook, broken = estimator.assess(step - 1, truth)
                 failed[:, step] = broken
                 if (last := outlook.year - model.years[0]) >= 0:
                     out["estimated_ssb"][:, last] = np.where(broken, np.nan, outlook.last_ssb)
                     out["estimated_fbar"][:, last] = np.where(broken, np.nan, outlook.last_fbar)
-            while outlook.year < year:
-                advised = outlook.year == year - 1 and (age > 1 or procedure.interim == "advice")
-                outlook.advance(advice if advised else None)
+            while outlook.year < year - 1:
+                outlook.advance()
+            ssb = outlook.ssb() if procedure.rule_reads == "year_before" else outlook.last_ssb
+            outlook.advance(advice if age > 1 or procedure.interim == "advice" else None)
             estimator.ready(outlook, truth)
-            wished = _apply_rule(procedure, outlook, age, advice)
+            ssb = outlook.ssb() if procedure.rule_reads == "advice_year" else ssb
+            wished = _apply_rule(procedure, outlook, age, ssb, advice)
             advice = np.where(broken, advice, procedure.limit_change(wished, advice, usual_catch))
             if f_limit is not None:
                 out["estimated_ofl"][:, step] = np.where(broken, np.nan, outlook.catch_at(f_limit))
+        if (given := decided.get(year)) is not None:
+            advice = np.full(shape[0], given)
         if f_limit is not None:
             out["ofl"][:, step] = truth.catch_at(f_limit)
         out["catch"][:, step], capped[:, step] = truth.fish(advice * overshoot[:, step])
-        out["advice"][:, step], out["recruits"][:, step] = advice, truth.numbers[:, 0]
-        out["ssb"][:, step], out["fbar"][:, step] = truth.ssb(), truth.fbar()
+        out["advice"][:, step], out["recruits"][:, step] = advice, truth.recruits()
+        out["ssb"][:, step], out["fbar"][:, step] = truth.last_ssb, truth.fbar()
         estimator.observe(truth)
     return {**out, "failed": failed, "capped": capped}
 
 
-def _implementation_errors(model: OperatingModel, procedure: Procedure) -> Floats:
-    factors = np.full((len(model.replicates), len(model.years)), 1 + procedure.implementation_bias)
+def _implementation_errors(model: OperatingModel | StockModel, procedure: Procedure) -> Floats:
+    """What is taken over what is advised, by replicate and year."""
+    factors = np.full(
+        (len(model.replicates), len(model.years)), 1.0 + procedure.implementation_bias
+    )
     if procedure.implementation_cv:
         sigma = sigma_from_cv(procedure.implementation_cv)
         factors = factors * lognormal_factor(model.normals("implementation"), sigma)
-    factors[:, 0] = 1  # that catch is given, not advised
+    factors[:, np.isin(model.years, list(model.decided))] = 1
+    factors[:, 1:] *= 1 + procedure.scenario.unreported_catch
     return factors
 
 
-def _apply_rule(procedure: Procedure, outlook: Outlook, age: int, last_advice: Floats) -> Floats:
-    ssb = outlook.ssb() if procedure.rule_reads == "advice_year" else outlook.last_ssb
+def _apply_rule(
+    procedure: Procedure, outlook: Outlook, age: int, ssb: Floats, last_advice: Floats
+) -> Floats:
     if isinstance(procedure.rule, Rule):
         status = Status(outlook.year, age, ssb, outlook.last_fbar, last_advice, outlook.catch_at)
         return np.broadcast_to(procedure.rule(status), ssb.shape)

@@ -9,11 +9,14 @@ from fishrisk.arrays import Floats
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
 from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.scenarios import BASE, Scenario
 
 _STILL_SAMPLED = 5  # an age that a fleet has not seen for this many years is not simulated
 
 
-def future_data(model: OperatingModel, data: AssessmentData) -> AssessmentData:
+def future_data(
+    model: OperatingModel, data: AssessmentData, scenario: Scenario = BASE
+) -> AssessmentData:
     """`data` with room for the simulated years, which get the mean of the resampled biology."""
     years = np.arange(data.years[0], model.years[-1] + 1)
     tables: dict[str, Any] = {}
@@ -21,6 +24,7 @@ def future_data(model: OperatingModel, data: AssessmentData) -> AssessmentData:
         longer = np.vstack([table, np.full((len(years) - len(table), table.shape[1]), np.nan)])
         mean = table[model.biology_years - years[0]].mean(axis=0)
         tables[name] = np.where(np.isnan(longer), mean, longer)
+    tables["natural_mortality"][years >= model.years[0]] *= scenario.assumed_m_shift
     return replace(data, years=years, **tables)
 
 

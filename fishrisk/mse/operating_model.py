@@ -1,12 +1,17 @@
 """The simulated truth's starting point and every random draw of its future."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from html import escape
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
 from fishrisk.streams import stream
+
+Same = TypeVar("Same", bound="Futures")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +41,39 @@ class Replicates:
         return Replicates(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
+class Futures:
+    """What the loop asks of any operating model."""
+
+    replicates: Any
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def numbers(self) -> Ints:
+        """Of the replicates, to key their random streams."""
+        raise NotImplementedError
+
+    @property
+    def usual_catch(self) -> float:
+        """Tonnes, beside which advice can be told to be all but a closure."""
+        raise NotImplementedError
+
+    def take(self: Same, rows: slice) -> Same:
+        """The same model with some of its replicates."""
+        return replace(self, replicates=self.replicates[rows])  # type: ignore[type-var]
+
+    def normals(self: Any, source: str, *shape: int) -> Floats:
+        """Standard normal draws with axes (replicate, year, *shape), for one source of error."""
+        size = (len(self.years), *shape)
+        return np.array([stream(self.seed, source, n).standard_normal(size) for n in self.numbers])
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in (repr(self), *self.notes))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class OperatingModel:
-    """A stock's possible futures, on which procedures are tried. See `condition`."""
+class OperatingModel(Futures):
+    """A fitted stock's possible futures, on which procedures are tried. See `condition`."""
 
     fit: Fit
     replicates: Replicates
@@ -57,15 +92,18 @@ class OperatingModel:
         first = self.fit.data.fleets[0].years[-1] + 1
         return first + np.arange(self.replicates.biology_year.shape[1])
 
-    def take(self, rows: slice) -> "OperatingModel":
-        """The same model with some of its replicates."""
-        return replace(self, replicates=self.replicates[rows])
+    @property
+    def decided(self) -> Mapping[int, float | None]:
+        """The catches that no rule sets, by year. None is what the last F takes."""
+        return {int(self.years[0]): self.first_catch}
 
-    def normals(self, source: str, *shape: int) -> Floats:
-        """Standard normal draws with axes (replicate, year, *shape), for one source of error."""
-        size = (len(self.years), *shape)
-        numbers = self.replicates.number
-        return np.array([stream(self.seed, source, n).standard_normal(size) for n in numbers])
+    @property
+    def numbers(self) -> Ints:
+        return self.replicates.number
+
+    @property
+    def usual_catch(self) -> float:
+        return float(self.fit.estimates["catch"].loc[self.fit.data.fleets[0].years].mean())
 
     def __repr__(self) -> str:
         return (

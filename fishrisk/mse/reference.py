@@ -10,6 +10,7 @@ from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.errors import InputError
 from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import CURVES, fit_curve
 from fishrisk.population.dynamics import age_one_year, survival
 from fishrisk.population.projection import catch_at
@@ -21,12 +22,14 @@ PROXY_SPR = 0.35  # the North Pacific Council's stand-in for Fmsy
 TRIGGER_OVER_LIMIT = 1.4  # as for North Sea saithe (Goto et al. 2022)
 
 
-def typical_stock(model: OperatingModel, name: str = "stock") -> Stock:
+def typical_stock(model: OperatingModel | StockModel, name: str = "stock") -> Stock:
     """The model's stock in its first year, whose catch is fixed, without error. Its `f` is Fbar.
 
     Biology and selectivity are the means of what the model resamples. The recruitment curve is
     fitted to the estimates themselves, and scaled to give mean recruits, not the median.
     """
+    if isinstance(model, StockModel):
+        return model.stock
     fit, draws = model.fit, model.replicates
     data, first = fit.data, int(model.years[0])
     mean = {k: v[model.biology_years - data.years[0]].mean(0) for k, v in data.tables().items()}

@@ -9,7 +9,9 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.advice.aging import aged_sigma
+from fishrisk.advice.benchmarks import Benchmarks
 from fishrisk.advice.buffers import buffer
+from fishrisk.advice.rules import ControlRule
 
 _MAX_F = 20
 
@@ -107,3 +109,26 @@ class PStar(Rule):
 
     def __call__(self, status: Status) -> Any:
         return self.buffer(status.age) * status.catch_at(self.f_limit)
+
+
+@dataclass(frozen=True)
+class CouncilRule(Rule):
+    """The ACL of a council's `rule`, as `harvest_specifications` gives it at these `benchmarks`."""
+
+    rule: ControlRule
+    benchmarks: Benchmarks
+
+    def __call__(self, status: Status) -> Any:
+        rule, marks = self.rule, self.benchmarks
+        level, sigma = status.ssb / marks.scale(rule.status), rule.sigma_at(status.age)
+        ofl = status.catch_at(marks.f)
+        if rule.p_star is not None:
+            ratio = np.array([rule.p_star_buffer(s, sigma) for s in level])
+        elif rule.f_fraction is not None:
+            fraction = np.array([rule.value("f_fraction", s) for s in level])
+            ratio = status.catch_at(fraction * marks.f) / np.maximum(ofl, 1e-300)
+        else:
+            ratio = np.array([rule.value("ofl_fraction", s) for s in level])
+        if rule.decimals is not None:
+            ratio = ratio.round(rule.decimals)
+        return ofl * ratio * np.array([rule.acl_over_abc(s) for s in level])

@@ -1,4 +1,4 @@
-"""Estimators that run no assessment, and put an error on the truth."""
+"""Estimators that put an error of a stated size on the truth."""
 
 import copy
 from dataclasses import dataclass
@@ -8,143 +8,95 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.arrays import Flags, Floats
-from fishrisk.assessment.fit import Fit
-from fishrisk.assessment.start import next_states
-from fishrisk.mse.monitoring import future_data
 from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.mse.outlook import Outlook
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.truth import TrueStock
-
-_LOWEST_FBAR = 0.01  # stands for a closure, which has no log F
-_RIDGE = 1e-3  # per observation; steadies the regression, as F states move together
-
-
-class TrueStates:
-    """The truth as log states, for the year that each assessment ends in; and the surprise in
-    each, which is how far it lies from where the year before was heading."""
-
-    def __init__(self, model: OperatingModel) -> None:
-        self._config = model.fit.config
-        keys = self._config.f_state
-        self._f_ages = [keys.tolist().index(state) for state in range(keys.max() + 1)]
-        self._lead = int(model.fit.data.years[-1] - model.years[0]) + 1
-        data, draws = model.fit.data, model.replicates
-        self._states = [np.log(np.hstack([draws.last_numbers, draws.last_f[:, self._f_ages]]))]
-        self._surprises = [np.zeros_like(self._states[0])]
-        self._m = data.natural_mortality[model.years[0] - 1 - data.years[0]]
-
-    def observe(self, truth: TrueStock) -> None:
-        f = np.maximum(truth.f, _LOWEST_FBAR * truth.selectivity)[:, self._f_ages]
-        states = np.log(np.hstack([np.maximum(truth.numbers, 1e-100), f]))
-        self._surprises.append(states - next_states(self._states[-1], self._m, self._config))
-        self._states.append(states)
-
-    def at(self, step: int) -> tuple[Floats, Floats]:
-        return self._states[step + self._lead], self._surprises[step + self._lead]
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The refitted assessment's error in its last year's states, as a vector autoregression.
-
-    error = (1, last year's error, the surprise) @ coefficients + noise @ root. The surprise is
-    there because an assessment lags: it is too hopeful just after the stock has had bad luck.
-    """
-
-    coefficients: Floats
-    root: Floats
-    ratios: Floats  # see `Outlook.median_ratios`
-
-    @classmethod
-    def fit(cls, errors: Floats, surprises: Floats, ratios: Floats) -> "Calibration":
-        """From a run with yearly refits; axes (replicate, year, ...)."""
-        x = _predictors(errors[:, :-1], surprises[:, 1:])
-        x, y = x.reshape(-1, x.shape[-1]), errors[:, 1:].reshape(-1, errors.shape[-1])
-        coefficients = np.linalg.solve(x.T @ x + _RIDGE * len(x) * np.diag(x.var(axis=0)), x.T @ y)
-        misses = y - x @ coefficients
-        variances, axes = np.linalg.eigh(misses.T @ misses / len(misses))
-        root = (axes * np.sqrt(np.maximum(variances, 0))).T
-        return cls(coefficients, root, np.median(ratios[:, 1:], axis=(0, 1)))
-
-
-def _predictors(error: Floats, surprise: Floats) -> Floats:
-    return np.concatenate([np.ones_like(error[..., :1]), error, surprise], axis=-1)
-
-
-class Shortcut:
-    """Autocorrelated error on the true states, then the noise-free forecast."""
-
-    def __init__(
-        self, model: OperatingModel, procedure: Procedure, start: Fit, calibration: Calibration
-    ) -> None:
-        self.model, self.procedure, self.calibration = model, procedure, calibration
-        self.data, self.config = future_data(model, start.data), start.config
-        self.truth, self.real_years = TrueStates(model), len(start.states)
-        self.states = np.empty((len(model.replicates), len(self.data.years), start.states.shape[1]))
-        self.states[:, : self.real_years] = start.states
-        self.noise = model.normals("shortcut", start.states.shape[1]) @ calibration.root
-
-    def observe(self, truth: TrueStock) -> None:
-        self.truth.observe(truth)
-        if truth.step:
-            year = self.real_years - 1 + truth.step
-            states, surprise = self.truth.at(truth.step)
-            error = self.states[:, year - 1] - self.truth.at(truth.step - 1)[0]
-            expected = np.einsum(
-                "ri,ij->rj", _predictors(error, surprise), self.calibration.coefficients
-            )
-            self.states[:, year] = states + expected + self.noise[:, truth.step]
-
-    def assess(self, step: int) -> tuple[Outlook, Flags]:
-        states, pool = self.states[:, : self.real_years + step], self.model.first_recruitment_year
-        outlook = Outlook(states, self.data, self.config, self.procedure, pool)
-        outlook.ratios *= self.calibration.ratios
-        return outlook, np.zeros(len(states), bool)
-
-    def ready(self, outlook: Outlook, truth: TrueStock) -> None:
-        outlook.catch_ratio = outlook.ratios[:, 0]
+from fishrisk.mse.stock_model import StockModel, scaled
+from fishrisk.mse.stock_recruit import autocorrelated
+from fishrisk.population import projection
 
 
 @dataclass(frozen=True)
 class KnownError:
     """The control: forecasts are the advice year's truth times a lognormal error with median one
-    and exactly this `sigma`, new each year. It is what a P* buffer takes for granted."""
+    and exactly this `sigma`, whatever the assessment's age. A P* buffer takes that for granted.
+    `autocorrelation` is that of the log error from one year to the next."""
 
     sigma: float
+    autocorrelation: float = 0.0
 
     def __post_init__(self) -> None:
         limits.number("sigma", self.sigma, 0, 10)
+        limits.number("autocorrelation", self.autocorrelation, -1, 1)
 
 
 class Control:
     """The estimator for `KnownError`, and its own outlook."""
 
-    def __init__(self, model: OperatingModel, procedure: Procedure, error: KnownError) -> None:
-        self._factors = (1 + procedure.bias) * np.exp(error.sigma * model.normals("control"))
-        self._rows = slice(None)
-        self.year = int(model.years[0])
+    def __init__(
+        self, model: OperatingModel | StockModel, procedure: Procedure, error: KnownError
+    ) -> None:
+        errors = autocorrelated(model.normals("control"), error.autocorrelation)
+        self._factors = (1 + procedure.bias) * np.exp(error.sigma * errors)
+        self._rows, self._first = slice(None), int(model.years[0])
 
-    def observe(self, truth: TrueStock) -> None:
-        self._truth = truth
-        self.last_ssb, self.last_fbar = self.ssb(), truth.fbar()
+    def observe(self, truth: Any) -> None:
+        pass
 
-    def assess(self, step: int) -> tuple[Any, Flags]:
+    def assess(self, step: int, truth: Any) -> tuple[Any, Flags]:
+        self._truth, self.year = truth, self._first + step
+        self.last_ssb, self.last_fbar = truth.last_ssb * self._factor, truth.fbar()
         return self, np.zeros(len(self._factors), bool)
 
-    def ready(self, outlook: Any, truth: TrueStock) -> None:
+    def ready(self, outlook: Any, truth: Any) -> None:
         pass
+
+    @property
+    def _factor(self) -> Floats:
+        return self._factors[:, self._truth.step]
 
     def advance(self, catch: Floats | None = None) -> None:
         self.year += 1
 
     def ssb(self) -> Floats:
-        return self._truth.ssb() * self._factors[:, self._truth.step]
+        behind = self.year < self._first + self._truth.step
+        return (self._truth.last_ssb if behind else self._truth.ssb()) * self._factor
 
     def catch_at(self, level: Floats | float) -> Floats:
-        return (self._truth.catch_at(level) * self._factors[:, self._truth.step])[self._rows]
+        return (self._truth.catch_at(level) * self._factor)[self._rows]
 
     def only(self, row: int) -> "Control":
         one = copy.copy(self)
         one._rows = slice(row, row + 1)
         return one
+
+
+class StockShortcut(Control):
+    """As `Control` in the year after an assessment. Until the next, managers project those
+    numbers on, with mean recruitment and the advised catches."""
+
+    def __init__(self, model: StockModel, procedure: Procedure) -> None:
+        error = KnownError(model.assessment_sigma, model.assessment_autocorrelation)
+        super().__init__(model, procedure, error)
+        self._stock, self._max_f = model.stock, model.max_f
+
+    def assess(self, step: int, truth: Any) -> tuple[Any, Flags]:
+        self._f, self._projecting = truth.fbar(), False
+        return super().assess(step, truth)
+
+    def advance(self, catch: Floats | None = None) -> None:
+        if self._projecting:
+            assert catch is not None
+            numbers = self._state.numbers
+            self._f, _ = projection.f_for_catch(self._stock, numbers, catch, self._max_f)
+            self._state = projection.step(self._stock, self._state, self._f)
+        else:
+            self._state: projection.State = scaled(self._truth.state, self._factor)
+        self.year, self._projecting = self.year + 1, True
+
+    def ssb(self) -> Floats:
+        if not self._projecting:
+            return self.last_ssb
+        return projection.ssb_at(self._stock, self._state.numbers, self._f)
+
+    def catch_at(self, level: Floats | float) -> Floats:
+        return projection.catch_at(self._stock, self._state.numbers[self._rows], level)

@@ -1,38 +1,48 @@
 """Trying management procedures on an operating model, in chunks of replicates."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fishrisk import limits
+from fishrisk.advice.benchmarks import Benchmarks
+from fishrisk.advice.rules import ControlRule
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.errors import InputError
+from fishrisk.mse.calibrated import Calibration, Shortcut, TrueStates
 from fishrisk.mse.estimators import Estimator, Pilot, Refit, Update
 from fishrisk.mse.loop import run_loop
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.rules import HockeyStick, Status
-from fishrisk.mse.shortcut import Calibration, Control, KnownError, Shortcut, TrueStates
+from fishrisk.mse.reference import limit_f, typical_stock
+from fishrisk.mse.rules import CouncilRule, HockeyStick, Status
+from fishrisk.mse.shortcut import Control, KnownError, StockShortcut
+from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
 from fishrisk.parallel.chunks import Progress, Store, run_chunks
 
-METHOD = "closed loop 3"  # change it with any change to results, so that no old chunk is reused
+METHOD = "closed loop 4"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
-_REFIT_CHUNK, _CHEAP_CHUNK = 20, 500  # replicates; refits keep their forecast draws in cache
+_REFIT_CHUNK, _CHEAP_CHUNK = 40, 504  # replicates; refits keep their forecast draws in cache
 _CALIBRATION_REPLICATES = 40
+_NEED_DATA = ("m_ratio", "assumed_m_shift", "catchability_creep")  # they act only through a fit
+_DRIFTING = ("m_shift", "assumed_m_shift", "catchability_creep", "unreported_catch")
 
 Arrays = dict[str, np.ndarray]
+Measure = Callable[[Trajectories], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class _Job:
-    model: OperatingModel
-    starts: dict[float, Fit]  # the managers' fit to the real data, by m_factor
-    guides: tuple[Pilot | Calibration | KnownError, ...]
+    model: Any
+    starts: dict[float, Fit]  # the managers' fit to the real data, by `assumed_m`
+    guides: tuple[Pilot | Calibration | KnownError | str, ...]
     f_limit: float | None
+    measure: Measure | None
 
 
 @dataclass(frozen=True)
@@ -45,18 +55,35 @@ class _Task:
 
 def _run(job: _Job, task: _Task) -> Arrays:
     rows, procedure = slice(task.first, task.stop), task.procedure
-    model, start = job.model.take(rows), job.starts[procedure.m_factor]
-    guide = None if task.guide is None else job.guides[task.guide]
+    model, guide = job.model.take(rows), None if task.guide is None else job.guides[task.guide]
     estimator: Estimator
-    if isinstance(guide, Pilot):
-        estimator = Update(model, procedure, start, guide[rows])
-    elif isinstance(guide, Calibration):
-        estimator = Shortcut(model, procedure, start, guide)
-    elif isinstance(guide, KnownError):
+    if isinstance(guide, KnownError):
         estimator = Control(model, procedure, guide)
+    elif isinstance(model, StockModel):
+        estimator = StockShortcut(model, procedure)
+    elif isinstance(guide, Pilot):
+        estimator = Update(model, procedure, job.starts[procedure.assumed_m], guide[rows])
+    elif isinstance(guide, Calibration):
+        estimator = Shortcut(model, procedure, job.starts[procedure.assumed_m], guide)
     else:
-        estimator = Refit(model, procedure, start)
+        refit = Refit(model, procedure, job.starts[procedure.assumed_m])
+        return run_loop(model, procedure, refit, job.f_limit) | _retrospective(refit)
     return run_loop(model, procedure, estimator, job.f_limit)
+
+
+def _retrospective(refit: Refit) -> Arrays:
+    return {"rho_ssb": refit.rho[..., 0], "rho_fbar": refit.rho[..., 1]}
+
+
+def _joined(chunks: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+
+def _run_and_measure(job: _Job, task: _Task) -> Arrays:
+    assert job.measure is not None
+    firsts = range(task.first, task.stop, _CHEAP_CHUNK)
+    blocks = [_run(job, replace(task, first=n, stop=n + _CHEAP_CHUNK)) for n in firsts]
+    return dict(job.measure(Trajectories(task.procedure, job.model.years, **_joined(blocks))))
 
 
 class _WatchedRefit(Refit):
@@ -73,8 +100,8 @@ class _WatchedRefit(Refit):
 
 def _run_pilot(job: _Job, task: _Task) -> Arrays:
     model = job.model.take(slice(task.first, task.stop))
-    refit = _WatchedRefit(model, task.procedure, job.starts[task.procedure.m_factor])
-    run = run_loop(model, task.procedure, refit, None)
+    refit = _WatchedRefit(model, task.procedure, job.starts[task.procedure.assumed_m])
+    run = run_loop(model, task.procedure, refit, None) | _retrospective(refit)
     states, surprises = np.stack([refit.truth.at(s) for s in range(len(model.years) - 1)], axis=2)
     errors = refit.last_states[:, :-1] - states
     return run | {**vars(refit.pilot), "errors": errors, "surprises": surprises}
@@ -83,15 +110,15 @@ def _run_pilot(job: _Job, task: _Task) -> Arrays:
 class ClosedLoop:
     """Runs procedures on one operating model. All of them meet the same random numbers.
 
-    "update" and "shortcut" learn from a refitted pilot run, made once and kept. It applies
-    `pilot_rule`: by default a hockey stick at the stock's recent Fbar and last SSB. The nearer the
-    pilot is to the rules tried, the better. `workers`, `scheduler`, `store` and `progress` are
-    those of `run_chunks`, and do not change the results.
+    On a fit, "update" and "shortcut" learn from a refitted pilot run, made once and kept. It
+    applies `pilot_rule`: by default a hockey stick at the stock's recent Fbar and last SSB. The
+    nearer the pilot is to the rules tried, the better. `workers`, `scheduler`, `store` and
+    `progress` are those of `run_chunks`, and do not change the results.
     """
 
     def __init__(
         self,
-        model: OperatingModel,
+        model: OperatingModel | StockModel,
         *,
         pilot_rule: Callable[[Status], Any] | None = None,
         workers: int = 1,
@@ -99,46 +126,120 @@ class ClosedLoop:
         store: Store | None = None,
         progress: Progress | None = None,
     ) -> None:
-        recent = model.fit.estimates.iloc[-3:]
-        self.model = model
-        self.pilot_rule = pilot_rule or HockeyStick(recent["fbar"].mean(), recent["ssb"].iloc[-1])
+        self.model: Any = model
+        self.has_data = isinstance(model, OperatingModel)
+        if pilot_rule is None and isinstance(model, OperatingModel):
+            recent = model.fit.estimates.iloc[-3:]
+            pilot_rule = HockeyStick(recent["fbar"].mean(), recent["ssb"].iloc[-1])
+        self.pilot_rule = pilot_rule
         self._running: dict[str, Any] = dict(
             workers=workers, scheduler=scheduler, store=store, progress=progress, method=METHOD
         )
         self._starts: dict[float, Fit] = {}
         self._pilots: dict[Procedure, tuple[Pilot, Trajectories]] = {}
-        self._calibrations: dict[Procedure, Calibration] = {}
+        self._watched: dict[Procedure, Arrays] = {}
+
+    @property
+    def best_estimator(self) -> str:
+        """The most faithful one that this model allows."""
+        return "refit" if self.has_data else "shortcut"
 
     def run(
         self,
         procedures: Iterable[Procedure],
-        estimator: str | KnownError = "refit",
+        estimator: str | KnownError | None = None,
         *,
         f_limit: float | None = None,
     ) -> list[Trajectories]:
         """One result per procedure. With `f_limit`, they hold the true and forecast OFL too.
 
-        "refit" estimates every parameter at every assessment, "update" only the states, and
-        "shortcut" puts autocorrelated error on the truth.
+        "refit", the default, estimates every parameter at every assessment, and "update" only the
+        states. "shortcut" puts autocorrelated error on the truth, and is all that a stock allows.
         """
-        procedures, count = list(procedures), len(self.model.replicates)
-        if f_limit is not None:
-            limits.number("f_limit", f_limit, 0, 20, strict=True)
-        years = len(self.model.years)
+        procedures, estimator = self._checked(procedures, estimator, f_limit)
+        count, years = len(self.model.replicates), len(self.model.years)
         limits.run_size(procedures=len(procedures), replicates=count, years=years, outputs=10)
-        guides: list[Any] = [None] * len(procedures)
-        if isinstance(estimator, KnownError):
-            guides = [estimator] * len(procedures)
-        elif limits.choice("estimator", estimator, ESTIMATORS) == "update":
-            guides = [pilot for pilot, _ in self._piloted(procedures)]
-        elif estimator == "shortcut":
-            guides = self._calibrated(procedures)
-        elif f_limit is None and all(p.rule == self.pilot_rule for p in procedures):
-            return [run for _, run in self._piloted(procedures)]  # one run serves both ends
+        piloting = f_limit is None and all(p.rule == self.pilot_rule for p in procedures)
+        if estimator == "refit" and piloting:  # one run serves both ends
+            runs = [run for _, run in self._piloted(procedures)]
+            return [replace(run, procedure=p) for p, run in zip(procedures, runs, strict=True)]
+        guides = self._guides(procedures, estimator)
         found = self._in_chunks(_run, procedures, guides, count, f_limit)
         return [
             Trajectories(p, self.model.years, **a) for p, a in zip(procedures, found, strict=True)
         ]
+
+    def summarise(
+        self,
+        procedures: Iterable[Procedure],
+        measure: Measure,
+        estimator: str | KnownError | None = None,
+        *,
+        f_limit: float | None = None,
+    ) -> list[Arrays]:
+        """`measure` of each run, a mapping of numbers or arrays. But for refits, which are too
+        dear to lose, it is taken by the workers and is all that is stored."""
+        procedures, estimator = self._checked(procedures, estimator, f_limit)
+        if estimator == "refit":
+            runs = self.run(procedures, estimator, f_limit=f_limit)
+            return [{k: np.asarray(v) for k, v in measure(run).items()} for run in runs]
+        guides, count = self._guides(procedures, estimator), len(self.model.replicates)
+        return self._in_chunks(_run_and_measure, procedures, guides, count, f_limit, measure)
+
+    @cached_property
+    def _benchmarks(self) -> Benchmarks:
+        return limit_f(typical_stock(self.model))
+
+    def _checked(
+        self, given: Iterable[Procedure], estimator: str | KnownError | None, f_limit: float | None
+    ) -> tuple[list[Procedure], str | KnownError]:
+        if f_limit is not None:
+            limits.number("f_limit", f_limit, 0, 100, strict=True)
+        estimator = self.best_estimator if estimator is None else estimator
+        if not isinstance(estimator, KnownError):
+            limits.choice("estimator", estimator, ESTIMATORS)
+            if not self.has_data and estimator != "shortcut":
+                raise InputError(f'{estimator} needs data, and a stock has none: use "shortcut"')
+        procedures = []
+        for p in given:
+            if not isinstance(p, Procedure):
+                raise InputError(f"expected a list of Procedures; got {limits.shown(p)} in it")
+            if isinstance(p.rule, ControlRule):
+                p = replace(p, rule=CouncilRule(p.rule, self._benchmarks))
+            if isinstance(p.rule, CouncilRule) and p.rule.rule.previous_year:
+                p = replace(p, rule_reads="year_before")
+            self._refuse_what_cannot_be_followed(p, estimator)
+            procedures.append(p)
+        return procedures, estimator
+
+    def _refuse_what_cannot_be_followed(self, p: Procedure, estimator: str | KnownError) -> None:
+        if not self.has_data:
+            used = {
+                "m_factor": p.m_factor != 1,
+                "f_bias": p.f_bias,
+                "interim": p.interim != "advice",
+            }
+            names = [name for name in used if used[name]]
+            if names := names + [name for name in _NEED_DATA if name in p.scenario.changes]:
+                raise InputError(
+                    f"{names[0]} acts through an assessment, and a stock has no data to assess: "
+                    "state the error by bias and assessment_sigma"
+                )
+        elif estimator == "shortcut" and (
+            names := [n for n in _DRIFTING if n in p.scenario.changes]
+        ):
+            raise InputError(
+                f"{names[0]} makes the assessment's error drift, which the shortcut cannot "
+                'follow: use "update" or "refit"'
+            )
+
+    def _guides(self, procedures: list[Procedure], estimator: str | KnownError) -> list[Any]:
+        """What each procedure's estimator is made from."""
+        if estimator == "update":
+            return [pilot for pilot, _ in self._piloted(procedures)]
+        if estimator == "shortcut" and self.has_data:
+            return self._calibrated(procedures)
+        return [None if estimator == "refit" else estimator] * len(procedures)
 
     def _piloted(self, procedures: list[Procedure]) -> list[tuple[Pilot, Trajectories]]:
         pilots = [replace(procedure, rule=self.pilot_rule) for procedure in procedures]
@@ -155,12 +256,17 @@ class ClosedLoop:
         if count * (len(self.model.years) - 2) < 4 * self.model.fit.states.shape[1]:
             raise InputError("too few replicates and years to calibrate the shortcut from")
         # The assessment's own error hardly depends on what is done with it.
-        pilots = [Procedure(self.pilot_rule, m_factor=p.m_factor) for p in procedures]
-        for pilot, run in self._new_runs(pilots, self._calibrations, count):
-            self._calibrations[pilot] = Calibration.fit(
-                run["errors"], run["surprises"], run["ratios"]
-            )
-        return [self._calibrations[pilot] for pilot in pilots]
+        pilots = [
+            Procedure(self.pilot_rule, m_factor=p.assumed_m, interval=p.interval)
+            for p in procedures
+        ]
+        yearly = {pilot: replace(pilot, interval=1) for pilot in pilots}
+        self._watched |= self._new_runs([*yearly.values(), *yearly], self._watched, count)
+        found = {}
+        for pilot in yearly:
+            run, ratios = self._watched[yearly[pilot]], self._watched[pilot]["ratios"]
+            found[pilot] = Calibration.fit(run["errors"], run["surprises"], ratios, pilot.interval)
+        return [found[pilot] for pilot in pilots]
 
     def _new_runs(
         self, pilots: list[Procedure], done: Container[Procedure], count: int
@@ -175,24 +281,27 @@ class ClosedLoop:
         guides: list[Any],
         count: int,
         f_limit: float | None = None,
+        measure: Measure | None = None,
     ) -> list[Arrays]:
         if not procedures:
             return []
         distinct = {id(guide): guide for guide in guides if guide is not None}
         places = {key: place for place, key in enumerate(distinct)}
-        starts = {p.m_factor: self._start(p.m_factor) for p in procedures}
-        size = _CHEAP_CHUNK if distinct else _REFIT_CHUNK
+        starts = {p.assumed_m: self._start(p.assumed_m) for p in procedures if self.has_data}
+        size = count if measure else _CHEAP_CHUNK if distinct else _REFIT_CHUNK
         firsts = range(0, count, size)
         tasks = [
             _Task(procedure, first, min(first + size, count), places.get(id(guide)))
             for procedure, guide in zip(procedures, guides, strict=True)
             for first in firsts
         ]
-        job = _Job(self.model, starts, tuple(distinct.values()), f_limit)
+        job = _Job(self.model, starts, tuple(distinct.values()), f_limit, measure)
         chunks, joined = run_chunks(work, job, tasks, **self._running), []
+        if measure:
+            return chunks
         while chunks:  # frees each chunk as it is joined
             own, chunks = chunks[: len(firsts)], chunks[len(firsts) :]
-            joined.append({name: np.concatenate([chunk[name] for chunk in own]) for name in own[0]})
+            joined.append(_joined(own))
         return joined
 
     def _start(self, m_factor: float) -> Fit:
@@ -202,6 +311,8 @@ class ClosedLoop:
                 data = replace(fit.data, natural_mortality=fit.data.natural_mortality * m_factor)
                 fit = assess(data, fit.config)
                 if not fit.converged:
-                    raise InputError(f"the assessment does not converge with m_factor {m_factor}")
+                    raise InputError(
+                        f"the assessment does not converge at {m_factor:g} times its M"
+                    )
             self._starts[m_factor] = fit
         return self._starts[m_factor]

@@ -6,6 +6,7 @@ from fishrisk.arrays import Floats
 from fishrisk.population.recruitment import beverton_holt, hockey_stick, ricker
 
 CURVES = {"hockey_stick": hockey_stick, "beverton_holt": beverton_holt, "ricker": ricker}
+_HIGHEST_CORRELATION = 0.9  # twenty years cannot tell a higher one from a trend
 
 
 def fit_curve(
@@ -29,6 +30,25 @@ def fit_curve(
     b = candidates[best, np.arange(len(ssb))]
     log_a = log_ratios(b).mean(axis=1)
     return np.exp(log_a), b, log_ratios(b) - log_a[:, None]
+
+
+def lag_one_correlation(residuals: Floats) -> Floats:
+    """Of each replicate's residuals, raised by its small-sample bias of about (1 + 4 r) / n."""
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    r = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.maximum(
+        (centred**2).sum(axis=1), 1e-300
+    )
+    return np.clip(
+        r + (1 + 4 * r) / residuals.shape[1], -_HIGHEST_CORRELATION, _HIGHEST_CORRELATION
+    )
+
+
+def autocorrelated(draws: Floats, correlation: Floats | float) -> Floats:
+    """An AR(1) series with the variance of `draws` (replicate, year), starting at their first."""
+    series, fresh = draws.copy(), np.sqrt(1 - np.square(correlation))
+    for year in range(1, draws.shape[1]):
+        series[:, year] = correlation * series[:, year - 1] + fresh * draws[:, year]
+    return series
 
 
 def smoothed_resample(residuals: Floats, uniforms: Floats, normals: Floats) -> Floats:

@@ -17,6 +17,8 @@ class Trajectories:
     its bias; NaN if none did. `failed` marks a year whose advice was due from a fit that failed,
     so the last advice stood. `capped` marks a catch that fell short because F reached its cap.
     `ofl` and `estimated_ofl`, the true and the forecast catch at `f_limit`, need that argument.
+    Refits have `rho_ssb` and `rho_fbar`, Mohn's rho of that year's assessment without the bias
+    that is imposed on it. `catch` includes any that goes unreported.
     """
 
     procedure: Procedure
@@ -32,6 +34,8 @@ class Trajectories:
     capped: Flags
     ofl: Floats | None = None
     estimated_ofl: Floats | None = None
+    rho_ssb: Floats | None = None
+    rho_fbar: Floats | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """One row per replicate and year."""
@@ -44,6 +48,12 @@ class Trajectories:
         where = replicate, step = np.nonzero(self.failed | self.capped)
         flags = {"failed": self.failed[where], "capped": self.capped[where]}
         return pd.DataFrame({"replicate": replicate, "year": self.years[step], **flags})
+
+    def _repr_html_(self) -> str:
+        medians = {n: np.median(getattr(self, n), axis=0) for n in ("ssb", "fbar", "catch")}
+        table = pd.DataFrame(medians, pd.Index(self.years, name="year"))
+        shown = table.to_html(max_rows=10, float_format=lambda x: f"{float(f'{x:.3g}'):,.12g}")
+        return f"<p>{self!r}. Medians:</p>{shown}"
 
     def __repr__(self) -> str:
         return (

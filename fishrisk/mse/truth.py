@@ -5,6 +5,7 @@ import numpy as np
 from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.quantities import fbar, unscaled_observations
 from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.scenarios import BASE, Scenario
 from fishrisk.mse.stock_recruit import CURVES
 from fishrisk.population import dynamics
 
@@ -14,8 +15,8 @@ _FIRST_MAX_F = 5.0  # the first year's catch is a fact, so it is all but never c
 class TrueStock:
     """Call `begin_year`, then `fish`, for each simulated year. Axes are (replicate, age)."""
 
-    def __init__(self, model: OperatingModel) -> None:
-        self.model, self.draws = model, model.replicates
+    def __init__(self, model: OperatingModel, scenario: Scenario = BASE) -> None:
+        self.model, self.draws, self._scenario = model, model.replicates, scenario
         self.data, self.config = model.fit.data, model.fit.config
         self.step = -1
         self.numbers, self.f = self.draws.last_numbers, self.draws.last_f
@@ -27,9 +28,10 @@ class TrueStock:
         """Last year's survivors, this year's recruits and this year's biology."""
         self.step += 1
         draws, age = self.draws, int(self.data.ages[0])
+        self.scenario = self._scenario if self.step else BASE
         survivors = self.numbers * dynamics.survival(self.f, self.m)
         self._rows = draws.biology_year[:, self.step] - self.data.years[0]
-        self.m = self.data.natural_mortality[self._rows]
+        self.m = self.data.natural_mortality[self._rows] * self.scenario.m_shift
         self.weight = self.data.catch_weight[self._rows]
         self.selectivity = draws.selectivity[:, self.step]
         before = dynamics.age_one_year(survivors, 0.0, plus_group=self.config.plus_group)
@@ -37,6 +39,7 @@ class TrueStock:
         # Recruits of age 0 come from this year's spawners, whose F is not yet known: use the last.
         parents = self._ssb[-age] if age else self.ssb()
         expected = CURVES[self.model.curve](parents, draws.recruitment_a, draws.recruitment_b)
+        expected *= self.scenario.recruitment_shift
         before[:, 0] = self.numbers[:, 0] = expected * np.exp(draws.recruitment_error[:, self.step])
         self._fished = before if self.model.catch_before_process_error else self.numbers
 
@@ -63,11 +66,15 @@ class TrueStock:
             max_f=self.model.max_f if self.step else max(self.model.max_f, _FIRST_MAX_F),
         )
         self.f = level[:, None] * self.selectivity
-        self._ssb.append(self.ssb())
+        self.last_ssb = self.ssb()
+        self._ssb.append(self.last_ssb)
         return (np.where(capped, self.catch_at(level), wanted) if capped.any() else wanted), capped
 
     def fbar(self) -> Floats:
         return fbar(self.f, self.config)
+
+    def recruits(self) -> Floats:
+        return self.numbers[:, 0]
 
     def log_observations(self) -> Floats:
         """This year's data, with axes (replicate, column). A closed fishery's are missing."""
@@ -80,6 +87,8 @@ class TrueStock:
             )
             for fleet in self.data.fleets
         ]
-        values = np.hstack(seen)
+        creep = (1 + self.scenario.catchability_creep) ** self.step
+        reported = seen[0] / (1 + self.scenario.unreported_catch)
+        values = np.hstack([reported, *(index * creep for index in seen[1:])])
         logs = np.log(np.where(values > 0, values, np.nan))
         return logs + self.draws.log_catchability + self.draws.observation_error[:, self.step]

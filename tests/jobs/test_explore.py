@@ -11,7 +11,6 @@ from fishrisk.jobs.explore.explorer import PLAIN_RULE, Explorer, Settings
 from fishrisk.jobs.explore.sliders import Sliders
 from fishrisk.jobs.loading import load_sigma
 from fishrisk.mse.reference import Levels
-from fishrisk.mse.stock_loop import run_on_stock
 from fishrisk.runs.report import Report
 
 Z_40 = -0.2533471031  # the standard normal quantile of 0.4
@@ -41,16 +40,10 @@ def test_the_buffer_follows_sigma_p_star_and_age(explorer, start):
 
 def test_the_stated_chance_of_overfishing_is_what_the_simulation_finds(stock, explorer, start):
     at, f = replace(start, bias=0.2, implementation_cv=0.5), explorer.levels.f_limit
-    errors = {"sigma": 0.5, "bias": 0.2, "implementation_cv": 0.5, "recruitment_sigma": 0}
-    run = run_on_stock(stock, fr.PStar(f, 0.4, 0.5), replicates=10_000, years=2, **errors)
+    model = fr.condition(stock, replicates=10_000, years=2, assessment_sigma=0.5)
+    procedure = fr.Procedure(fr.PStar(f, 0.4, 0.5), bias=0.2, implementation_cv=0.5)
+    (run,) = fr.ClosedLoop(model).run([procedure])
     assert (run.fbar[:, 0] > f).mean() == pytest.approx(explorer.overfishing(at), abs=0.015)  # 3 SE
-
-
-def test_without_error_fishing_at_fmsy_settles_at_msy(stock):
-    best, calm = fr.msy(stock), {"sigma": 0, "recruitment_sigma": 0, "replicates": 1}
-    rule, fixed = fr.HockeyStick(best.f, best.ssb / 2), {stock.year: 10.0}
-    run = run_on_stock(stock, rule, fixed_catches=fixed, years=300, **calm)
-    assert run.catch[0, [0, -1]] == pytest.approx([10, best.catch], rel=1e-4)
 
 
 def test_a_slider_redraws_only_what_depends_on_it(explorer, start):

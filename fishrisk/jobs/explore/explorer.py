@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -16,18 +17,16 @@ from fishrisk.errors import InputError
 from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules.review import signed
 from fishrisk.mse.comparison import Objectives, compare
+from fishrisk.mse.conditioning import condition
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import Levels, default_periods
 from fishrisk.mse.rules import HockeyStick
 from fishrisk.mse.simulation import ClosedLoop
-from fishrisk.mse.stock_loop import run_on_stock
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.plots.closed_loop import trajectories
 from fishrisk.plots.specifications import limits_by_year
-from fishrisk.population.projection import recruitment_of
 
 PLAIN_RULE = ControlRule(name="P* rule", p_star=0.45, sigma_growth=GROWTH_RATE)
-ASSUMED_RECRUITMENT_SIGMA = 0.6  # for a file that gives none
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Explorer:
     """Limits like `specs`, and a hockey stick in a closed loop, for any `Settings`.
 
     With a `loop`, the hockey stick meets its shortcut estimator. Without, there are no data to
-    assess, and it meets errors of the chosen sigma in `run_on_stock`, which takes `simulation`.
+    assess, and it meets errors of the chosen sigma; `simulation` then goes to `condition`.
     """
 
     def __init__(
@@ -55,23 +54,20 @@ class Explorer:
         specs: Specifications,
         levels: Levels,
         loop: ClosedLoop | None = None,
-        *,
-        recruitment_sigma: float | None = None,
-        **simulation: int,
+        **simulation: Any,
     ) -> None:
         if specs.advised.empty:
             raise InputError("every year's catch is fixed, so there is nothing to explore")
         self.specs, self.stock, self.levels, self.loop = specs, specs.stock, levels, loop
-        self.simulation, self.notes = simulation, []
-        if recruitment_sigma is None:
-            recruitment_sigma = recruitment_of(self.stock).sigma
-            if math.isnan(recruitment_sigma):
-                recruitment_sigma = ASSUMED_RECRUITMENT_SIGMA
-                self.notes.append(
-                    f"The file gives no SD of log recruitment, so {recruitment_sigma:g} is "
-                    "assumed; recruitment_sigma sets it."
-                )
-        self.recruitment_sigma = recruitment_sigma
+        self.notes: tuple[str, ...] = ()
+        if loop is None:
+            simulation = {
+                "replicates": 200,
+                "years": 21,
+                "assessment_autocorrelation": 0,
+            } | simulation
+            self._model = condition(self.stock, fixed_catches=specs.fixed_catches, **simulation)
+            self.notes = self._model.notes
         self._limits, self._future = lru_cache(8)(self._specify), lru_cache(8)(self._simulate)
 
     def limits(self, at: Settings) -> Specifications:
@@ -94,18 +90,8 @@ class Explorer:
         return moved.under(replace(specs.rule.with_p_star(p_star), sigma=sigma))
 
     def _simulate(self, rule: HockeyStick, bias: float, cv: float, sigma: float) -> Trajectories:
-        if self.loop:
-            return self.loop.run([Procedure(rule, bias, implementation_cv=cv)], "shortcut")[0]
-        return run_on_stock(
-            self.stock,
-            rule,
-            sigma=sigma,
-            recruitment_sigma=self.recruitment_sigma,
-            bias=bias,
-            implementation_cv=cv,
-            fixed_catches=self.specs.fixed_catches,
-            **self.simulation,
-        )
+        loop = self.loop or ClosedLoop(replace(self._model, assessment_sigma=sigma))
+        return loop.run([Procedure(rule, bias, implementation_cv=cv)], "shortcut")[0]
 
     def overfishing(self, at: Settings) -> float:
         """The chance that aiming at the first ACL takes more than the true OFL.
