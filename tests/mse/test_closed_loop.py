@@ -14,7 +14,7 @@ from fishrisk.assessment.optimise import Estimates, minimise
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.io.checkpoints import Checkpoints
 from fishrisk.io.locations import EXAMPLES
-from fishrisk.mse import estimators
+from fishrisk.mse import estimators, simulation
 from fishrisk.mse.loop import run_loop
 from fishrisk.mse.performance import pooled_median
 from fishrisk.mse.stock_recruit import CURVES, fit_curve, smoothed_resample
@@ -185,7 +185,8 @@ def test_a_replicate_does_not_depend_on_its_company(example, estimator):
     np.testing.assert_allclose(alone.catch[0], among.catch[5], rtol=1e-9)
 
 
-def test_workers_and_resuming_change_nothing(example, tmp_path):
+def test_workers_and_resuming_change_nothing(example, tmp_path, monkeypatch):
+    monkeypatch.setattr(simulation, "_REFIT_CHUNK", 16)
     procedures, seen = [fr.Procedure(RULE)], []
     (plain,) = fr.ClosedLoop(example).run(procedures)
     (parallel,) = fr.ClosedLoop(example, workers=2, store=Checkpoints(tmp_path)).run(procedures)

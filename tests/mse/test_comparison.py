@@ -35,17 +35,18 @@ def made(below, replicates=100, catch=10.0, procedure=None):
 class Loop:
     """Catch is 100 F less Btrigger; risk is 10 F (1 + bias), and `surprise` more with refits."""
 
-    model = SimpleNamespace(years=YEARS, replicates=SimpleNamespace(biology_year=np.zeros(5000)))
+    model, best_estimator = SimpleNamespace(years=YEARS), "refit"
 
     def __init__(self, surprise=0):
         self.surprise, self.seen = surprise, []
 
-    def run(self, procedures, estimator):
+    def summarise(self, procedures, measure, estimator):
         self.seen += procedures
         for p in procedures:
             risk = 10 * p.rule.f_target * (1 + p.bias) + self.surprise * (estimator == "refit")
             catch = 100 * p.rule.f_target - p.rule.b_trigger
-            yield made({2024: range(round(10 * risk))}, 1000, catch, p)
+            run = made({2024: range(round(10 * risk))}, 1000, catch, p)
+            yield {name: np.asarray(value) for name, value in measure(run).items()}
 
 
 def test_the_three_risks_and_their_errors():
