@@ -68,9 +68,10 @@ browser-test: $(READY) ## move the sliders in headless Chromium (needs chromium 
 notebooks: $(READY) ## execute the notebooks and store them in notebooks/ (needs the real inputs)
 	$(STORE) notebook $(NOTEBOOKS)
 
-lock: $(BIN)/uv ## bring requirements.lock into step with pyproject.toml
+lock: $(BIN)/uv ## bring requirements.lock into step with pyproject.toml, and check its wheels
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
+	bash scripts/check_wheels.sh
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

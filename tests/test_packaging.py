@@ -16,7 +16,9 @@ def project(repository):
 
 
 def by_name(lines):
-    return {canonicalize_name(wanted.name): wanted.specifier for wanted in map(Requirement, lines)}
+    """Without the older releases that Intel Macs need."""
+    wanted = [Requirement(line) for line in lines if "platform_machine == 'x86_64'" not in line]
+    return {canonicalize_name(each.name): each.specifier for each in wanted}
 
 
 def test_the_conda_environment_has_the_same_dependencies(repository, project):

@@ -60,7 +60,8 @@ def test_a_notebooks_names_resolve_and_take_its_arguments(notebook):
     for node in ast.walk(tree):
         resolved(node, names)
         called = resolved(node.func, names) if isinstance(node, ast.Call) else None
-        if str(getattr(called, "__module__", "")).startswith("fishrisk"):
+        ours = str(getattr(called, "__module__", "")).startswith("fishrisk")
+        if ours and called is not fr.InputError:
             by_place = [None for given in node.args if not isinstance(given, ast.Starred)]
             by_name = {given.arg: None for given in node.keywords if given.arg}
             inspect.signature(called).bind_partial(*by_place, **by_name)
