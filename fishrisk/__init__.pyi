@@ -2,8 +2,15 @@
 
 from .advice.buffers import buffer, cv_from_sigma, sigma_from_cv
 from .advice.decision import decision_table
+from .advice.ensemble import Ensemble
+from .advice.north_pacific import (
+    north_pacific_scenarios,
+    north_pacific_tier_1,
+    north_pacific_tier_5,
+)
 from .advice.pascl import pascl
 from .advice.pascl_draws import PasclUncertainty
+from .advice.rebuilding import rebuild
 from .advice.rules import ControlRule
 from .advice.specifications import harvest_specifications
 from .assessment.configure import default_config
@@ -12,11 +19,14 @@ from .errors import InputError
 from .io.at_age import read_at_age
 from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
+from .io.ensembles import read_ensemble
 from .io.examples import example
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
+from .io.spm import read_spm
 from .io.ss3 import read_ss3, read_ss3_history
 from .mse.conditioning import condition
+from .mse.ices_points import ices_reference_points
 from .mse.performance import performance
 from .mse.procedure import Procedure
 from .mse.rules import ConstantCatch, ConstantF, HockeyStick, PStar
@@ -41,6 +51,7 @@ __all__ = [
     "ConstantCatch",
     "ConstantF",
     "ControlRule",
+    "Ensemble",
     "HockeyStick",
     "InputError",
     "PStar",
@@ -59,7 +70,11 @@ __all__ = [
     "f_at_spr",
     "harvest_specifications",
     "historical_sigma",
+    "ices_reference_points",
     "msy",
+    "north_pacific_scenarios",
+    "north_pacific_tier_1",
+    "north_pacific_tier_5",
     "overfishing_limit",
     "pascl",
     "performance",
@@ -68,10 +83,13 @@ __all__ = [
     "read_at_age",
     "read_bam",
     "read_biomass_history",
+    "read_ensemble",
     "read_lowestoft",
     "read_sam_config",
+    "read_spm",
     "read_ss3",
     "read_ss3_history",
+    "rebuild",
     "sigma_from_cv",
     "spawning_biomass",
     "unfished_ssb",
