@@ -15,21 +15,29 @@ from .advice.rules import ControlRule
 from .advice.specifications import harvest_specifications
 from .assessment.configure import default_config
 from .assessment.fit import assess
+from .assessment.forecast import forecast
+from .assessment.residuals import residuals
+from .assessment.retrospective import retrospective
 from .errors import InputError
 from .io.at_age import read_at_age
 from .io.bam import read_bam
 from .io.biomass_history import read_biomass_history
+from .io.checkpoints import Checkpoints
 from .io.ensembles import read_ensemble
 from .io.examples import example
 from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
 from .io.spm import read_spm
 from .io.ss3 import read_ss3, read_ss3_history
+from .mse.comparison import Objectives, compare
 from .mse.conditioning import condition
+from .mse.grid import best_rules, confirm, run_grid
 from .mse.ices_points import ices_reference_points
 from .mse.performance import performance
 from .mse.procedure import Procedure
-from .mse.rules import ConstantCatch, ConstantF, HockeyStick, PStar
+from .mse.rules import ConstantCatch, ConstantF, CouncilRule, HockeyStick, PStar
+from .mse.scenarios import Scenario
+from .mse.shortcut import KnownError
 from .mse.simulation import ClosedLoop
 from .plots.views import plot
 from .population import Recruitment, Stock
@@ -47,27 +55,36 @@ from .sigma.projected import projected_sigma
 __version__: str
 
 __all__ = [
+    "Checkpoints",
     "ClosedLoop",
     "ConstantCatch",
     "ConstantF",
     "ControlRule",
+    "CouncilRule",
     "Ensemble",
     "HockeyStick",
     "InputError",
+    "KnownError",
+    "Objectives",
     "PStar",
     "PasclUncertainty",
     "Procedure",
     "Recruitment",
     "Report",
+    "Scenario",
     "Stock",
     "assess",
+    "best_rules",
     "buffer",
+    "compare",
     "condition",
+    "confirm",
     "cv_from_sigma",
     "decision_table",
     "default_config",
     "example",
     "f_at_spr",
+    "forecast",
     "harvest_specifications",
     "historical_sigma",
     "ices_reference_points",
@@ -90,6 +107,9 @@ __all__ = [
     "read_ss3",
     "read_ss3_history",
     "rebuild",
+    "residuals",
+    "retrospective",
+    "run_grid",
     "sigma_from_cv",
     "spawning_biomass",
     "unfished_ssb",
