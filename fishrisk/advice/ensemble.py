@@ -9,14 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishrisk import limits
-from fishrisk.advice.benchmarks import benchmarks
 from fishrisk.advice.buffers import buffer, checked_p_star
 from fishrisk.advice.pacific import INTERIM_YEARS
-from fishrisk.advice.specifications import MAX_YEARS, Catches, catches_by_year
+from fishrisk.advice.rules import OWN_RULE
+from fishrisk.advice.specifications import (
+    MAX_YEARS,
+    Catches,
+    catches_by_year,
+    harvest_specifications,
+)
 from fishrisk.advice.summaries import html_summary
 from fishrisk.arrays import plain
 from fishrisk.errors import InputError
-from fishrisk.population.projection import project
 from fishrisk.population.stock import Stock
 
 FEW_MEMBERS = 100  # with fewer, the risk of a quantile has a standard error of 0.05 or more
@@ -31,6 +35,7 @@ class Ensemble:
     year : the first year whose catch is not fixed. Later OFLs depend on the catch chosen for it.
     ofl : each member's OFL in `year`, in tonnes, by the member's name.
     fixed_catches : the tonnes that every member takes before `year`.
+    basis : the F of the OFLs, in words.
     stocks, f_limits : each member's stock and limit F; empty if members cannot be projected.
     best_fit_ofl : that of the single best fit, NaN if there is none.
     """
@@ -39,6 +44,7 @@ class Ensemble:
     year: int
     ofl: pd.Series
     fixed_catches: Mapping[int, float] = field(default_factory=dict)
+    basis: str = "limit F, as the run's forecast sets it"
     stocks: tuple[Stock, ...] = ()
     f_limits: tuple[float, ...] = ()
     best_fit_ofl: float = np.nan
@@ -61,13 +67,14 @@ class Ensemble:
     ) -> "Ensemble":
         """Project each named stock through the `fixed_catches`, then fish at its own limit F.
 
-        The fixed catches default to the first stock's. `spr` and `f_limit` go to `benchmarks`.
+        The fixed catches default to the first stock's. The limit is that of `spr` or `f_limit`, or
+        else of the stock's own forecast, its SPR target, or Fmsy.
         """
         if not isinstance(stocks, Mapping) or len(stocks) < 2:
             raise InputError(f"{name}: an ensemble needs two or more stocks, as {{name: stock}}")
         first_name, first = next(iter(stocks.items()))
         fixed = interim_catches(first, fixed_catches)
-        ofl, f_limits, short = {}, [], []
+        ofl, f_limits, short, bases = {}, [], [], {}
         for member, stock in stocks.items():
             for what in ("year", "catch_basis", "ssb_unit"):
                 if getattr(stock, what) != getattr(first, what):
@@ -76,22 +83,29 @@ class Ensemble:
                         f"{getattr(first, what)} in {first_name} and {getattr(stock, what)} in "
                         f"{member}"
                     )
-            marks = benchmarks(stock, spr=spr, f_limit=f_limit)
-            catches = [*fixed.values(), np.nan]
-            path = project(stock, len(catches), f=marks.f, catch=catches, max_f=marks.max_f)
-            ofl[member] = path.catch[-1]
-            f_limits.append(marks.f)
-            short += [member] * bool(path.capped.any())
+            rule = OWN_RULE if stock.forecast and stock.forecast.years else {"f_fraction": 1.0}
+            specs = harvest_specifications(
+                stock, rule, years=len(fixed) + 1, fixed_catches=fixed, spr=spr, f_limit=f_limit
+            )
+            ofl[member], bases[specs.benchmarks.basis] = specs.table["ofl"].iloc[-1], None
+            f_limits.append(specs.benchmarks.f)
+            short += [member] * bool(specs.table["capped"].iloc[:-1].any())
         notes = [f"These members cannot yield the fixed catches: {', '.join(short)}."]
         return cls(
             name=name,
             year=first.year + len(fixed),
             ofl=pd.Series(ofl, name="ofl").rename_axis("member"),
             fixed_catches=fixed,
+            basis=next(iter(bases)) if len(bases) == 1 else "limit F",
             stocks=tuple(stocks.values()),
             f_limits=tuple(f_limits),
             notes=tuple(notes if short else ()),
         )
+
+    @property
+    def start(self) -> int:
+        """The first projected year."""
+        return self.year - len(self.fixed_catches)
 
     @property
     def sigma(self) -> float:

@@ -140,12 +140,8 @@ def north_pacific_scenarios(
     unfished, f_abc, f_ofl = unfished_ssb(stock), f_at_spr(stock, abc_spr), f_at_spr(stock, ofl_spr)
     floor = SEA_LION_FLOOR * unfished * limits.choice("sea_lion_prey", sea_lion_prey, (False, True))
 
-    def on_slope(numbers: Floats, f: float) -> Floats:
-        return f_on_slope(stock, numbers, f, lambda ssb: slope(ssb / (TARGET * unfished)))
-
-    def rates(numbers: Floats) -> tuple[Floats, Floats]:
-        abc = on_slope(numbers, f_abc)
-        return abc * (projection.ssb_at(stock, numbers, abc) >= floor), on_slope(numbers, f_ofl)
+    def on_slope(now: Stock, numbers: Floats, f: float) -> Floats:
+        return f_on_slope(now, numbers, f, lambda ssb: slope(ssb / (TARGET * unfished)))
 
     # Each gives F from the years since the first, the maximum F_ABC and F_OFL.
     plans: list[tuple[str, Callable[[int, Floats, Floats], Floats | float]]] = [
@@ -166,15 +162,16 @@ def north_pacific_scenarios(
     for scenario, (_, plan) in enumerate(plans, 1):
         state = projection.initial_state(stock)
         for t, year in enumerate(range(stock.year, stock.year + years)):
-            numbers, capped = state.numbers, np.zeros(1, dtype=bool)
-            abc, ofl = rates(numbers)
+            now, numbers, capped = stock.in_year(year), state.numbers, np.zeros(1, dtype=bool)
+            abc, ofl = on_slope(now, numbers, f_abc), on_slope(now, numbers, f_ofl)
+            abc = abc * (projection.ssb_at(now, numbers, abc) >= floor)
             f = plan(t, abc, ofl)
             if year in fixed and (scenario < 6 or t == 0):
-                f, capped = projection.f_for_catch(stock, numbers, fixed[year])
-            catches = (projection.catch_at(stock, numbers, rate) for rate in (f, abc, ofl))
-            values = (projection.ssb_at(stock, numbers, f), f, *catches, capped)
+                f, capped = projection.f_for_state(now, state, fixed[year])
+            catches = (projection.catch_at(now, numbers, rate) for rate in (f, abc, ofl))
+            values = (projection.ssb_at(now, numbers, f), f, *catches, capped)
             rows.append((scenario, year, *map(np.mean, values)))
-            state = projection.step(stock, state, f, factors[t])
+            state = projection.step(now, state, f, factors[t])
     columns = ["scenario", "year", "ssb", "f", "catch", "abc", "ofl", "capped"]
     names = {number: name for number, (name, _) in enumerate(plans, 1)}
     return Scenarios(

@@ -126,7 +126,7 @@ class Replicates:
         member: tuple[int, ...] = (),
     ) -> None:
         self.stock, self.uncertainty, self.count = stock, uncertainty, count
-        self.member = member
+        self.member, self.start = member, stock.year
         self.seed, self.max_f, self.year = seed, max_f, stock.year
         self.recruitment_sigma = self._recruitment_sigma()
         numbers, draw = self._starting_numbers()
@@ -156,10 +156,10 @@ class Replicates:
         return self.uncertainty.catch_ratio(self._normal("implementation"))
 
     def catch_at(self, f: Floats) -> Floats:
-        return projection.catch_at(self.stock, self.state.numbers, f)
+        return projection.catch_at(self.stock, projection.recruited(self.stock, self.state, f), f)
 
     def f_for(self, catch: Floats | float) -> tuple[Floats, np.ndarray]:
-        return projection.f_for_catch(self.stock, self.state.numbers, catch, self.max_f)
+        return projection.f_for_state(self.stock, self.state, catch, self.max_f)
 
     def ssb(self, f: Floats) -> Floats:
         return projection.ssb_at(self.stock, self.state.numbers, f)
@@ -167,9 +167,10 @@ class Replicates:
     def fish(self, f: Floats) -> None:
         self.year += 1
         self.state = projection.step(self.stock, self.state, f, self._recruit_factors())
+        self.stock = self.stock.in_year(self.year)
 
     def _normal(self, source: str, *shape: int) -> Floats:
-        generator = stream(self.seed, f"pascl {source}", self.year - self.stock.year, *self.member)
+        generator = stream(self.seed, f"pascl {source}", self.year - self.start, *self.member)
         return generator.standard_normal((self.count, *shape))
 
     def _recruit_factors(self) -> Floats:

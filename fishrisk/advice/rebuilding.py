@@ -129,7 +129,8 @@ def rebuild(
     """
     fixed = interim_catches(stock, fixed_catches)
     start, marks = stock.year + len(fixed), benchmarks(stock, spr=spr, f_limit=f_limit)
-    rates = np.unique(limits.numbers("sprs", sprs, 0, 1))
+    highest = float(reference_points.spawning_potential_ratio(stock, 0.0))  # under 1 if F is held
+    rates = np.unique(np.minimum(limits.numbers("sprs", sprs, 0, 1), highest))
     limits.whole("the number of sprs", len(rates), 1, 100)
     limits.choice("t_max_method", t_max_method, _T_MAX)
     level, about_target = _target(stock, marks, target, ssb_target)
@@ -157,7 +158,7 @@ def rebuild(
     if t_min - start == 10:
         about_t_max += f" (if a Tmin of exactly ten counts as short, it is {t_min})"
 
-    fs = [reference_points.f_at_spr(stock, rate) if rate < 1 else 0.0 for rate in rates]
+    fs = [reference_points.f_at_spr(stock, rate) if rate < highest else 0.0 for rate in rates]
     years = t_max + generation - stock.year + 1
     paths = {r: pd.DataFrame(islice(futures.at(f), years)) for r, f in zip(rates, fs, strict=True)}
     by_year = pd.concat({r: path.set_index("year") for r, path in paths.items()}, names=["spr"])

@@ -57,7 +57,8 @@ class Futures:
             drawn = f"lognormal, with the curve as their mean and a log SD of {self.sigma:.3g}"
         else:
             self.past = np.ravel(limits.numbers("recruits", recruits, 0))
-            self.stock = stock = replace(stock, recruitment=Recruitment("constant", 1.0))
+            flat = Recruitment("constant", 1.0)  # so that a year's factor is its recruitment
+            self.stock = stock = replace(stock, recruitment=flat, recruit_level=1.0)
             drawn = f"drawn between {limits.whole('recruits', len(self.past), 2)} past values"
         pool = stock.numbers[None] if numbers is None else limits.numbers("numbers", numbers, 0)
         if pool.shape[1:] != stock.numbers.shape or not 0 < len(pool) <= self.size:
@@ -66,14 +67,17 @@ class Futures:
             )
         known = "Starting numbers and biology are" if numbers is None else "Biology is"
         self.notes = [f"Recruits are {drawn}, in {self.size:,} replicates. {known} taken as known."]
+        if stock.held_f is not None:
+            self.notes.append("The F that the assessment holds, as for bycatch, never stops.")
         self.state = projection.initial_state(stock, pool[np.arange(self.size) % len(pool)])
         self.interim = []
         for year, catch in self.fixed.items():
-            f, capped = projection.f_for_catch(stock, self.state.numbers, catch, self.marks.max_f)
+            now = stock.in_year(year)
+            f, capped = projection.f_for_state(now, self.state, catch, self.marks.max_f)
             if capped.any():
                 self.notes.append(f"{capped.mean():.0%} of them cannot yield the catch of {year}.")
             self.interim.append(self._year(year, self.state, f, False)[0])
-            self.state = projection.step(stock, self.state, f, self._factors(year))
+            self.state = projection.step(now, self.state, f, self._factors(year))
 
     def at(self, f: float) -> Iterator[_Year]:
         """Every year from the stock's first, without end."""
@@ -82,7 +86,7 @@ class Futures:
         for year in count(self.stock.year + len(self.fixed)):
             row, rebuilt = self._year(year, state, f, rebuilt & self.stays_rebuilt)
             yield row
-            state = projection.step(self.stock, state, f, self._factors(year))
+            state = projection.step(self.stock.in_year(year), state, f, self._factors(year))
 
     def even_chance(self, f: float) -> int:
         for row in islice(self.at(f), len(self.fixed), len(self.fixed) + MAX_YEARS):
@@ -94,9 +98,10 @@ class Futures:
         )
 
     def _year(self, year: int, state: projection.State, f: Any, before: Any) -> tuple[_Year, Any]:
-        ssb = projection.ssb_at(self.stock, state.numbers, f)
-        catch, rebuilt = projection.catch_at(self.stock, state.numbers, f), ssb >= self.target
-        rebuilt |= before
+        now = self.stock.in_year(year)
+        ssb = projection.ssb_at(now, state.numbers, f)
+        catch = projection.catch_at(now, projection.recruited(now, state, f), f)
+        rebuilt = (ssb >= self.target) | before
         return _Year(year, rebuilt.mean(), np.median(ssb), np.median(catch)), rebuilt
 
     def _factors(self, year: int) -> Floats:

@@ -1,10 +1,8 @@
 """Low and high states of nature, made by scaling a stock."""
 
 import math
-from dataclasses import replace
 
 from fishrisk.limits import choice, number
-from fishrisk.population.projection import recruitment_of
 from fishrisk.population.stock import Stock
 
 # The low and high states each stand for a quarter of outcomes, so sit 12.5% from either end.
@@ -29,13 +27,6 @@ def scaled_state(stock: Stock, state: str, sigma: float, *, scale_r0: float = SC
     The unfished stock is scaled by that fraction to the power `scale_r0`. With 1 (or True) the
     state starts at the base model's depletion; with 0 (or False) only its depletion differs.
     """
-    factor, curve = state_fraction(state, sigma), recruitment_of(stock)
+    factor = state_fraction(state, sigma)
     power = scale_r0 if isinstance(scale_r0, bool) else number("scale_r0", scale_r0, 0, 1)
-    sizes = {name: getattr(curve, name) * factor**power for name in ("r0", "ssb0", "breakpoint")}
-    curve = replace(curve, **sizes)
-    return replace(
-        stock,
-        numbers=stock.numbers * factor,
-        past_ssb=tuple(ssb * factor for ssb in stock.past_ssb),
-        recruitment=curve,
-    )
+    return stock.scaled(numbers=factor, unfished=factor**power)
