@@ -55,6 +55,8 @@ def why_not(provenance: dict, results: bool = False) -> str:
         return "the run was not at full size (-p full true)"
     if provenance["changed_parameters"] != needed:
         return f"the run changed {', '.join(provenance['changed_parameters'])}"
+    if provenance.get("figure_options"):
+        return "the run asked for figures of another size or kind"
     if provenance.get("missing_inputs"):
         return f"an input was missing ({provenance['missing_inputs'][0]})"
     return ""

@@ -15,6 +15,13 @@ RECOMPUTED, ARITHMETIC, STORED, UNSTATED = BASES = (
     "stored",
     "unstated",
 )
+_EVIDENCE = {
+    RECOMPUTED: "Recomputed from the inputs in this run",
+    ARITHMETIC: "By arithmetic on printed values",
+    STORED: "Read from stored results",
+    UNSTATED: "With no basis stated",
+}
+_OTHERS = ((DIFFERS, "different"), (NOT_CHECKED, "not checked"))
 
 
 class CheckFailed(Exception):
@@ -66,6 +73,18 @@ def tally_by_basis(checks: Collection[Check]) -> dict[str, dict[str, int]]:
     """The count of each verdict, for each basis that has a row."""
     groups = {basis: [check for check in checks if check.basis == basis] for basis in BASES}
     return {basis: tally(rows) for basis, rows in groups.items() if rows}
+
+
+def sentences(checks: Collection[Check], missing_inputs: Collection[str]) -> list[str]:
+    """What reproduced, strongest evidence first, and which inputs could not be had."""
+    said = []
+    for basis, count in tally_by_basis(checks).items():
+        others = [f"{count[verdict]} {words}" for verdict, words in _OTHERS if count[verdict]]
+        counts = [f"{count[REPRODUCED]} of {sum(count.values())} reproduced", *others]
+        said.append(f"{_EVIDENCE[basis]}: {', '.join(counts)}.")
+    if said and missing_inputs:
+        said.append(f"Inputs that could not be had: {', '.join(missing_inputs)}.")
+    return [" ".join(["Against the published numbers.", *said])] if said else []
 
 
 def require(checks: Iterable[Check]) -> None:

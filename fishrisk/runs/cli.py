@@ -1,23 +1,18 @@
-"""The `fishrisk` command. Each subcommand imports what it needs, so that the others start fast."""
+"""The `fishrisk` command. It loads no numerical library: the notebooks run elsewhere."""
 
 import argparse
 import os
 import re
 import sys
-import textwrap
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from fishrisk import __version__
 from fishrisk.errors import InputError
 from fishrisk.io import atomic, locations, registry
-from fishrisk.runs import catalogue
-
-if TYPE_CHECKING:
-    from fishrisk.runs.runner import Run
-
-_SIMULATED = "simulated example inputs"
+from fishrisk.runs import catalogue, figures, parameters, summary
+from fishrisk.runs.runner import Run, run_all
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -25,8 +20,6 @@ def main(argv: list[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console cannot print every stock's name
         sys.stdout.reconfigure(errors="replace")
     warnings.formatwarning = lambda message, *_, **__: f"fishrisk: warning: {message}\n"
-    # If it can, jsonschema loads this grammar of web addresses: three seconds, and of no use here.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         return arguments.command(arguments)
     except BrokenPipeError:
@@ -54,16 +47,37 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.set_defaults(command=_reproduce)
 
     run = commands.add_parser("run", help="run one notebook, with your parameters")
-    run.add_argument("notebook", metavar="NOTEBOOK", help="a bundled name, or an .ipynb file")
-    run.add_argument(
-        "-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter"
-    )
-    run.add_argument(
-        "-f", action="append", default=[], metavar="PARAMS.yaml", help="a file of them"
-    )
-    run.add_argument("--out", metavar="DIR", help="the run's folder (default: build/<notebook>)")
-    run._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for an option
     run.set_defaults(command=_run)
+
+    sweep = commands.add_parser("sweep", help="run a notebook over a grid, or a list of stocks")
+    sweep.add_argument(
+        "-g", nargs=2, action="append", default=[], metavar=("NAME", "LIST"), help='as "[a, b, c]"'
+    )
+    sweep.add_argument("--each", metavar="RUNS.yaml", help="a list of runs, each with its values")
+    sweep.add_argument(
+        "--workers", type=int, metavar="N", help="runs at once (default: the cores, up to 4)"
+    )
+    sweep.set_defaults(command=_sweep)
+
+    for command, folder in ((run, "build/<notebook>"), (sweep, "build/<notebook>-sweep")):
+        add = command.add_argument
+        add("notebook", metavar="NOTEBOOK", help="a bundled name, or an .ipynb file")
+        add(
+            "-p",
+            nargs=2,
+            action="append",
+            default=[],
+            metavar=("NAME", "VALUE"),
+            help="a parameter",
+        )
+        add("-f", action="append", default=[], metavar="PARAMS.yaml", help="a file of them")
+        add("--out", metavar="DIR", help=f"where to write (default: {folder})")
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
+    for command in (reproduce, run, sweep):
+        add = command.add_argument
+        add("--svg", action="store_true", help="also keep the figures as SVG")
+        add("--figure-width", metavar="WIDTH", help="of every figure, such as 170mm or 6.5in")
+        add("--dpi", type=float, help="dots per inch of the PNG figures (default: 200)")
 
     listing = commands.add_parser("list", help="show the notebooks and their parameters")
     listing.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="default: all of them")
@@ -84,82 +98,49 @@ def _reproduce(arguments: argparse.Namespace) -> int:
         if name not in papers:
             raise InputError(f"{name}: no such paper; expected one of {', '.join(papers)}")
 
-    from fishrisk.runs.runner import Run, run_all
-
-    out = Path(arguments.out).expanduser()
-    runs = [Run(papers[name], out / name) for name in dict.fromkeys(arguments.papers or papers)]
+    out, options = Path(arguments.out).expanduser(), _figure_options(arguments)
+    names = dict.fromkeys(arguments.papers or papers)
+    runs = [Run(papers[name], out / name, figures=options) for name in names]
     run_all(runs[::-1])  # the later papers take longest, so starting with them ends soonest
-    status = _report_errors(runs)
-    _print_summary(runs)
+    status = summary.print_errors(runs)
+    summary.print_checks(runs)
     return status
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from fishrisk.runs.parameters import resolve
+    run = _ordered(arguments, "build/{}")
+    run_all([run])
+    if not run.error:
+        summary.print_answer(run)
+    return summary.print_errors([run])
 
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    from fishrisk.runs import sweep
+
+    base = _ordered(arguments, "build/{}-sweep")
+    grid = [(name, parameters.grid(base.notebook, name, text)) for name, text in arguments.g]
+    listed = parameters.cases(base.notebook, arguments.each) if arguments.each else [{}]
+    cases = sweep.combinations(listed, grid, fixed=[name for name, _ in arguments.p])
+    runs = sweep.run(base, cases, arguments.workers)
+    status = summary.print_errors(runs)
+    summary.print_sweep(runs, base.folder)
+    return status
+
+
+def _ordered(arguments: argparse.Namespace, default_folder: str) -> Run:
     notebook = catalogue.find(arguments.notebook)
-    values = resolve(notebook, arguments.p, arguments.f)
+    values = parameters.resolve(notebook, arguments.p, arguments.f)
     chosen = arguments.out or values.get("out_dir")
     if chosen and "out_dir" in notebook.parameters:
         values["out_dir"] = chosen
-
-    from fishrisk.runs.runner import Run, run_all
-
-    run = Run(notebook, Path(chosen or Path("build", notebook.name)).expanduser(), values)
-    run_all([run])
-    if run.error:
-        return _report_errors([run])
-    cautions = [f"Note: {words}" for words in run.provenance.get("warnings", [])]
-    for paragraph in [*run.provenance.get("answer", []), *cautions]:
-        print("\n" + textwrap.fill(paragraph, 100))
-    if any(run.provenance.get("checks", {}).values()):
-        _print_summary([run])
-    else:
-        if run.provenance.get("simulated"):
-            print(f"\nThis run used {_SIMULATED}.")
-        print(f"\nReport: {run.folder / 'report.html'}")
-    return 0
+    folder = Path(chosen or default_folder.format(notebook.name)).expanduser()
+    return Run(notebook, folder, values, figures=_figure_options(arguments))
 
 
-def _report_errors(runs: "list[Run]") -> int:
-    for run in runs:
-        if run.error:
-            print(f"fishrisk: {run.notebook.name}: {run.error}", file=sys.stderr)
-    return int(any(run.error for run in runs))
-
-
-def _print_summary(runs: "list[Run]") -> None:
-    """How many published numbers each paper reproduced, on what inputs, and where its report is."""
-    verdicts = ["reproduced", "differs", "not checked"]
-    rows = [["paper", *verdicts, "inputs", "report"]]
-    for run in runs:
-        counts = [str(run.provenance.get("checks", {}).get(verdict, "-")) for verdict in verdicts]
-        report = "FAILED" if run.error else str(run.folder / "report.html")
-        rows.append([run.notebook.name, *counts, _inputs_used(run), report])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    print()
-    for row in rows:
-        cells = zip(row, "<>>><<", widths, strict=True)
-        print("  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
-    for run in runs:
-        missing = run.provenance.get("missing_inputs", [])
-        if run.provenance.get("simulated") and missing:
-            print(
-                f"\nNumbers that need the authors' inputs were not checked. One reason:"
-                f"\n{missing[0]}"
-                "\n`fishrisk data` downloads the inputs."
-            )
-            break
-
-
-def _inputs_used(run: "Run") -> str:
-    if "inputs" not in run.provenance:
-        return "-"
-    if run.provenance["simulated"]:
-        return _SIMULATED
-    stand_ins = sum(file["kind"] == "stand-in" for file in run.provenance["inputs"])
-    counts = {"stand-in": stand_ins, "missing": len(run.provenance["missing_inputs"])}
-    return ", ".join(["real", *(f"{count} {what}" for what, count in counts.items() if count)])
+def _figure_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = figures.Options(arguments.svg, arguments.figure_width, arguments.dpi)
+    return {name: value for name, value in vars(options).items() if value}
 
 
 def _list(arguments: argparse.Namespace) -> int:

@@ -54,17 +54,60 @@ def resolve(
     notebook: Notebook, pairs: Iterable[tuple[str, str]] = (), files: Iterable[str] = ()
 ) -> dict[str, Any]:
     """The values given in parameter `files`, overridden by `-p` `pairs` of name and text."""
-    values = {}
+    values: dict[str, Any] = {}
     for file in files:
-        for name, node in _read(file).items():
-            values[name] = _convert(name, node, _types(_known(notebook, name, node.place)))
+        values |= _values(notebook, _read(file))
     for name, text in pairs:
-        place = f"-p {name}"
-        types = _types(_known(notebook, name, place))
-        structured = text.lstrip()[:1] in ("[", "{") and (not types or {"list", "dict"} & {*types})
-        node = _parse(text, place, lines=False) if structured else _Node(text, place)
-        values[name] = _convert(name, node, types)
+        values[name] = given(notebook, name, text)
     return values
+
+
+def given(notebook: Notebook, name: str, value: Any) -> Any:
+    """The value of a `-p`, from its text or from what papermill has made of it."""
+    place = f"-p {name}"
+    types = _types(_known(notebook, name, place))
+    opens = isinstance(value, str) and value.lstrip()[:1] in ("[", "{")
+    structured = opens and (not types or {"list", "dict"} & {*types})
+    node = _parse(value, place, lines=False) if structured else _as_node(value, place)
+    return _convert(name, node, types)
+
+
+def _as_node(value: Any, place: str) -> _Node:
+    if isinstance(value, dict):
+        return _Node({str(key): _as_node(item, place) for key, item in value.items()}, place)
+    if isinstance(value, list | tuple):
+        return _Node([_as_node(item, place) for item in value], place)
+    return _Node("null" if value is None else str(value), place)
+
+
+def grid(notebook: Notebook, name: str, text: str) -> list[Any]:
+    """The values of a `-g`: a list, each of whose items is a value of the parameter."""
+    place = f"-g {name}"
+    types = _types(_known(notebook, name, place))
+    items = _parse(text, place, lines=False).value if text.lstrip()[:1] == "[" else None
+    if not (items and isinstance(items, list)):
+        raise InputError(f'{place}: expected a list of values such as "[a, b]"; got {shown(text)}')
+    return [_convert(name, item, types) for item in items]
+
+
+def cases(notebook: Notebook, path: str) -> list[dict[str, Any]]:
+    """The runs that a file lists, each with values of its own."""
+    top = _read(path)
+    listed = top.value if isinstance(top.value, list) else []
+    if not listed or not all(isinstance(case.value, dict) for case in listed):
+        raise InputError(f"{top.place}: expected a line such as `- {{name: value}}` for each run")
+    return [_values(notebook, case) for case in listed]
+
+
+def _values(notebook: Notebook, mapping: _Node) -> dict[str, Any]:
+    if not isinstance(mapping.value, dict) and mapping.value != "":
+        raise InputError(
+            f"{mapping.place}: expected lines of `name: value`, with a space after the :"
+        )
+    return {
+        name: _convert(name, node, _types(_known(notebook, name, node.place)))
+        for name, node in (mapping.value or {}).items()
+    }
 
 
 def _known(notebook: Notebook, name: str, place: str) -> Parameter:
@@ -77,14 +120,9 @@ def _known(notebook: Notebook, name: str, place: str) -> Parameter:
     )
 
 
-def _read(path: str) -> dict[str, _Node]:
+def _read(path: str) -> _Node:
     text = decode(read_bytes(path, limit=MAX_BYTES), path, warn=True)
-    top = _parse(text.replace(":\xa0", ": "), path)  # text pasted from a web page has these
-    if top.value == "":
-        return {}
-    if not isinstance(top.value, dict):
-        raise InputError(f"{top.place}: expected lines of `name: value`, with a space after the :")
-    return top.value
+    return _parse(text.replace(":\xa0", ": "), path)  # text pasted from a web page has these
 
 
 def _parse(text: str, source: str, lines: bool = True) -> _Node:

@@ -7,9 +7,9 @@ from typing import Any
 
 import mistune
 from latex2mathml.converter import convert as mathml
-from nbformat import NotebookNode
 
 from fishrisk.runs.catalogue import Notebook
+from fishrisk.runs.cautions import is_said
 
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -30,6 +30,8 @@ math[display=block] { margin: 1rem 0; padding: 0.2rem 0; }
 mover:has(> .bar) { border-top: 1px solid; padding-top: 0.1em; }
 .answer { background: #eef6fb; }
 .notice, .simulated { background: #fdf6e6; }
+summary { cursor: pointer; color: #0072B2; }
+.answers td { font-size: 0.92rem; } .answers p { margin: 0 0 0.4rem; }
 footer { font-size: 0.85rem; color: #444; }
 footer td:nth-child(2) { overflow-wrap: anywhere; min-width: 9rem; }
 @media print { body { font-size: 10.5pt; margin: 0; } img, tr { break-inside: avoid; } }
@@ -49,29 +51,31 @@ class _Renderer(mistune.HTMLRenderer):
         return super().link(text, url, title) if re.match(r"\w+:|#", url) else text
 
 
-def page(executed: NotebookNode, notebook: Notebook, provenance: Mapping[str, Any]) -> str:
+def page(executed: Mapping[str, Any], notebook: Notebook, provenance: Mapping[str, Any]) -> str:
     """The report. Under the title come any notice of simulated inputs, and the answer."""
     opening: dict[str, list[str]] = {"simulated": [], "answer": []}
-    title, body = notebook.title, []
-    for cell in executed.cells:
-        if cell.cell_type == "markdown" and "notebook-only" not in cell.metadata.get("tags", []):
-            body.append(_markdown(cell.source))
+    body, warned = [], [*provenance.get("answer", []), *provenance.get("warnings", [])]
+    for cell in executed["cells"]:
+        tags = cell["metadata"].get("tags", [])
+        if cell["cell_type"] == "markdown" and "notebook-only" not in tags:
+            body.append(_markdown("".join(cell["source"])))
         for output in cell.get("outputs", []):
             role = output.get("metadata", {}).get("fishrisk")
-            opening.get(role, body).append(_output(output))
+            opening.get(role, body).append(_output(output, warned))
     head, end_of_title, rest = _EMPTY_SECTION.sub("", "\n".join(body)).partition("</h1>")
     if not end_of_title:
-        head, rest = f"<h1>{escape(title)}", head
+        head, rest = f"<h1>{escape(notebook.title)}", head
+    parts = [f"{head}</h1>", *opening["simulated"], *opening["answer"], rest]
+    return document(notebook.title, [*parts, footer(notebook, provenance)])
+
+
+def document(title: str, parts: list[str]) -> str:
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            f"{head}</h1>",
-            *opening["simulated"],
-            *opening["answer"],
-            rest,
-            _footer(notebook, provenance),
+            *parts,
             "</body>\n</html>\n",
         ]
     )
@@ -101,17 +105,23 @@ def _formula(latex: str, block: bool) -> str:
     return re.sub(r"<mo[^>]*>&#x02015;</mo></mover>", '<mspace class="bar"/></mover>', markup)
 
 
-def _output(output: NotebookNode) -> str:
+def _output(output: Mapping[str, Any], warned: list[str]) -> str:
+    def once(warning: re.Match[str]) -> str:
+        if is_said(warning[1], warned):
+            return ""
+        warned.append(warning[1])
+        return f"Warning: {warning[1]}\n"
+
     data = output.get("data", {})
-    if output.output_type == "stream":
-        text = _WARNING.sub(r"Warning: \1\n", output.text)
-        if output.name == "stderr":
-            return f'<p class="notice" style="white-space:pre-wrap">{escape(text)}</p>'
-        return f"<pre>{escape(text)}</pre>"
+    if output["output_type"] == "stream":
+        text = escape(_WARNING.sub(once, output["text"]))
+        if text and output["name"] == "stderr":
+            return f'<p class="notice" style="white-space:pre-wrap">{text}</p>'
+        return text and f"<pre>{text}</pre>"
     if _WIDGET in data:
         return "<p><em>The controls here work only in Jupyter.</em></p>"
     if "image/png" in data:
-        width = output.metadata.get("image/png", {}).get("width")
+        width = output["metadata"].get("image/png", {}).get("width")
         size = f' width="{int(width)}"' if width else ""
         source = f"data:image/png;base64,{data['image/png'].strip()}"
         return f'<img alt="{escape(data.get("text/plain", ""))}"{size} src="{source}">'
@@ -122,7 +132,7 @@ def _output(output: NotebookNode) -> str:
     return f"<pre>{escape(data['text/plain'])}</pre>" if data.get("text/plain") else ""
 
 
-def _footer(notebook: Notebook, provenance: Mapping[str, Any]) -> str:
+def footer(notebook: Notebook, provenance: Mapping[str, Any]) -> str:
     """With the code hidden, this is where a reader finds the parameters."""
     parts = []
     if provenance["parameters"]:

@@ -104,7 +104,10 @@ def test_reproduce_runs_only_the_papers_and_ends_with_the_table(tmp_path, monkey
     code = """
 from fishrisk.runs.report import Report
 report = Report("paper", out_dir)
-report.check("kept", 1, {computed}, 0.1)
+report.check("kept", 1, {computed}, 0.1, basis="recomputed")
+report.check("printed", 1, 1, 0.1, basis="arithmetic")
+report.optional_input("history/upstream/OriginalRalstonData.txt")
+report.answer("Sigma is 1.")
 report.check("from inputs", 1, None, 0.1, "not public")
 report.finish()
 """
@@ -113,13 +116,19 @@ report.finish()
             tmp_path / f"nb/{name}.ipynb", 'out_dir = ""', code.format(computed=computed)
         )
     monkeypatch.setattr(locations, "NOTEBOOKS", tmp_path / "nb")
+    monkeypatch.delenv("FISHRISK_DATA", raising=False)
     assert cli.main(["reproduce", "--out", "out"]) == 1
     printed = capsys.readouterr()
     assert "kept: published 1, computed 2" in printed.err
-    assert [line.split() for line in printed.out.splitlines()[-2:]] == [
-        ["old_2010", "1", "0", "1", "real", "out/old_2010/report.html"],
-        ["new_2020", "0", "1", "1", "real", "FAILED"],
+    assert [" ".join(line.split()) for line in printed.out.splitlines()[-3:]] == [
+        "paper recomputed arithmetic stored unstated inputs report",
+        "old_2010 1/0/0 1/0/0 - 0/0/1 real, 1 missing out/old_2010/report.html",
+        "new_2020 0/1/0 1/0/0 - 0/0/1 real, 1 missing FAILED",
     ]
+    assert "old_2010 lacked these inputs: history/upstream/OriginalRalstonData.txt" in printed.out
+    page = (tmp_path / "out/old_2010/report.html").read_text()
+    opening = page.partition("</h1>")[2].partition("</div>")[0]
+    assert re.search(r"Sigma is 1.*Recomputed[^.]*1 of 1.*arithmetic.*OriginalRalston", opening)
     assert (tmp_path / "out/new_2020/failed-run/checks.csv").exists()
 
 
@@ -203,3 +212,33 @@ def test_a_stored_notebook_does_not_depend_on_random_ids_or_timings(tmp_path, st
         texts.add(store.quiet(notebook))
     assert len(texts) == 1
     assert store.quiet(nbformat.reads(min(texts), 4)) == min(texts)
+
+
+def test_cells_run_as_in_jupyter(tmp_path):
+    (tmp_path / "beside.py").write_text("WORD = 'near'")
+    cells = [
+        "import beside\nprint(beside.WORD)\n6 * 7",
+        "import matplotlib.pyplot as plt\nplt.plot([1, 2]);",
+        "!echo from a shell",
+        "import asyncio\nawait asyncio.sleep(0)\nkept = open('kept.txt', 'w')\nkept.write('all');",
+    ]
+    write_notebook(tmp_path / "job.ipynb", "n = 1", *cells)
+    assert cli.main(["run", "job.ipynb", "-p", "n", "2"]) == 0
+    executed = nbformat.read(tmp_path / "build/job/job.ipynb", 4)
+    nbformat.validate(executed)
+    (printed, result), (figure,), (echoed,), _ = (cell.outputs for cell in executed.cells[3:])
+    assert (printed.text, result.data["text/plain"]) == ("near\n", "42")
+    assert "image/png" in figure.data and echoed.text.strip() == "from a shell"
+    assert (tmp_path / "kept.txt").read_text() == "all"
+
+
+def test_seaborn_still_reaches_the_libraries_that_were_put_off(tmp_path):
+    code = """
+import fishrisk, sys, seaborn
+assert "scipy.stats" not in sys.modules
+x, y = seaborn.kdeplot([-1.0, 1.0], bw_method=2**-0.5, gridsize=3).lines[0].get_data()
+assert abs(y[1] - 0.24197) < 1e-5  # the standard normal density at 1
+seaborn.clustermap([[1, 2], [3, 5]]);
+"""
+    write_notebook(tmp_path / "job.ipynb", "n = 1", code)
+    assert cli.main(["run", "job.ipynb"]) == 0

@@ -15,7 +15,7 @@ from tiny_notebooks import write_notebook
 from fishrisk import InputError
 from fishrisk.io import atomic, locations
 from fishrisk.plots import style
-from fishrisk.runs import display, run_folder
+from fishrisk.runs import display, run_folder, tables
 from fishrisk.runs.checks import Check, CheckFailed
 from fishrisk.runs.report import Report
 
@@ -145,7 +145,13 @@ def test_a_new_run_removes_the_old_runs_files_and_no_others(report, tmp_path):
     again = Report("trial", report.out_dir)
     again.table("new", pd.DataFrame({"a": [2]}))
     again.finish()
-    assert set(files_in(again.out_dir)) == {"provenance.json", "tables/mine.csv", "tables/new.csv"}
+    assert set(files_in(again.out_dir)) == {
+        "provenance.json",
+        "tables/mine.csv",
+        "tables/new.csv",
+        "tables.xlsx",
+        "latex/new.tex",
+    }
     assert (tmp_path / "outside.txt").exists()
 
 
@@ -156,7 +162,7 @@ def test_text_never_decides_a_path(report, name):
 
 
 def read_back(frame):
-    return list(csv.reader(io.StringIO(run_folder.csv_bytes(frame).decode(), newline="")))
+    return list(csv.reader(io.StringIO(tables.csv_bytes(frame).decode(), newline="")))
 
 
 def test_formulas_stay_text_and_negative_numbers_stay_numbers():
@@ -179,11 +185,11 @@ def test_any_text_keeps_to_its_cell(cells):
 
 def test_labels_in_an_index_are_never_lost():
     frame = pd.DataFrame({"ssb": [5.0, 6.0]}, index=pd.Index([2020, 2021], name="year"))
-    assert run_folder.flat(frame).to_dict("list") == {"year": [2020, 2021], "ssb": [5, 6]}
-    assert 2021 in run_folder.flat(frame.rename_axis(None)).to_numpy()
-    assert "ssb" in run_folder.flat(frame.mean()).to_numpy()
+    assert tables.flat(frame).to_dict("list") == {"year": [2020, 2021], "ssb": [5, 6]}
+    assert 2021 in tables.flat(frame.rename_axis(None)).to_numpy()
+    assert "ssb" in tables.flat(frame.mean()).to_numpy()
     clash = frame.assign(year=[1, 2])
-    assert run_folder.flat(clash).to_numpy().tolist() == [[2020, 5, 1], [2021, 6, 2]]
+    assert tables.flat(clash).to_numpy().tolist() == [[2020, 5, 1], [2021, 6, 2]]
 
 
 def test_tables_show_rounded_and_are_kept_exact(report, shown):
