@@ -1,7 +1,7 @@
 """Show sentences, tables and figures in a notebook. Whatever text they hold stays text."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
@@ -53,6 +53,11 @@ def table_html(shown: Table) -> str:
     )
 
 
-def picture(png: bytes, width: int, description: str) -> None:
-    content = {"image/png": base64.b64encode(png).decode(), "text/plain": description}
+def picture(png: Callable[[], bytes], width: int, description: str, later: bool) -> None:
+    """With `later`, which only our own shell allows, `png` is called when the notebook is saved."""
+
+    def encoded() -> str:
+        return base64.b64encode(png()).decode()
+
+    content = {"image/png": encoded if later else encoded(), "text/plain": description}
     display(content, raw=True, metadata={"image/png": {"width": width}})

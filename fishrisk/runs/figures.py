@@ -4,12 +4,13 @@ import contextlib
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fishrisk.errors import InputError
 from fishrisk.limits import shown
+from fishrisk.runs import aside
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +36,10 @@ class Options:
             )
 
     @property
+    def kinds(self) -> list[str]:
+        return ["png", "pdf", "svg"] if self.svg else ["png", "pdf"]
+
+    @property
     def inches(self) -> float:
         given = re.fullmatch(r"(\d+\.?\d*) ?(mm|cm|in)", str(self.figure_width))
         return float(given[1]) / _PER_INCH[given[2]] if given else 0.0
@@ -44,26 +49,34 @@ class Options:
 class Drawn:
     files: dict[str, bytes]  # by suffix
     screen: bytes
-    screen_width: int
-    is_cramped: bool
+    cautions: list[str]
 
 
-def draw(fig: "Figure", options: Options, stamps: Iterable[str]) -> Drawn:
+def draw(
+    fig: "Figure", options: Options, stamps: list[str], spare_core: bool
+) -> tuple[Callable[[], Drawn], int]:
+    """A function that gives the drawing once it is ready, and the figure's width on a screen."""
     from fishrisk.plots import style  # matplotlib is slow to load, and the command line needs none
 
-    cramped = bool(options.inches) and not style.themed(_resize)(fig, options.inches)
-    for words in stamps:
-        style.stamp(fig, words)
-    screen = style.render(fig, "png")
-    fig.set_layout_engine("none")  # the other files keep the layout just found, which saves a pass
-    files = {"png": style.render(fig, "png", options.dpi) if options.dpi else screen}
+    def work() -> Drawn:
+        with warnings.catch_warnings(record=True) as caught:  # such as a letter that the font lacks
+            for words in stamps:
+                style.stamp(fig, words)
+            screen = style.render(fig, "png")
+            fig.set_layout_engine("none")  # the rest keep the layout just found, which saves a pass
+            files = {kind: style.render(fig, kind) for kind in options.kinds[1:]}
+            files["png"] = style.render(fig, "png", options.dpi) if options.dpi else screen
+        said = [str(warning.message) for warning in caught if warning.category is UserWarning]
+        return Drawn(
+            files, screen, [f"It is too crowded for {options.figure_width}."] * crowded + said
+        )
+
+    crowded = bool(options.inches) and not style.themed(_resize)(fig, options.inches)
     with _lean_fonts():
-        files["pdf"] = style.render(fig, "pdf")
-    if options.svg:
-        files["svg"] = style.render(fig, "svg")
+        drawn = aside.start(work, spare_core)
     if fig.canvas.manager is not None:  # pyplot would show it a second time
         sys.modules["matplotlib.pyplot"].close(fig)
-    return Drawn(files, screen, style.screen_width(fig), cramped)
+    return drawn, style.screen_width(fig)
 
 
 def _resize(fig: "Figure", inches: float) -> bool:
@@ -86,12 +99,18 @@ def _lean_fonts() -> Iterator[None]:
 
     Cutting them down takes half the time of the whole file, and matplotlib has no setting for it.
     """
-    from fontTools.subset import Options as Subsetting
+    from fontTools import subset
 
-    dropped = getattr(Subsetting, "_drop_tables_default", [])
-    usual = list(dropped)
-    dropped += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    usual = subset.load_font
+
+    def load_lean(*args: Any, **options: Any) -> Any:
+        font = usual(*args, **options)
+        for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"} & {*font.keys()}:
+            del font[table]
+        return font
+
+    subset.load_font = load_lean
     try:
         yield
     finally:
-        dropped[:] = usual
+        subset.load_font = usual

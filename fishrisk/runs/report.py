@@ -6,7 +6,7 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from types import EllipsisType
@@ -60,12 +60,14 @@ class Report(Inputs):
         self.changed = self._notebook.changed(self.parameters)
         asked = {"svg": svg, "figure_width": figure_width, "dpi": dpi} | order.get("figures", {})
         self._figures = figures.Options(**asked)
+        self._spare_core = order.get("spare_core", False)
         self._staging = os.environ.get(run_folder.STAGING_VARIABLE)
         super().__init__(Path(order.get("folder") or self._staging or self.out_dir))
         self._user_files += run_folder.paths_among(self.parameters)
         run_folder.check(self._destination, inputs=self._user_files)
 
         self._files: dict[str, bytes] = {}
+        self._drawings: dict[str, Callable[[], figures.Drawn]] = {}
         self._tables: dict[str, Table] = {}
         self._checks: dict[str, checks.Check] = {}
         self._answer: list[str] = []
@@ -154,23 +156,24 @@ class Report(Inputs):
 
     def figure(self, name: str, fig: "Figure", caption: str = "", *, stamp: str = "") -> None:
         """Keep figures/<name>.png and .pdf, and show the figure. `stamp` is written below it."""
-        stamps = filter(None, [stamp, SIMULATED if self.simulated else ""])
-        drawn = figures.draw(fig, self._figures, stamps)
-        for kind, content in drawn.files.items():
-            self._keep(f"figures/{name}.{kind}", content)
-        display.picture(drawn.screen, drawn.screen_width, caption or name)
+        self._claim(*(f"figures/{name}.{kind}" for kind in self._figures.kinds))
+        stamps = [words for words in (stamp, SIMULATED * self.simulated) if words]
+        drawn, width = figures.draw(fig, self._figures, stamps, self._spare_core)
+        self._drawings[name] = drawn
+        display.picture(lambda: drawn().screen, width, caption or name, later=self._spare_core)
         if caption:
             display.sentences([caption], "caption")
-        if drawn.is_cramped:
-            self.warn(f"The figure {name} is too crowded for {self._figures.figure_width}.")
 
     def text_file(self, name: str, text: str) -> None:
         """Keep another file in the run's folder, such as lines for a forecast file."""
         self._keep(name, text.encode())
 
     def _keep(self, name: str, content: bytes) -> None:
-        run_folder.check(self._destination, [run_folder.checked_name(name)], self._user_files)
+        self._claim(name)
         self._files[name] = content
+
+    def _claim(self, *names: str) -> None:
+        run_folder.check(self._destination, map(run_folder.checked_name, names), self._user_files)
 
     # Comparing with a paper
 
@@ -230,6 +233,10 @@ class Report(Inputs):
         if reproduced or self._answer_reserved:
             self._show_answer([*self._answer, *reproduced])
         files = self._files | exports.files(pasted, self.simulated)
+        for name, drawn in self._drawings.items():
+            files |= {f"figures/{name}.{kind}": file for kind, file in drawn().files.items()}
+            if drawn().cautions:
+                self.warn(f"Figure {name}:", *dict.fromkeys(drawn().cautions))
         if self._staging:
             run_folder.publish(Path(self._staging), files, self._provenance())
         if not self.changed:

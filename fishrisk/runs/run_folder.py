@@ -17,7 +17,7 @@ PROVENANCE, PAGE, WORKBOOK = "provenance.json", "report.html", "tables.xlsx"
 SIMULATED = "simulated example inputs"
 # Set by the runner: where a notebook leaves its files until the whole run has succeeded,
 STAGING_VARIABLE = "FISHRISK_STAGING"
-# and, as JSON, the notebook's file, the folder that it is bound for and the options for figures.
+# and, as JSON, the notebook's file, the folder that it is bound for and how to draw figures.
 ORDER_VARIABLE = "FISHRISK_ORDER"
 
 _SUBFOLDERS = ("tables", "figures", "latex")

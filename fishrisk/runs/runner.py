@@ -1,6 +1,7 @@
 """Run notebooks into run folders, with progress. A failed run leaves an earlier one as it was."""
 
 import json
+import os
 import queue
 import re
 import sys
@@ -63,7 +64,7 @@ def run_all(runs: list[Run], at_once: int = AT_ONCE, *, sections: bool = True) -
     def attempt(run: Run, scratch: Path) -> float:
         kernel, started = idle.get(), time.monotonic()
         try:
-            _run(run, scratch, kernel, more_follow=len(runs) > at_once)
+            _run(run, scratch, kernel, alone=len(runs) == 1)
         except InputError as error:
             run.error = str(error)
         finally:
@@ -141,7 +142,7 @@ def _prepared(run: Run) -> dict[str, Any]:
     return notebook
 
 
-def _run(run: Run, scratch: Path, kernel: Kernel, more_follow: bool) -> None:
+def _run(run: Run, scratch: Path, kernel: Kernel, alone: bool) -> None:
     scratch.mkdir()
     path, staging = scratch / "notebook.json", scratch / "run"
     path.write_text(json.dumps(_prepared(run)))
@@ -149,13 +150,14 @@ def _run(run: Run, scratch: Path, kernel: Kernel, more_follow: bool) -> None:
         "folder": str(run.folder.absolute()),
         "notebook": str(run.notebook.path.absolute()),
         "figures": run.figures,
+        "spare_core": alone and (os.cpu_count() or 1) > 1,
     }
     variables = {
         run_folder.STAGING_VARIABLE: str(staging),
         run_folder.ORDER_VARIABLE: json.dumps(order),
         "FISHRISK_PROGRESS_FILE": str(scratch / "progress"),
     }
-    if not kernel.execute(path, variables, more_follow):
+    if not kernel.execute(path, variables, more_follow=not alone):
         raise InputError("the notebook's process ended early, perhaps for lack of memory")
     executed = json.loads(path.read_bytes())
     if error := executed.pop("error", None):

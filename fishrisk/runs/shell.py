@@ -86,6 +86,14 @@ def _content(data: dict[str, Any], metadata: dict[str, Any] | None) -> Output:
     return {"data": data | encoded, "metadata": metadata or {}}
 
 
+def _settled(value: Any) -> str:
+    """A picture may still be being drawn. If that fails, the report's last cell has said so."""
+    try:
+        return value() if callable(value) else str(value)
+    except Exception:
+        return ""
+
+
 def execute(path: Path) -> None:
     """Fill in the outputs of the notebook at `path`, as far as its first error."""
     notebook = json.loads(path.read_bytes())
@@ -114,5 +122,5 @@ def execute(path: Path) -> None:
     for output in (output for cell in notebook["cells"] for output in cell.get("outputs", [])):
         if "text" in output:  # a progress bar's earlier states
             output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
-    path.write_text(json.dumps(notebook, default=str), encoding="utf-8")
+    path.write_text(json.dumps(notebook, default=_settled), encoding="utf-8")
     atexit._run_exitfuncs()  # IPython's releases the notebook's variables, which closes its files

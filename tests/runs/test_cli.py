@@ -1,5 +1,6 @@
 """The `fishrisk` command and the script that stores its results, with real kernels."""
 
+import base64
 import importlib.util
 import json
 import re
@@ -242,3 +243,29 @@ seaborn.clustermap([[1, 2], [3, 5]]);
 """
     write_notebook(tmp_path / "job.ipynb", "n = 1", code)
     assert cli.main(["run", "job.ipynb"]) == 0
+
+
+def test_a_figure_drawn_aside_is_the_same_figure_and_its_error_is_not_lost(tmp_path, capsys):
+    code = """
+import fishrisk as fr
+from fishrisk.plots import style
+from matplotlib.figure import Figure
+
+def drawn():
+    fig = Figure(figsize=(1, 1))
+    fig.text(0, 0, style.math(words))
+    return fig
+
+report, fig = fr.Report("job"), drawn()
+report.figure("f", fig)
+fig.clear()
+report.finish()
+open("here.png", "wb").write(style.render(drawn()));
+"""
+    write_notebook(tmp_path / "job.ipynb", 'words = "a"', code)
+    assert cli.main(["run", "job.ipynb", "--svg"]) == 0
+    files, png = files_in(tmp_path / "build/job"), (tmp_path / "here.png").read_bytes()
+    assert files["figures/f.png"] == png and base64.b64encode(png) in files["report.html"]
+    assert files["figures/f.pdf"].startswith(b"%PDF") and b"<svg" in files["figures/f.svg"]
+    assert cli.main(["run", "job.ipynb", "-p", "words", r"$\oops$"]) == 1
+    assert "oops" in capsys.readouterr().err

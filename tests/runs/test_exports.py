@@ -104,7 +104,7 @@ def test_figures_come_as_svg_and_at_a_chosen_width_and_resolution(tmp_path):
     assert ElementTree.parse(tmp_path / "figures/f.svg").getroot().get("width") == "360pt"
     assert "$5 &lt;b&gt;&amp; $6" in (tmp_path / "figures/f.svg").read_text()
     (warning,) = run_folder.read_provenance(tmp_path)["warnings"]
-    assert "crowded is too" in warning
+    assert "crowded: It is too crowded" in warning
     assert dict(mpl.rcParams.copy()) == settings
 
 
