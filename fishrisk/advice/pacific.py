@@ -4,9 +4,12 @@ Sources: the SSC's report of March 2019 (Agenda Item G.3.a) and `get_buffer` in
 pfmc-assessments/PEPtools at d1abc42.
 """
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
 from fishrisk.advice.buffers import buffer
@@ -18,6 +21,12 @@ SIGMA_CAP = CATEGORY_SIGMA[3]
 BUFFER_DECIMALS = 3
 HIGHEST_P_STAR = 0.45
 INTERIM_YEARS = 2  # the assessment year and the next, whose limits are already in force
+RAMP_BY_SPR = {
+    0.5: (0.1, 0.4),
+    0.45: (0.1, 0.4),
+    0.3: (0.05, 0.25),
+}  # rockfish, roundfish, flatfish
+_EARLIER_SIGMAS = (0.36, 0.72, 1.44)  # by category, before 2021
 
 
 def category_sigma(category: int) -> float:
@@ -67,3 +76,23 @@ def pacific_buffers(
             "buffer": np.where(age < INTERIM_YEARS, 1.0, ratios),
         }
     )
+
+
+def recognised_buffers(buffers: pd.Series) -> tuple[float, float, float, int] | None:
+    """The P*, sigma, growth rate and assessment year of the Council's that give `buffers` by year.
+
+    Buffers of 1, which years with fixed catches have, are passed over.
+    """
+    used = buffers[buffers < 1]
+    if used.empty:
+        return None
+    first = int(buffers.index[0])
+    series = [(sigma, 0.0, first) for sigma in (*_EARLIER_SIGMAS, *CATEGORY_SIGMA.values())]
+    if used.nunique() > 1:
+        years = sorted(range(first - 12, first + 2), key=lambda year: abs(year - first))
+        series = [(CATEGORY_SIGMA[tier], GROWTH_RATE, year) for year in years for tier in (1, 2)]
+    for (sigma, rate, year), p_star in product(series, (0.45, 0.4)):
+        sigmas = sigma * (1 + rate * np.maximum(used.index - year - 1, 0))
+        if (np.abs(np.exp(np.minimum(sigmas, SIGMA_CAP) * ndtri(p_star)) - used) < 5.1e-4).all():
+            return p_star, sigma, rate, year
+    return None

@@ -30,6 +30,7 @@ STATUS = {
     "absolute": "spawning output",
 }
 _ABC_CURVES = {"p_star": 0.5, "f_fraction": 1.0, "ofl_fraction": 1.0}  # with their highest values
+_TRICKLE = 1e-4  # of the limit F: what Stock Synthesis fishes at where its ramp closes
 RAMPS = ("catch", "f", "f_linear")
 
 
@@ -63,6 +64,7 @@ class ControlRule:
     ramp_on : the ramp cuts the "catch", or the "f" by the same factor, as in Stock Synthesis's
         methods 1 and 3, or cuts F in a straight line ("f_linear", its methods 2 and 4).
     ramp_rounding : the width, in status, over which Stock Synthesis rounds the ramp's corners.
+        A closure then leaves a trickle of catch, as it does there.
     status : what spawning output is measured against: a key of `STATUS`.
     previous_year : the rule reads the status of the year before the catch.
     status_at_limit : where F precedes spawning, it reads what the limit F would leave.
@@ -208,7 +210,8 @@ class ControlRule:
             line = line * target / np.maximum(status, 1e-12)
         if self.ramp_rounding:
             opened, full = (expit((status - end) / self.ramp_rounding) for end in self.ramp)
-            line = opened * line * (1 - full) + full
+            closed = _TRICKLE * status / limit if limit else 0.0
+            line = ((1 - opened) * closed + opened * (_TRICKLE + line)) * (1 - full) + full
         return plain(np.clip(line, 0, 1))
 
     def limits(

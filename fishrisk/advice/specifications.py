@@ -17,7 +17,7 @@ from fishrisk.advice.rules import ControlRule, control_rule
 from fishrisk.advice.years import Fixed, Year, fishing_years
 from fishrisk.errors import InputError
 from fishrisk.limits import choice, number, numbers, shown, whole
-from fishrisk.population.agreement import Disagreement
+from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
 from fishrisk.population.forecast import Given
 from fishrisk.population.projection import catch_by_fleet, ssb_at, step
@@ -114,6 +114,8 @@ def _rounded(value: float) -> str:
 
 def _unverified(stock: Stock) -> str:
     lead = f"{stock.name} disagrees with its own file, so these limits are unverified."
+    if worst_misses(stock.agreement)["year"].isna().all() and stock.agreement["year"].count() > 1:
+        lead += " Its forecast is reproduced, and its reference points are not."
     return " ".join([lead, *stock.disagreements])
 
 

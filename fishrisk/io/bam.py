@@ -14,6 +14,7 @@ from fishrisk.errors import InputError
 from fishrisk.io.bam_sections import Section, read_sections
 from fishrisk.io.text import PathLike, as_path
 from fishrisk.population import Recruitment, Stock
+from fishrisk.population.agreement import compared, worst_misses
 from fishrisk.population.dynamics import age_one_year, survival
 from fishrisk.population.projection import project
 from fishrisk.population.reference_points import equilibrium
@@ -91,7 +92,27 @@ def read_bam_run(path: PathLike) -> BamRun:
             )
         notes.append(f"The file's projection makes other assumptions than ours: {problem}.")
     notes += _doubts(file, run)
-    return dataclasses.replace(run, stock=dataclasses.replace(stock, notes=tuple(notes)))
+    agreement = _agreement(answers, chose_weight=len(stocks) > 1)
+    misses = [
+        f"{'Landings' if quantity == 'catch' else 'Spawning output'} in {year} at the file's F: "
+        f"{ours:.6g} here and {stated:.6g} in the file ({difference:+.1%})."
+        for quantity, year, stated, ours, difference, _ in worst_misses(agreement).to_numpy()
+    ]
+    if misses:
+        misses[0] += " The file's projection assumes other recruits, selectivity or discards."
+        warnings.warn(f"{path}: {misses[0]}", stacklevel=3)
+    checked = {"agreement": agreement, "disagreements": tuple(misses), "notes": tuple(notes)}
+    return dataclasses.replace(run, stock=dataclasses.replace(stock, **checked))  # type: ignore[arg-type]
+
+
+def _agreement(answers: pd.DataFrame, chose_weight: bool) -> pd.DataFrame:
+    quantities = {"MSY": "msy", "SSBmsy": "ssb_msy", "landings": "catch", "SSB": "ssb"}
+    rows = []
+    for item, in_file, computed in answers.itertuples(index=False):
+        name, _, year = item.partition(" ")
+        inferred = chose_weight and name == "MSY"
+        rows.append((quantities[name], int(year) if year else None, in_file, computed, inferred))
+    return compared(rows)
 
 
 def _refuse_other_variants(file: Section) -> None:

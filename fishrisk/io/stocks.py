@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from fishrisk.errors import InputError
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.bam import read_bam_run
 from fishrisk.io.rbinary import is_r_binary, read_unzipped
-from fishrisk.io.ss3 import read_ss3, read_ss3_results
+from fishrisk.io.ss3.stock import own_forecast, stock_and_results
 from fishrisk.io.text import PathLike, as_path
 from fishrisk.population.stock import Stock
 
@@ -43,21 +44,24 @@ def read_stock_file(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    **reading: Any,
 ) -> StockFile:
-    """Read any of the three kinds."""
+    """Read any of the three kinds. `reading` is for a table: `columns` and `keep`."""
     kind = file_kind(path)
     if relative_f_years and kind != SS3:
         raise InputError(f"{path}: relative_f_years is for a {SS3}, and this is read as {kind}")
+    if kind == SS3:
+        stock, results, said = stock_and_results(path, relative_f_years)
+        return StockFile(stock, SS3, results.ofl_cv, own_forecast(results), tuple(said))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        if kind == SS3:
-            found = _from_ss3(path, relative_f_years)
-        elif kind == BAM:
+        if kind == BAM:
             run = read_bam_run(path)
             forecast = run.projection.astype({"year": int}).set_index("year")[["catch", "ssb"]]
             found = StockFile(run.stock, BAM, forecast=forecast)
         else:
-            stock = read_at_age(path, sheet=sheet, decimal=decimal, encoding=encoding)
+            given = {name: value for name, value in reading.items() if value}
+            stock = read_at_age(path, sheet=sheet, decimal=decimal, encoding=encoding, **given)
             found = StockFile(stock, TABLE)
     said = [str(warning.message) for warning in caught if warning.category is UserWarning]
     notes = found.stock.notes
@@ -78,13 +82,3 @@ def file_kind(path: PathLike) -> str:
     if is_r_binary(raw) or re.search(rb"structure\s*\(\s*list", head):
         return BAM
     return SS3 if re.search(rb"V3\.\d\d|Data_File|LIKELIHOOD|DERIVED_QUANT", head) else TABLE
-
-
-def _from_ss3(path: PathLike, relative_f_years: tuple[int, int] | None) -> StockFile:
-    stock, results = read_ss3(path, relative_f_years=relative_f_years), read_ss3_results(path)
-    own = {"catch": results.forecast_catch, "ssb": results.ssb, "ofl": results.ofl}
-    forecast = pd.DataFrame({name: frame["value"] for name, frame in own.items()})
-    forecast = forecast.loc[stock.year :]
-    cv = (results.ofl["se"] / results.ofl["value"]).get(stock.year, np.nan)
-    forecast = forecast[forecast["catch"].notna().cummin()]
-    return StockFile(stock, SS3, float(cv) if np.isfinite(cv) else np.nan, forecast)

@@ -94,7 +94,7 @@ CLEAN = tuple(float(re.search(rf"{label}_2023 (\S+)", TEXT)[1]) for label in ("S
 def test_first_year_is_stock_synthesis_own(real_data, name):
     ssb, ofl, spr = REPORTED[name]
     stock = real(real_data / "ss3" / name)
-    assert stock.spr_target == spr
+    assert (stock.spr_target, stock.agrees) == (spr, True)
     assert fr.spawning_biomass(stock) == pytest.approx(ssb, rel=PRINTING)
     assert fr.overfishing_limit(stock, spr=spr) == pytest.approx(ofl, rel=SEARCH)
 
@@ -123,7 +123,7 @@ def test_msy_is_stock_synthesis_own(real_data, name):
 
 def test_a_report_that_prints_its_target_as_msy_says_so(real_data):
     stocks = {name: real(real_data / "ss3" / name) for name in REPORTED}
-    noted = {name for name, stock in stocks.items() if "report's MSY" in " ".join(stock.notes)}
+    noted = {name for name, stock in stocks.items() if "is the yield at" in " ".join(stock.notes)}
     assert noted == {  # their SPR_MSY is their SPR target
         "canary_2015",
         "darkblotched_2009",
@@ -134,12 +134,11 @@ def test_a_report_that_prints_its_target_as_msy_says_so(real_data):
     }
 
 
-@pytest.mark.parametrize(("name", "ssb"), [("bocaccio_2009", 2.20995e6), ("widow_2009", 15625.1)])
-def test_version_3_03_ofls_that_are_a_catch_over_the_40_10_cut_are_flagged(real_data, name, ssb):
-    path = real_data / "ss3" / name
-    with pytest.warns(UserWarning) as raised:
+def test_version_3_03_ofls_that_are_a_catch_over_the_40_10_cut_are_flagged(real_data):
+    path, ssb = real_data / "ss3/widow_2009", 15625.1
+    with pytest.warns(UserWarning, match="Version 3.03"):
         stock = fr.read_ss3(path)
-    assert "Version 3.03" in str(raised[-1].message)
+    assert stock.agrees is False
     assert fr.spawning_biomass(stock) == pytest.approx(ssb, rel=PRINTING)
     results = read_ss3_results(path)
     depletion = ssb / results.unfished_ssb
@@ -157,11 +156,10 @@ def test_units_fixed_catches_and_m_of_real_reports(real_data):
     assert real(folder / "lingcod-north_2017").m_by_sex == pytest.approx(expected)
 
 
-def test_seasons_are_refused_by_name_but_their_results_can_be_read(real_data):
-    path = real_data / "ss3/example-seasonal_2012"
-    with pytest.raises(fr.InputError, match="4 seasons"):
-        fr.read_ss3(path)
-    assert read_ss3_results(path).ssb.value[2012] == 36325.9
+def test_a_stock_that_spawns_in_its_second_season(real_data):
+    stock = real(real_data / "ss3/example-seasonal_2012")
+    assert (len(stock.seasons), stock.spawning_season, stock.agrees) == (4, 1, True)
+    assert fr.spawning_biomass(stock) == pytest.approx(36325.9, rel=PRINTING)
 
 
 def test_summary_files_give_a_base_and_low_pair(real_data, saved):
@@ -270,8 +268,7 @@ def test_a_forecast_at_fmsy_is_recognised(saved):
     tables = AgeTables(ReportText(EXAMPLE))
     ofls = projection.catch_at(stock, tables.numbers[tables.at(2023) :], fr.msy(stock).f)
     text = edited(r"^OFLCatch_(\d+) \S+", lambda m: f"OFLCatch_{m[1]} {ofls[int(m[1]) - 2023]}")
-    with pytest.warns(UserWarning, match="The report's is at Fmsy"):
-        fr.read_ss3(saved(text))
+    assert quietly(saved(text)).forecast.basis == "the run's Fmsy"
 
 
 def test_chosen_years_set_the_fleet_mix(saved):
@@ -318,9 +315,9 @@ def test_m_comes_from_its_own_table_when_biology_at_age_is_absent(real_data, sav
 
 
 def test_another_stock_recruit_curve_leaves_the_first_year_only(saved):
-    stock = quietly(saved(edited("Function: 3", "Function: 7")))
+    stock = quietly(saved(edited("Function: 3", "Function: 11")))
     assert answers(stock) == pytest.approx(CLEAN, rel=PRINTING)
-    assert "option 7" in stock.notes[0]
+    assert "option 11" in stock.notes[0]
     with pytest.raises(fr.InputError, match="stock-recruit"):
         fr.msy(stock)
 
@@ -330,8 +327,7 @@ def test_another_stock_recruit_curve_leaves_the_first_year_only(saved):
     [
         (r"^3 SR_sigmaR", "3 Herm_Infl_age 9 _\n3 SR_sigmaR", "hermaphroditism"),
         (r"^3 SR_sigmaR", "3 M2_pred1 0.1 _\n3 SR_sigmaR", "predator"),
-        (r"^1 2000 TIME 1", "1 2000 TIME 2", "2 seasons"),
-        (r"^PARAMETERS$", "DEFINITIONS\nSeason_Durations:  0.25\nPARAMETERS", "seasons as years"),
+        (r"^1 2000 TIME 1", "1 2000 TIME 2", "missing or repeated"),
         (r"^1 1 1 1 2000 .*\n", "", "missing or repeated"),
         (r"^(1 1 1 1 2023 .*) \S+$", r"\1", "expected 27 values"),
         (r"^(1 1 1 1 2023 .*) \S+$", r"\1 nan", "expected a number"),

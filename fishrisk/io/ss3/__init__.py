@@ -1,6 +1,6 @@
 """Readers of Stock Synthesis output."""
 
 from fishrisk.io.ss3.results import SS3Results, read_ss3_results
-from fishrisk.io.ss3.stock import read_ss3, read_ss3_history
+from fishrisk.io.ss3.stock import CannotProject, read_ss3, read_ss3_history
 
-__all__ = ["SS3Results", "read_ss3", "read_ss3_history", "read_ss3_results"]
+__all__ = ["CannotProject", "SS3Results", "read_ss3", "read_ss3_history", "read_ss3_results"]

@@ -56,6 +56,12 @@ class SS3Results:
         return self.series("oflcatch")
 
     @property
+    def ofl_cv(self) -> float:
+        """The CV of the first forecast year's OFL: NaN if unknown, never zero."""
+        cv = (self.ofl.se / self.ofl.value).get(self.end_year + 1, np.nan)
+        return float(cv) if np.isfinite(cv) else np.nan
+
+    @property
     def unfished_ssb(self) -> float:
         """Virgin spawning output: the usual denominator of depletion."""
         return self.value("ssb_virgin", "ssb_unfished")
@@ -108,7 +114,7 @@ def results_of(report: ReportText) -> SS3Results:
         is_rate = (catch.value < 1) & (dead > 10 * catch.value)
         catch = catch.assign(value=catch.value.mask(is_rate, dead), se=catch.se.mask(is_rate))
         end_year = max(table.where("era", "time").integers("yr"), default=None)
-    if ssb.empty or (ssb.value < 0).any():
+    if ssb.empty or (ssb.value.loc[: catch.index.min() if len(catch) else None] < 0).any():
         raise InputError(f"{place}: expected spawning output by year (SSB_<year>), not negative")
     if end_year is None:
         forecast = [*catch.index, *_by_year(parameters, "forerecr").index]

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from fishrisk.limits import shown
 _HEADINGS = r"""
     DEFINITIONS | FleetNames | LIKELIHOOD | PARAMETERS | DERIVED_QUANTITIES |
     MGParm_Block_Assignments | MGparm_By_Year_after_adjustments |
-    selparm\S*_By_Year_after_adjustments | RECRUITMENT_DIST | MORPH_INDEXING | MOVEMENT |
+    selparm\S*_By_Year_after_adjustments | RECRUITMENT_DIST\S* | MORPH_INDEXING | MOVEMENT |
     EXPLOITATION | CATCH | TIME_SERIES | SPR_series\S* | ANNUAL_TIME_SERIES | Kobe_Plot |
     SPAWN_RECRUIT | SPAWN_RECR_CURVE | INDEX_[123] | LEN_SELEX | AGE_SELEX | ENVIRONMENTAL_DATA
     | TAG_Recapture | NUMBERS_AT_AGE | BIOMASS_AT_AGE | NUMBERS_AT_LENGTH | BIOMASS_AT_LENGTH |
@@ -117,11 +118,7 @@ class ReportText:
     """A report's text, with the place of each section."""
 
     def __init__(self, path: PathLike) -> None:
-        file = as_path(path)
-        if file.is_dir():
-            inside = [file / name for name in ("Report.sso", "Report.sso.gz", "ss_summary.sso")]
-            file = next(filter(lambda candidate: candidate.is_file(), inside), inside[0])
-        self.path = file
+        self.path = file = self.find(path)
         self.text = "\n" + read_text(file)
         found = list(_HEADING.finditer(self.text))
         ends = [match.start() for match in found[1:]] + [len(self.text)]
@@ -131,6 +128,14 @@ class ReportText:
             name = next(filter(name.startswith, _SUFFIXED), name)
             self._spans.setdefault(name, []).append((match.start(), end))
         self._last = found[-1][1] if found else None
+
+    @staticmethod
+    def find(path: PathLike) -> Path:
+        """The file itself, or the report in a folder."""
+        if not (file := as_path(path)).is_dir():
+            return file
+        inside = [file / name for name in ("Report.sso", "Report.sso.gz", "ss_summary.sso")]
+        return next(filter(Path.is_file, inside), inside[0])
 
     @cached_property
     def version(self) -> str:
@@ -157,6 +162,11 @@ class ReportText:
     def is_whole(self, section: str) -> bool:
         """Whether the section is there and something follows it."""
         return section in self and self._spans[section.lower()][-1][1] < len(self.text)
+
+    def stated(self, pattern: str) -> str:
+        """The first group of `pattern` in the report's opening, or nothing."""
+        match = re.search(pattern, self.text[:200_000], re.IGNORECASE)
+        return match[1] if match else ""
 
     def section(self, name: str) -> str:
         """The text of a section, heading included."""

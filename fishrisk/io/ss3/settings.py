@@ -1,182 +1,228 @@
-"""The forecast-file settings that a Report.sso does not print, recovered from its results.
+"""A run's forecast settings, from its forecast.ss, as the fields of a `Stock` and a `Forecast`."""
 
-Stock Synthesis finds the F multiplier for a target SPR under one fleet mix (the benchmark's) and
-applies it to another (the forecast's). Each is normally the mean F by fleet over some years. We
-take the pair that gives back the report's equilibrium yield and its first three OFLs.
-"""
-
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+import re
+from collections.abc import Sequence
 from dataclasses import replace
-from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from fishrisk.arrays import Floats
+from fishrisk.advice import pacific
+from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
+from fishrisk.io.ss3 import benchmarks, recruits
+from fishrisk.io.ss3.forecast_file import ForecastFile, Row
+from fishrisk.io.ss3.mixes import Mix, mean_f, mean_mix
+from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.tables import AgeTables
-from fishrisk.population import dynamics
-from fishrisk.population.projection import catch_at, ssb_at
-from fishrisk.population.reference_points import f_at_spr, numbers_per_recruit
+from fishrisk.population.forecast import Forecast, Given, Sharing
 from fishrisk.population.stock import Stock
 
-EXACT = 5e-4  # the run's own search for the target leaves errors of up to 3e-4
-_UNRELATED = 0.25  # further off than any fleet mix explains: the printed OFL is something else
-_OFLS_USED = 3
-_YEARS_SEARCHED = 20
+_UNITS = {2: "dead weight", 3: "retained weight", 5: "dead numbers", 6: "retained numbers"}
+_LIMITS = {1: benchmarks.SPR, 2: benchmarks.MSY, 3: benchmarks.BIOMASS}
+RULE_NAME = "assessment's own rule"
 
 
-class Mix(NamedTuple):
-    """Relative F by fleet, summing to 1, and where it came from."""
+class Reading(NamedTuple):
+    """A stock with one account of its run's settings.
 
-    source: str
-    shares: Floats
-
-
-class Basis(NamedTuple):
-    """A rate that the forecast may have used, with the report's yield per spawner at that rate."""
-
-    name: str
-    spr: float
-    yield_per_ssb: float
-
-
-NO_BASIS = Basis("no target", np.nan, np.nan)
-
-
-class Settings(NamedTuple):
-    error: float
-    forecast: Mix
-    benchmark: Mix
-    basis: Basis
-
-
-def mean_mix(tables: AgeTables, first: int, last: int) -> Mix | None:
-    total = tables.fleet_f[tables.at(first) : tables.at(last) + 1].sum(axis=0)
-    years = str(first) if first == last else f"{first}-{last}"
-    return Mix(f"that of {years}", total / total.sum()) if total.any() else None
-
-
-def recover_settings(stock: Stock, tables: AgeTables, results: SS3Results) -> Settings:
-    """The fleet mixes that fit the report best; the last fished year's if it gives no clue."""
-    usual = _distinct(_usual_mixes(tables))
-    if not usual:
-        raise InputError(f"{tables.report.path}: no fleet ever fishes, so there is no fleet mix")
-    ofl = results.ofl.value.reindex(tables.years[tables.years >= stock.year][:_OFLS_USED])
-    ofl = ofl[(ofl > 0).cummin()]
-    judge = _Judge(
-        stock, tables.numbers[tables.at(stock.year) :, :, stock.first_age :], ofl.to_numpy()
-    )
-
-    fits = []
-    for basis in _bases(results):
-        fits.append(judge.best(basis, usual, usual))
-        if fits[-1].error < EXACT:
-            return fits[-1]
-    if not fits:
-        return Settings(np.inf, usual[0], usual[0], NO_BASIS)
-    closest = min(fits, key=attrgetter("error"))
-    if closest.error > _UNRELATED:
-        by_yield = judge._replace(ofl=np.empty(0)).best(fits[0].basis, usual, usual)
-        return by_yield._replace(error=np.inf)
-    if len(tables.fleets) > 1 and len(ofl):
-        # Among this many candidates only an exact fit is evidence.
-        many = _distinct([*usual, *_year_ranges(tables)])
-        for basis in dict.fromkeys([fits[0].basis, closest.basis]):
-            found = judge.best(basis, many, many, worst=EXACT)
-            if found.error < EXACT:
-                return found
-    return fits[0]
-
-
-class _Judge(NamedTuple):
-    """Scores fleet mixes against the report's `ofl` (year,) from `numbers` (year, group, age)."""
+    `printed_recruits` is by year the report's recruits over those that set its catches, and
+    `inferred` the (quantity, year) pairs of the report from which a setting was taken.
+    """
 
     stock: Stock
-    numbers: Floats
-    ofl: Floats
-
-    def best(
-        self, basis: Basis, forecasts: list[Mix], benchmarks: list[Mix], worst: float = np.inf
-    ) -> Settings:
-        best = Settings(worst, forecasts[0], benchmarks[0], basis)
-        shares = np.array([mix.shares for mix in forecasts])
-        selectivity = np.tensordot(shares, self.stock.selectivity, axes=1)[:, None]
-        selected_weight = np.tensordot(shares, self.stock.selected_weight, axes=1)[:, None]
-        for benchmark in benchmarks:
-            candidate = replace(self.stock.at_benchmark, relative_f=benchmark.shares)
-            try:
-                f = f_at_spr(candidate, basis.spr)
-            except InputError:
-                continue
-            alive = numbers_per_recruit(candidate, f)
-            ratio = (
-                catch_at(candidate, alive, f) / ssb_at(candidate, alive, f) / basis.yield_per_ssb
-            )
-            yield_error = float(np.nan_to_num(abs(ratio - 1)))
-            if yield_error >= best.error:
-                continue
-            if not len(self.ofl):
-                best = min(
-                    best,
-                    Settings(yield_error, benchmark, benchmark, basis),
-                    key=attrgetter("error"),
-                )
-                continue
-            exposed = dynamics.exposed_numbers(
-                self.numbers[: len(self.ofl)],
-                f * selectivity,
-                self.stock.natural_mortality,
-                pope=self.stock.pope,
-            )
-            ofls = f * (exposed * selected_weight).sum(axis=(-2, -1))
-            errors = yield_error + np.abs(ofls / self.ofl - 1).mean(axis=1)
-            # Between mixes that fit alike, the earlier one is the likelier setting.
-            at = int(np.argmax(errors < errors.min() + 1e-5))
-            if errors[at] < best.error - 1e-5:
-                best = Settings(float(errors[at]), forecasts[at], benchmark, basis)
-        return best
+    forecast: Forecast
+    points: dict[str, benchmarks.Point]
+    printed_recruits: pd.Series
+    notes: list[str]
+    inferred: frozenset[tuple[str, int | None]] = frozenset()
 
 
-def _bases(results: SS3Results) -> Iterator[Basis]:
-    for name, spr, suffixes in (
-        ("the SPR target", results.spr_target or np.nan, ("spr", "sprtgt")),
-        ("Fmsy", results.value("spr_msy"), ("msy",)),
-        ("the biomass target", results.value("spr_btgt"), ("btgt",)),
-    ):
-        catch = results.value(*(f"{a}_{b}" for a in ("dead_catch", "totyield") for b in suffixes))
-        ssb = results.value(*(f"ssb_{suffix}" for suffix in suffixes))
-        if 0 < spr < 1:
-            yield Basis(name, spr, catch / ssb if catch > 0 and ssb > 0 else np.nan)
+def from_file(run: Run, file: ForecastFile) -> Reading:
+    tables, notes = run.tables, list[str]()
+    if file.years != len(run.forecast_years):
+        raise InputError(
+            f"it has {file.years} forecast year(s), and the report {len(run.forecast_years)}"
+        )
+    mix_years = _years(tables, file.mix_years)
+    stock, ratios = recruits.with_forecast_recruits(
+        replace(run.by_year, held_f=run.held_f(mix_years), spr_target=file.spr_target or None),
+        tables,
+        file.recruit_option,
+        file.first_pass_with_deviations <= min(file.passes, 2),
+    )
+    rates = mean_f(stock, tables, *mix_years)
+    mix = mean_mix(stock, tables, *mix_years)
+    if file.mix is not None:
+        rates = np.zeros(len(rates))
+        for season, fleet, value in file.mix:
+            rates[_place(tables, season, fleet)] = max(value, 0.0)
+        rates *= 1 if stock.held_f is None else stock.held_f == 0
+        mix = Mix(f"as given in {file.name}", rates / (rates.sum() or 1.0))
+    benchmark = mix
+    if file.benchmark_mix_years:
+        benchmark = mean_mix(stock, tables, *_years(tables, file.benchmark_mix_years))
+    mix = mix if file.years else benchmark
+    # Stock Synthesis gives the whole of an empty mix to its first fleet.
+    first_fleet = Mix("the first fleet alone", np.eye(len(rates))[0])
+    stock = with_mixes(stock, mix or first_fleet, benchmark or first_fleet, notes)
+
+    points = benchmarks.stated_points(tables.report, run.results, stock.spr_target)
+    limit: dict[str, Any] = {"basis": "no limit"}
+    if file.limit in _LIMITS:
+        limit = benchmarks.limit_at(stock, name := _LIMITS[file.limit], points[name], notes)
+    elif file.years:
+        first, last = mix_years
+        recent = f"the F of {last}" if first == last else f"the mean F of {first}-{last}"
+        f = file.multiplier if file.limit == 5 else float(rates.sum())
+        given = file.limit == 5 or file.mix is not None
+        limit = {"basis": f"a given F of {f:.4g}" if given else recent, "f": f, "is_limit": False}
+    rule = rule_of(file, run.results)
+    forecast = forecast_of(
+        stock,
+        rule,
+        source=file.name,
+        years=file.years,
+        given=_given(tables, file, ControlRule(**rule)) if file.passes > 1 else {},
+        sharing=_sharing(tables, file) if file.passes > 1 else None,
+        **limit,
+    )
+    return Reading(stock, forecast, points, ratios, notes)
 
 
-def _usual_mixes(tables: AgeTables) -> Iterator[Mix | None]:
-    end = tables.end_year
-    fished = (mean_mix(tables, year, year) for year in range(end, tables.start_year - 1, -1))
-    yield next(filter(None, fished), None)
-    for year in np.unique(np.minimum([end + 1, end + 3, tables.years[-1]], tables.years[-1]))[::-1]:
-        if mix := mean_mix(tables, year, year):
-            yield Mix(f"that of the forecast for {year}", mix.shares)
-    # Later releases of 3.30 print the benchmark's F at age; a run with no benchmark may print NaN.
-    with suppress(InputError):
-        f, selected = (tables.factor(name, tables.benchmark_year) for name in ("f", "asel2"))
-        by_fleet = f.sum(axis=(1, 2)) / np.maximum(selected.sum(axis=(1, 2)), 1e-300)
-        if by_fleet.any():
-            yield Mix("that of the benchmark years", by_fleet / by_fleet.sum())
+def with_mixes(stock: Stock, mix: Mix, benchmark_mix: Mix, notes: list[str]) -> Stock:
+    benchmark = dict(stock.benchmark)
+    if not np.allclose(benchmark_mix.shares, mix.shares, rtol=0, atol=1e-5):
+        benchmark["relative_f"] = benchmark_mix.shares
+    if len(set(stock.fleets)) > 1:
+        notes.append(f"The fleet mix is {mix.source}.")
+    words = {
+        "relative_f": f"fleet mix ({benchmark_mix.source})",
+        "selectivity": "selectivity",
+        "natural_mortality": "natural mortality",
+        "fecundity": "fecundity",
+        "recruit_split": "split of recruits",
+    }
+    if differing := [words[name] for name in words if name in benchmark]:
+        notes.append(
+            f"As in the report, reference points use the benchmark's {' and '.join(differing)} "
+            "and projections the forecast's, so fishing at a target's F need not settle on it."
+        )
+    held = 0.0 if stock.held_f is None else stock.held_f.sum()
+    current_f = max(stock.current_f - held, 0.0)
+    return replace(stock, relative_f=mix.shares, benchmark=benchmark, current_f=current_f)
 
 
-def _year_ranges(tables: AgeTables) -> Iterator[Mix | None]:
-    earliest = max(tables.start_year, tables.end_year - _YEARS_SEARCHED + 1)
-    for last in range(tables.end_year, earliest - 1, -1):
-        for first in range(last, earliest - 1, -1):
-            yield mean_mix(tables, first, last)
-    yield mean_mix(tables, tables.start_year, tables.end_year)
+def rule_settings(
+    method: int, ramp: Sequence[float] | None, buffers: Sequence[Row]
+) -> dict[str, Any]:
+    """Stock Synthesis's control rule `method`, 1 to 4, as the settings of a `ControlRule`."""
+    rule: dict[str, Any] = {"name": RULE_NAME, "as_run": True, "status": "benchmark"}
+    rule |= {
+        "f_fraction" if method <= 2 else "ofl_fraction": buffers[-1][1],
+        "status_at_limit": True,
+    }
+    if len({value for _, value in buffers}) > 1:
+        rule["buffers"] = tuple(buffers)
+    return rule | {"ramp": ramp and tuple(ramp), "ramp_on": "f" if method % 2 else "f_linear"}
 
 
-def _distinct(mixes: Iterable[Mix | None]) -> list[Mix]:
-    first: dict[bytes, Mix] = {}
-    for mix in filter(None, mixes):
-        first.setdefault(mix.shares.round(5).tobytes(), mix)
-    return list(first.values())
+def _has_anchors(results: SS3Results) -> bool:
+    return not re.match(r"3\.([012]|30\.([01]|2[0-3]))", results.version)
+
+
+def _unfished(results: SS3Results) -> float:
+    stated = results.value("ssb_unfished")
+    return stated if stated > 0 else results.unfished_ssb
+
+
+def ramp_rounding(results: SS3Results) -> float:
+    """The corners are logistic in spawning output, with a slope of 10, or of 100 from 3.30.24."""
+    slope = (100 if _has_anchors(results) else 10) * _unfished(results)
+    return 1 / slope if slope > 0 else 0.0
+
+
+def rule_of(file: ForecastFile, results: SS3Results) -> dict[str, Any]:
+    if not file.method or file.passes == 1 or not file.buffers:
+        return rule_settings(3, None, [(0, 1.0)])
+    recent, unfished = _has_anchors(results), _unfished(results)
+    at_msy = results.value("ssb_msy") / unfished
+    # The ramp is a fraction of the benchmark's unfished level, whatever the anchor.
+    anchor = {1: results.unfished_ssb / unfished, 3: at_msy}.get(file.anchor * recent, 1.0)
+    top = at_msy if file.top < 0 else file.top * anchor
+    ramp = (file.bottom * anchor, top)
+    rule = rule_settings(file.method, ramp if ramp[0] < ramp[1] else None, file.buffers)
+    rule["ramp_rounding"] = ramp_rounding(results)
+    if (closure := file.closure * anchor) > 0:
+        rule["acl_fraction"] = ((closure, 0.0), (closure * (1 + 1e-9), 1.0))
+    return rule
+
+
+def forecast_of(stock: Stock, rule: dict[str, Any], **fields: Any) -> Forecast:
+    """With what the rule shows of the Pacific Council's conventions."""
+    control = ControlRule(**rule)
+    years = np.arange(stock.year, stock.year + max(fields["years"], 1))
+    by_year = [control.in_year(year) for year in years]
+    buffers = pd.Series([now.ofl_fraction or now.f_fraction or 0.0 for now in by_year], years)
+    if known := pacific.recognised_buffers(buffers):
+        p_star, sigma, growth, assessed = known
+        rule = rule | {"sigma": sigma, "sigma_growth": growth, "sigma_cap": pacific.SIGMA_CAP}
+        fields |= {"p_star": p_star, "sigma": sigma, "assessment_year": assessed}
+    if fields["basis"].endswith("(SPR)"):
+        fields["pacific"] = pacific_rule(stock.spr_target, control)
+    return Forecast(rule=rule, **fields)
+
+
+def pacific_rule(spr_target: float | None, rule: ControlRule) -> str | None:
+    """The name of the Council's rule that has this target and ramp, if one does."""
+    if spr_target not in pacific.RAMP_BY_SPR or rule.ramp is None or rule.ramp_on != "f":
+        return None
+    return {(0.1, 0.4): "pacific_40_10", (0.05, 0.25): "pacific_25_5"}.get(tuple(rule.ramp))  # type: ignore[arg-type]
+
+
+def _years(tables: AgeTables, written: Row) -> tuple[int, int]:
+    start, end = tables.start_year, tables.end_year
+    first, last = (start if y == -999 else y + end * (y <= 0) for y in written)
+    first, last = np.clip([first, last], start, end).astype(int).tolist()
+    return min(first, last), last
+
+
+def _place(tables: AgeTables, season: float, fleet: float) -> list[int]:
+    """Where a fleet is on the fleet axis in a season: nowhere, if it is a survey."""
+    return np.flatnonzero(
+        (tables.fleet_season == season - 1) & (tables.fleet_number == fleet)
+    ).tolist()
+
+
+def _given(
+    tables: AgeTables, file: ForecastFile, rule: ControlRule
+) -> dict[int, tuple[Given, ...]]:
+    units = tables.exploitation_row(r"(catchunits:)?[\s_]+(bio|num)\b")
+    found: dict[int, dict[int, Given]] = {}
+    for year, season, fleet, value, basis in file.inputs:
+        for at in _place(tables, season, fleet):
+            if value >= 0 and tables.end_year < year <= tables.years[-1]:
+                if basis not in (2, 3, 99):
+                    raise InputError(f"the basis of a fixed catch is {basis:g}, not 2, 3 or 99")
+                in_numbers = bool(units) and units[at].lower() == "num"
+                measure = "f" if basis == 99 else _UNITS[int(basis) + 3 * in_numbers]
+                # A buffer on catch multiplies the fixed catches too.
+                buffer = rule.in_year(int(year)).ofl_fraction
+                amount = value * (1.0 if buffer is None else buffer)  # type: ignore[operator]
+                found.setdefault(int(year), {})[at] = Given(at, amount, measure)
+    return {year: tuple(found[year].values()) for year in sorted(found)}
+
+
+def _sharing(tables: AgeTables, file: ForecastFile) -> Sharing | None:
+    caps = [(tables.fleet_number == fleet, cap) for fleet, cap in file.fleet_caps if cap > 0]
+    caps += [(tables.fleet_area == area, cap) for area, cap in file.area_caps if cap > 0]
+    count = len(file.shares[0]) - 1 if file.shares else 0
+    members = [[fleet for fleet, own in file.groups if own == group + 1] for group in range(count)]
+    groups = np.array([np.isin(tables.fleet_number, fleets) for fleets in members])
+    shares = {int(year): np.array(row) for year, *row in file.shares if sum(row) > 0}
+    if not (caps or count > 1) or file.sharing_year > tables.years[-1]:
+        return None
+    measure = _UNITS.get(file.sharing_unit, "dead weight")
+    return Sharing(file.sharing_year, measure, tuple(caps), groups if count else None, shares)

@@ -1,32 +1,42 @@
-"""A `Stock` from a Report.sso, checked against the report's own forecast."""
+"""A `Stock` from a Stock Synthesis run, checked against the run's own forecast."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fishrisk import limits
-from fishrisk.arrays import Floats
+from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import biology
+from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
+from fishrisk.io.ss3.forecast_file import ForecastFile, files_beside, read_forecast_file
+from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results, results_of
 from fishrisk.io.ss3.sections import ReportText
-from fishrisk.io.ss3.settings import EXACT, NO_BASIS, Mix, Settings, mean_mix, recover_settings
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
-from fishrisk.population import projection
+from fishrisk.population.agreement import TOLERANCE
 from fishrisk.population.history import StockHistory
-from fishrisk.population.reference_points import (
-    equilibrium,
-    f_at_spr,
-    overfishing_limit,
-    spawning_biomass,
-)
 from fishrisk.population.stock import Stock
 
-AGREEMENT = 0.005  # a larger relative difference from the report's own result is warned of
-_PROXIES = ("ssb_spr", "ssb_sprtgt", "ssb_btgt")  # a run can be told to print either target as MSY
+
+class CannotProject(InputError):
+    """A sound run that has too little detail to project, with what it gives all the same.
+
+    `forecast` holds its own `ssb`, `ofl` and `catch` by year from `year`, and `ofl_cv` is the CV
+    of the first OFL. `rule` is its control rule, if a forecast.ss states one, and `pacific` the
+    name of the Pacific Council's rule that it follows.
+    """
+
+    reason = name = ""
+    year = 0
+    forecast = pd.DataFrame()
+    ofl_cv = np.nan
+    rule: ControlRule | None = None
+    pacific: str | None = None
 
 
 def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None) -> Stock:
@@ -35,48 +45,202 @@ def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None)
     `path` is a Report.sso (versions 3.03 to 3.30, gzipped or not) or the folder that holds it.
     Numbers are in thousands, catch is dead catch in tonnes, and `f` is the sum of the fleets' F.
 
-    By default the fleet mix and the benchmark's selectivity are the run's own, so that
-    `overfishing_limit` gives its OFL. With `relative_f_years=(first, last)`, the mean fleet mix of
-    those years and the forecast's selectivity serve reference points and projections alike.
+    The run's forecast settings come from a forecast.ss beside the report, or else from what the
+    report shows. The forecast is then repeated: `Stock.agreement` has the comparison, and a
+    difference of more than 1% draws a warning.
 
-    Where the result disagrees with the report's own forecast or equilibrium by more than 0.5%, a
-    warning says so and `Stock.notes` keeps it.
+    With `relative_f_years=(first, last)`, the mean fleet mix of those years and the forecast's
+    selectivity serve reference points and projections alike, in place of the run's own.
     """
-    report = ReportText(path)
-    results, tables = results_of(report), AgeTables(report)
-    stock = stock_of(tables, results)
-    notes, doubts = list(stock.notes), _replay(stock, tables, results)
-    if relative_f_years is None:
-        stock, settings = _as_run(stock, tables, results)
-    else:
-        mix = _chosen_mix(tables, relative_f_years)
-        settings = Settings(np.nan, mix, mix, NO_BASIS)
-        stock = replace(stock, relative_f=mix.shares)
-    notes += _describe(stock, settings)
-    if results.ssb.se.isna().all():
-        notes.append(
-            "The run has no standard errors, so its uncertainty is unknown, and so is which of its "
-            "forecast catches were fixed."
-        )
-    if any(np.isclose(results.value("ssb_msy"), results.value(at), rtol=1e-4) for at in _PROXIES):
-        notes.append("The report's MSY is the yield at its target; ours is the highest yield.")
-    doubts += _compare_target(stock, results, settings)
+    stock, _, doubts = stock_and_results(path, relative_f_years)
     for doubt in doubts:
-        warnings.warn(f"{report.path}: {doubt}", stacklevel=2)
-    return replace(stock, notes=(*doubts, *notes))
+        warnings.warn(f"{ReportText.find(path)}: {doubt}", stacklevel=2)
+    return replace(stock, notes=(*doubts, *stock.notes))
+
+
+def stock_and_results(
+    path: PathLike, relative_f_years: tuple[int, int] | None = None
+) -> tuple[Stock, SS3Results, list[str]]:
+    """`read_ss3`, with the run's own results, and its warnings apart from its notes."""
+    report = ReportText(path)
+    results = results_of(report)
+    _refuse_broken(report, results)
+    try:
+        with np.errstate(all="ignore"):  # what is not finite is refused, or shows as a miss
+            run = Run(AgeTables(report), results)
+            stock, reading, doubts = _best_reading(run)
+            msy, msy_note = checking.two_msys(stock, reading.points)
+    except InputError as error:
+        raise _cannot_project(report, results, error) from None
+    misses = checking.disagreements(run, stock)
+    own = own_forecast(results).assign(ofl=mixes.whole_ofls(results, run.tables))
+    notes = [*run.notes, *stock.notes, *_remarks(run, reading), *filter(None, [msy_note])]
+    forecast = replace(reading.forecast, table=own, msy=msy, msy_note=msy_note)
+    stock = replace(stock, forecast=forecast, disagreements=tuple(misses), notes=tuple(notes))
+    if relative_f_years is not None:
+        stock, doubt = _with_chosen_mix(stock, run.tables, relative_f_years)
+        doubts += doubt
+    return stock, results, [*misses, *doubts]
+
+
+def own_forecast(results: SS3Results) -> pd.DataFrame:
+    """The run's own `catch`, `ssb` and `ofl`, by forecast year."""
+    own = {"catch": results.forecast_catch, "ssb": results.ssb, "ofl": results.ofl}
+    table = pd.DataFrame({name: frame["value"] for name, frame in own.items()})
+    table = table.loc[results.end_year + 1 :]
+    return table[table[["catch", "ofl"]].notna().any(axis=1).cummin()]
+
+
+def _refuse_broken(report: ReportText, results: SS3Results) -> None:
+    reason, catches = "", own_forecast(results)[["catch", "ofl"]]
+    negative = catches[(catches < -1e-3 * catches.max().max()).any(axis=1)]
+    if len(negative):
+        year, lowest = negative.index[0], negative.iloc[0].min()
+        reason = f"its forecast has negative catches ({lowest:,.0f} t in {year})"
+    elif not (results.series("ssb").value > 1e-100).any() and results.unfished_ssb < 1e-100:
+        reason = "its results are all zeros, as in the Report.sso that an MCMC leaves behind"
+    if reason:
+        raise InputError(f"{report.path}: the run is broken: {reason}. Run the model again")
+
+
+def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) -> CannotProject:
+    words = str(cause) if str(report.path) in str(cause) else f"{report.path}: {cause}"
+    own = own_forecast(results)
+    seasons = int(report.stated(r"N_seasons:?\s+(\d{1,2})") or 1)
+    if mixes.prints_last_season(results.version, seasons):
+        own["ofl"] = np.nan
+    ofls = [f"{value:,.6g} t in {year}" for year, value in own["ofl"].dropna().head(12).items()]
+    error = CannotProject(words + f". Its own OFLs are {', '.join(ofls)}" * bool(ofls))
+    error.reason = words.removeprefix(str(report.path)).lstrip(":, ")
+    error.name, error.year, error.forecast = results.name, results.end_year + 1, own
+    error.ofl_cv = results.ofl_cv
+    fleets = report.stated(r"Catch_units\S*:(.*)").split()
+    areas = set(report.stated(r"fleet_area:(.*)").split())
+    for path in files_beside(report.path):
+        with suppress(InputError):
+            file = read_forecast_file(path, results.version, len(fleets), seasons, len(areas))
+            if file.years == len(own) and error.rule is None:
+                error.rule = ControlRule(**settings.rule_of(file, results))
+                if file.limit == 1:
+                    error.pacific = settings.pacific_rule(file.spr_target, error.rule)
+    return error
+
+
+def _best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
+    """The settings that give the report's forecast: a file's if they do, else those recovered."""
+    tables, tried, unused, files = run.tables, [], {}, list[ForecastFile]()
+    sizes = len(tables.fleets), tables.seasons, int(tables.series.integers("area").max())
+    for path in files_beside(tables.report.path):
+        try:
+            file = read_forecast_file(path, run.results.version, *sizes)
+            if not any(replace(file, name=other.name) == other for other in files):
+                files.append(file)
+                reading = settings.from_file(run, file)
+                tried.append((checking.checked(run, reading), reading))
+        except InputError as error:
+            unused[path.name] = str(error).removeprefix(f"{path.name} ")
+    # Where forecast.ss and the run's echo of it differ, an edit too small to miss by 1% shows too.
+    tried.sort(key=lambda each: round(_miss(each[0]), 4))
+    if not tried or _miss(tried[0][0]) > TOLERANCE:
+        try:
+            reading = recovery.from_report(run)
+            recovered = checking.checked(run, reading)
+        except InputError:
+            if not tried:
+                raise
+        else:
+            # An F fitted to the OFLs would explain any of them, so it cannot overrule a target.
+            fitted = reading.forecast.spr is None and tried and tried[0][1].forecast.is_limit
+            if not tried or (_miss(recovered) <= TOLERANCE and not fitted):
+                tried.insert(0, (recovered, reading))
+    (stock, reading), *others = tried
+    for other, own in others:
+        if own.forecast.source == "forecast.ss" or reading.forecast.source == recovery.SOURCE:
+            unused[own.forecast.source] = (
+                f"its settings miss the report's results by {_miss(other):.1%}"
+            )
+    doubts = [
+        f"{name} is not used, as it may have been edited after the run: {why}. The settings are "
+        f"those of {reading.forecast.source}."
+        for name, why in unused.items()
+        if name.lower().removesuffix(".gz") == "forecast.ss"
+        or reading.forecast.source == recovery.SOURCE
+    ]
+    return stock, reading, doubts
+
+
+def _miss(stock: Stock) -> float:
+    """The largest difference among the results that forecast.ss sets."""
+    table = stock.agreement
+    settable = table["year"].notna() if stock.forecast and stock.forecast.years else slice(None)
+    return float(np.max(table["difference"].abs()[settable].to_numpy(), initial=0))
+
+
+def _remarks(run: Run, reading: settings.Reading) -> list[str]:
+    stock, notes = reading.stock, []
+    if run.results.ssb.se.isna().all():
+        unknown = ", and so is which of its forecast catches were fixed"
+        unknown *= reading.forecast.source == recovery.SOURCE
+        notes.append(f"The run has no standard errors, so its uncertainty is unknown{unknown}.")
+    if stock.held_f is not None:
+        held = dict.fromkeys(np.array(stock.fleets)[stock.held_f > 0])
+        notes.append(f"The F of {', '.join(held)} is held as in the run, whatever the rule says.")
+    levels = [stock.in_year(year).recruit_level for year in run.forecast_years or [stock.year]]
+    if not stock.recruits_follow_curve or set(levels) != {1}:
+        times = " to ".join(dict.fromkeys(f"{level:.3g}" for level in (min(levels), max(levels))))
+        base = "the stock-recruit curve" if stock.recruits_follow_curve else "R0"
+        notes.append(f"As in the run's forecast, projected recruits are {times} times {base}.")
+    if (reading.printed_recruits != 1).any():
+        notes.append(
+            "The run sets its OFLs and catches from recruits with no bias adjustment or deviation, "
+            "and prints spawning output from recruits with them. Projections follow the first, so "
+            "their later spawning output is not the report's; the agreement repeats both."
+        )
+    if mixes.last_season_only(run.results, run.tables):
+        notes.append(
+            "This version prints only the last season's catch as its OFL; ours is the year's."
+        )
+    return notes
+
+
+def _with_chosen_mix(stock: Stock, tables: AgeTables, years: Any) -> tuple[Stock, list[str]]:
+    if not isinstance(years, tuple | list) or len(years) != 2:
+        raise InputError(f"relative_f_years must be (first, last); got {limits.shown(years)}")
+    name = f"{tables.report.path}: a year of relative_f_years"
+    first = limits.whole(name, years[0], tables.start_year, tables.years[-1])
+    last = limits.whole(name, years[1], first, tables.years[-1])
+    if (mix := mixes.mean_mix(stock, tables, first, last)) is None:
+        raise InputError(f"{tables.report.path}: no fleet fished in {first}-{last}")
+    fishery = ("relative_f", "selectivity", "selected_weight")
+    benchmark = {name: value for name, value in stock.benchmark.items() if name not in fishery}
+    notes = [
+        note for note in stock.notes if not note.startswith(("The fleet mix", "As in the report"))
+    ]
+    same = np.allclose(mix.shares, stock.relative_f, atol=5e-3) and len(benchmark) == len(
+        stock.benchmark
+    )
+    changed = settings.with_mixes(replace(stock, benchmark=benchmark), mix, mix, notes)
+    doubt = (
+        "The run used other years for its fleet mix or selectivity, so these results are not its "
+        "own. The agreement is that of the run's years."
+    )
+    return replace(changed, current_f=stock.current_f, notes=tuple(notes)), [doubt] * (not same)
 
 
 def read_ss3_history(path: PathLike) -> StockHistory:
     """The estimates of every year of a Stock Synthesis run, to project from past years."""
     report = ReportText(path)
-    return history_of(AgeTables(report), results_of(report))
+    results = results_of(report)
+    _refuse_broken(report, results)
+    return history_of(AgeTables(report), results)
 
 
 def history_of(tables: AgeTables, results: SS3Results) -> StockHistory:
-    stock = stock_of(tables, results)
+    run = Run(tables, results)
+    stock = replace(run.stock, notes=tuple(run.notes))
     years = np.arange(tables.start_year, stock.year + 1)
     past = slice(tables.at(tables.start_year), tables.at(stock.year))
-    first = stock.first_age
+    first = tables.first_age
     fecundity = np.pad(stock.fecundity, ((0, 0), (first, 0)))
     weight = biology.mature_weight(tables, results, fecundity)
     return StockHistory(
@@ -86,192 +250,4 @@ def history_of(tables: AgeTables, results: SS3Results) -> StockHistory:
         fleet_f=np.vstack([tables.fleet_f[past], stock.current_f * stock.relative_f]),
         recruit_se=results.recruitment_deviations.se.reindex(years).to_numpy(),
         mature_weight=None if weight is None else weight[:, first:],
-    )
-
-
-def stock_of(tables: AgeTables, results: SS3Results) -> Stock:
-    """The stock under the forecast's selectivity and the report's own F in its first year."""
-    biology.refuse_unsupported(tables, results)
-    year, first = tables.end_year + 1, biology.recruit_age(tables)
-    has_forecast = year <= tables.years[-1] and tables.numbers[tables.at(year)].any()
-    start = year if has_forecast else year - 1
-    m = biology.natural_mortality(tables)
-    time = biology.spawning_time(tables, results, m)
-    fecundity = tables.fecundity(year) * biology.female_share(tables, results, m, time)
-    # The forecast's selectivity is printed for its first year, or for its last if it varies.
-    varies = max(tables.factor_years("dead_nums"), default=start) > start
-    dated = start if varies or not has_forecast else None
-    selectivity, selected_weight = biology.fishery_by_area(tables, dated)
-    moves = biology.movement(tables)
-    fleet_f = tables.fleet_f[tables.at(start)]
-    recruits = tables.numbers[tables.numbers[:, :, first].any(axis=1)][-1, :, first]
-    notes: list[str] = []
-    try:
-        stock = Stock(
-            name=results.name,
-            year=start,
-            first_age=first,
-            numbers=tables.numbers[tables.at(start), :, first:],
-            natural_mortality=m[:, first:],
-            fecundity=fecundity[:, first:],
-            selectivity=selectivity[..., first:],
-            selected_weight=selected_weight[..., first:],
-            relative_f=fleet_f / (fleet_f.sum() or 1.0),
-            current_f=float(fleet_f.sum()),
-            recruitment=biology.recruitment(tables, results, first, notes),
-            recruit_split=recruits / recruits.sum(),
-            female=tables.female,
-            f_before_spawning=time,
-            m_before_spawning=time,
-            pope=tables.pope,
-            movement=None if moves is None else moves[first:],
-            past_ssb=tuple(results.ssb.value.loc[: start - 1]),
-            spr_target=results.spr_target,
-            fixed_catches=results.fixed_catches,
-            fleets=biology.fleet_names(tables),
-            ssb_unit=results.ssb_unit,
-        )
-    except InputError as error:
-        named = str(tables.report.path) in str(error)
-        raise InputError(str(error) if named else f"{tables.report.path}: {error}") from None
-    if not has_forecast:
-        notes.append(f"The report has no forecast: {year}'s numbers are projected from {start}.")
-        numbers = projection.step(stock, projection.initial_state(stock), stock.current_f).numbers
-        past_ssb = (*stock.past_ssb, spawning_biomass(stock))
-        stock = replace(stock, year=year, numbers=numbers, past_ssb=past_ssb)
-    return replace(stock, notes=tuple(notes))
-
-
-def _benchmark(stock: Stock, tables: AgeTables) -> dict[str, Floats]:
-    """The biology and selectivity of the benchmark years, where they are not the forecast's."""
-    year, first = tables.benchmark_year, stock.first_age
-    selectivity, selected_weight = biology.fishery_by_area(tables, year)
-    fields = {
-        "selectivity": selectivity[..., first:],
-        "selected_weight": selected_weight[..., first:],
-    }
-    if (m := biology.benchmark_mortality(tables)) is not None and (m[:, first:] > 0).all():
-        fields["natural_mortality"] = m[:, first:]
-    forecast = tables.fecundity(stock.year).sum()
-    if year in tables.factor_years("fecund") and forecast > 0:
-        fields["fecundity"] = tables.fecundity(year)[:, first:] * stock.fecundity.sum() / forecast
-    virgin = tables.numbers[0, :, first]
-    fields["recruit_split"] = virgin / virgin.sum()
-    return {
-        name: values
-        for name, values in fields.items()
-        if values.any() and not np.allclose(values, getattr(stock, name), rtol=1e-4, atol=1e-12)
-    }
-
-
-def _as_run(stock: Stock, tables: AgeTables, results: SS3Results) -> tuple[Stock, Settings]:
-    """The stock with the run's own fleet mixes and benchmark."""
-    try:
-        benchmark = _benchmark(stock, tables)
-    except InputError:  # a run that skips its benchmarks leaves their rows undefined
-        benchmark = {}
-    settings = recover_settings(replace(stock, benchmark=benchmark), tables, results)
-    if benchmark and settings.error >= EXACT:
-        without = recover_settings(stock, tables, results)
-        if without.error <= settings.error:
-            benchmark, settings = {}, without
-    if not np.allclose(settings.benchmark.shares, settings.forecast.shares, rtol=0, atol=1e-5):
-        benchmark["relative_f"] = settings.benchmark.shares
-    return replace(stock, relative_f=settings.forecast.shares, benchmark=benchmark), settings
-
-
-def _chosen_mix(tables: AgeTables, years: Any) -> Mix:
-    if not isinstance(years, tuple | list) or len(years) != 2:
-        raise InputError(f"relative_f_years must be (first, last); got {limits.shown(years)}")
-    name = f"{tables.report.path}: a year of relative_f_years"
-    first = limits.whole(name, years[0], tables.start_year, tables.years[-1])
-    last = limits.whole(name, years[1], first, tables.years[-1])
-    if (mix := mean_mix(tables, first, last)) is None:
-        raise InputError(f"{tables.report.path}: no fleet fished in {first}-{last}")
-    return mix
-
-
-def _describe(stock: Stock, settings: Settings) -> list[str]:
-    notes = [f"The fleet mix is {settings.forecast.source}."] if len(stock.fleets) > 1 else []
-    words = {
-        "relative_f": f"fleet mix ({settings.benchmark.source})",
-        "selectivity": "selectivity",
-        "natural_mortality": "natural mortality",
-        "fecundity": "fecundity",
-        "recruit_split": "split of recruits",
-    }
-    if differing := [words[name] for name in words if name in stock.benchmark]:
-        notes.append(
-            f"As in the report, reference points use the benchmark's {' and '.join(differing)} "
-            "and projections the forecast's, so fishing at a target's F need not settle on it."
-        )
-    return notes
-
-
-def _differs(what: str, ours: float, theirs: float) -> list[str]:
-    if not theirs > 0 or abs(ours / theirs - 1) <= AGREEMENT:
-        return []
-    return [f"{what} is {ours:.6g} here and {theirs:.6g} in the report ({ours / theirs - 1:+.1%})."]
-
-
-def _replay(stock: Stock, tables: AgeTables, results: SS3Results) -> list[str]:
-    """Repeat the first forecast year at the report's F: it shows any dynamics that we lack."""
-    year, f = stock.year, stock.current_f
-    reported = results.ssb.value.get(year, np.nan)
-    doubts = _differs(f"Spawning output in {year}", spawning_biomass(stock), reported)
-    if year > tables.years[-1]:
-        return doubts
-    catch = float(projection.catch_at(stock, stock.numbers, f))
-    reported = tables.dead_catch[tables.at(year)].sum()
-    doubts += _differs(f"The catch of {year} at the report's own F", catch, reported)
-    if year < tables.years[-1] and stock.recruitment and not doubts:
-        ours = projection.step(stock, projection.initial_state(stock), f).numbers[:, 1:]
-        theirs = tables.numbers[tables.at(year + 1), :, stock.first_age + 1 :]
-        if theirs.any() and (gap := np.abs(ours - theirs).sum() / theirs.sum()) > AGREEMENT:
-            doubts.append(f"The survivors of {year} differ from the report's by {gap:.1%}.")
-        parents = results.ssb.value.get(year + 1 - stock.first_age, np.nan)
-        expected = float(stock.recruitment.mean(parents))
-        reported = tables.numbers[tables.at(year + 1), :, stock.first_age].sum()
-        doubts += [
-            f"{doubt} Ours follows the stock-recruit curve, with no regime, deviation or average."
-            for doubt in _differs(f"Recruitment in {year + 1}", expected, reported)
-        ]
-    return doubts
-
-
-def _compare_target(stock: Stock, results: SS3Results, settings: Settings) -> list[str]:
-    """The first OFL, and the spawning output where the stock settles, at the SPR target."""
-    if stock.spr_target is None:
-        return []
-    try:
-        f, target = f_at_spr(stock, stock.spr_target), f"at SPR {stock.spr_target:g}"
-    except InputError as error:
-        return [f"The report's OFL cannot be checked: {error}."]
-    what, ours = f"The OFL of {stock.year} {target}, in tonnes,", overfishing_limit(stock, f=f)
-    doubts = [
-        f"{doubt} {_why_another_ofl(stock, results, settings)}"
-        for doubt in _differs(what, ours, results.ofl.value.get(stock.year, np.nan))
-    ]
-    if stock.recruitment:
-        what, ours = f"Equilibrium spawning output {target}", float(equilibrium(stock, f).ssb)
-        doubts += [
-            f"{doubt} MSY and Bmsy may differ too, as when biology or recruitment varies by year."
-            for doubt in _differs(what, ours, results.value("ssb_spr", "ssb_sprtgt"))
-        ]
-    return doubts
-
-
-def _why_another_ofl(stock: Stock, results: SS3Results, settings: Settings) -> str:
-    if settings.basis is NO_BASIS:
-        return "The run used other years for its fleet mix or selectivity."
-    if settings.basis.spr != stock.spr_target:
-        return f"The report's is at {settings.basis.name} (SPR {settings.basis.spr:.4g})."
-    if results.version.startswith("3.0"):
-        return (
-            "Version 3.03 can print, as its OFL, the forecast catch (even a fixed one) divided by "
-            "the control rule's cut, which is not the catch at the target F."
-        )
-    return (
-        "Check forecast.ss: a fleet mix given by hand, a bycatch fleet or another kind of "
-        "forecast would explain it. relative_f_years sets the fleet mix."
     )
