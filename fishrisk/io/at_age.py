@@ -6,49 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from fishrisk import limits
-from fishrisk.arrays import Floats, Ints
+from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.numerals import parse_number
-from fishrisk.io.tables import Table, key, read_table
+from fishrisk.io.at_age_columns import AgeColumns, header_score
+from fishrisk.io.table_choices import Columns, Keep, quoted, setting, with_columns, with_rows
+from fishrisk.io.tables import read_table
 from fishrisk.io.text import PathLike
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.reference_points import ssb_per_recruit
 from fishrisk.population.stock import Stock
 
-# A unit in the heading converts to thousands of fish and kilograms, whose product is tonnes.
-_THOUSANDS = {"": 1.0, "thousands": 1.0, "1000s": 1.0, "fish": 1e-3, "millions": 1e3}
-_KILOGRAMS = {"": 1.0, "kg": 1.0, "g": 1e-3, "t": 1e3, "lb": 0.45359237}
-_UNITS = {"numbers": _THOUSANDS, "r0": _THOUSANDS, "mean_recruits": _THOUSANDS}
-_UNITS |= {"weight": _KILOGRAMS, "catch_weight": _KILOGRAMS}
-_ALIASES = {
-    "age": ("ages",),
-    "sex": (),
-    "numbers": ("number", "n", "abundance"),
-    "natural_mortality": ("m",),
-    "maturity": ("mat",),
-    "weight": ("stock_weight", "wt"),
-    "selectivity": ("sel",),
-    "catch_weight": (),
-    "fecundity": (),
-    "discard_selectivity": (),
-    "stock": (),
-    "year": (),
-    "r0": (),
-    "steepness": ("h",),
-    "mean_recruits": (),
-    "sigma_r": ("sigmar",),
-    "spr_target": ("spr",),
-    "spawn_time": (),
-}
-_HEADINGS = {
-    f"{alias}_{unit}".rstrip("_"): (name, unit)
-    for name, aliases in _ALIASES.items()
-    for alias in (name, *aliases)
-    for unit in _UNITS.get(name, [""])
-}
-_SEXES = {"female": 0, "f": 0, "male": 1, "m": 1}
 _FAR_APART = 100  # recruits this many times above or below their mean suggest another unit
+_HEAVIEST_KG = 1500  # twice the largest tuna or marlin
+_LARGEST_STOCK_T = 1e8  # several times the largest that is fished
 
 
 def read_at_age(
@@ -57,15 +27,22 @@ def read_at_age(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Columns = None,
+    keep: Keep = None,
 ) -> Stock:
     """Read a CSV or Excel table of numbers, biology and selectivity by age (and sex).
 
-    Numbers are in thousands and weights in kg unless a heading says otherwise, as in
-    "weight (g)". The last age is a plus group. The year and the recruitment stand in columns
-    of their own, in the first row or in every row.
+    Numbers are in thousands and weights in kg unless a heading, as in "weight (g)", or a row or
+    column of units says otherwise. The last age is a plus group. The year and the recruitment
+    stand in columns of their own, in the first row or in every row. `columns` says what a column
+    holds, as in {"W": "weight (g)"}, and `keep` picks rows, as in {"scenario": "base"}.
     """
-    table = read_table(path, _HEADINGS, sheet=sheet, decimal=decimal, encoding=encoding)
-    columns = _Columns(table)
+    table = read_table(path, header_score, sheet=sheet, decimal=decimal, encoding=encoding)
+    return _stock(AgeColumns(with_rows(with_columns(table, columns), keep)), path)
+
+
+def _stock(columns: AgeColumns, path: PathLike) -> Stock:
+    table = columns.table
     stock_name = columns.name() or Path(path).name.split(".")[0]
     numbers, weight = columns.at_age("numbers"), columns.at_age("weight")
     landed = columns.at_age("selectivity")
@@ -103,96 +80,62 @@ def read_at_age(
         if not (values * numbers).any():
             raise InputError(f"{table.source}: no age that has any fish {what}")
     stock = replace(stock, recruitment=_recruitment(columns, stock))
-    return replace(stock, notes=_notes(columns, stock))
+    doubts = _check_sizes(columns, stock, weight, catch_weight)
+    return replace(stock, notes=_notes(columns, stock, doubts))
 
 
-class _Columns:
-    """The table's known columns, in our units and in order of sex and age."""
+def _check_sizes(
+    columns: AgeColumns, stock: Stock, weight: Floats, catch_weight: Floats
+) -> list[str]:
+    """Refuse weights or numbers that no stock has; and say when they only might be wrong.
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.found: dict[str, tuple[int, str]] = {}
-        self.unused = [name for name in table.columns if name and key(name) not in _HEADINGS]
-        for index, heading in enumerate(table.columns):
-            if key(heading) in _HEADINGS:
-                name, unit = _HEADINGS[key(heading)]
-                if name in self.found:
-                    raise InputError(f"{table.source}: two columns give {name}")
-                self.found[name] = index, unit
-        ages, sexes = self._ages(), self._sexes()
-        self.first_age = int(ages.min())
-        self.shape = (int(sexes.max()) + 1, int(ages.max()) - self.first_age + 1)
-        places = sexes * self.shape[1] + ages - self.first_age
-        counts = np.bincount(places, minlength=self.shape[0] * self.shape[1])
-        for place in np.flatnonzero(counts != 1)[:1]:
-            sex, age = divmod(place, self.shape[1])
-            whose = ("female ", "male ")[sex] if "sex" in self.found else ""
+    A unit that the user gives in `columns` is believed.
+    """
+    heaviest, biomass = weight.max(), (stock.numbers * weight).sum()
+    mortality = stock.natural_mortality[:, -1].mean()
+    both = (weight > 0) & (catch_weight > 0)
+    ratio = np.median(catch_weight[both] / weight[both]) if both.any() else 1.0
+    size = f"the heaviest age weighs {heaviest:,.4g} kg and the stock {biomass:,.0f} t"
+    too_heavy = heaviest > _HEAVIEST_KG or (heaviest > 50 and biomass > _LARGEST_STOCK_T / 10)
+    too_light = heaviest < 2e-4 or (heaviest < 0.015 and mortality < 0.35)
+    too_many = biomass > _LARGEST_STOCK_T
+    counted_in = "thousands" if "numbers" not in columns.assumed else "fish"
+    faults = [
+        ("weight", "g", too_heavy, f"{size}. The weights are likely in grams"),
+        ("weight", "kg", too_light, f"{size}, with M at {mortality:.2g}. The unit is too small"),
+        ("numbers", counted_in, too_many, f"{size}. Numbers may be single fish, or weights grams"),
+        (
+            "catch_weight",
+            "g" if ratio > 1 else "kg",
+            not 0.05 < ratio < 20,
+            f"a fish in the catch weighs {ratio:.3g} times one in the stock",
+        ),
+    ]
+    for name, unit, is_absurd, problem in faults:
+        if is_absurd and columns.found[name] not in columns.table.said:
+            written = columns.written(name)
             raise InputError(
-                f"{table.source}: expected one row for each age; {whose}age "
-                f"{age + self.first_age} has {counts[place]}"
+                f"{columns.table.source}, column {written!r}: as read, {problem}. State the true "
+                f"unit, as in {setting('columns', written, f'{name} ({unit})')}."
             )
-        self.order = np.argsort(places)
-
-    def _index(self, name: str) -> int:
-        return self.found[name][0] if name in self.found else self.table.require(name)
-
-    def _ages(self) -> Ints:
-        index = self._index("age")
-        texts, ages = self.table.text(index), []
-        for row, text in enumerate(texts):
-            age = parse_number(text.removesuffix("+").strip().replace(",", "."))
-            ages.append(
-                limits.whole(
-                    f"{self.table.where(row, index)}: the age",
-                    text if age is None else age,
-                    high=limits.MAX_AGES,
-                )
-            )
-        for row, text in enumerate(texts):
-            if text.endswith("+") and ages[row] < max(ages):
-                raise InputError(f"{self.table.where(row, index)}: only the last age can be a plus")
-        return np.array(ages)
-
-    def _sexes(self) -> Ints:
-        if "sex" not in self.found:
-            return np.zeros(len(self.table), dtype=int)
-        index = self._index("sex")
-        sexes = [
-            _SEXES[limits.choice(f"{self.table.where(row, index)}: sex", text.casefold(), _SEXES)]
-            for row, text in enumerate(self.table.text(index))
-        ]
-        return np.array(sexes)
-
-    def _scale(self, name: str) -> float:
-        return _UNITS.get(name, {"": 1.0})[self.found[name][1]]
-
-    def at_age(self, name: str, high: float = 1e15, default: Floats | None = None) -> Floats:
-        """(sex, age)."""
-        if name not in self.found and default is not None:
-            return default
-        values = self.table.numbers(self._index(name), 0, high) * self._scale(name)
-        return values[self.order].reshape(self.shape)
-
-    def setting(self, name: str, high: float = 1e15) -> float | None:
-        """The one value of a column that does not vary with age."""
-        if name not in self.found:
-            return None
-        values = self.table.numbers(self._index(name), 0, high, blanks=True)
-        given = np.unique(values[~np.isnan(values)])
-        if len(given) > 1:
-            raise InputError(
-                f"{self.table.source}: expected one {name}; found {given[:2].tolist()}"
-            )
-        return float(given[0]) * self._scale(name) if len(given) else None
-
-    def name(self) -> str:
-        names = set(self.table.text(self._index("stock"))) - {""} if "stock" in self.found else ()
-        if len(names) > 1:
-            raise InputError(f"{self.table.source}: expected one stock; found {len(names)}")
-        return next(iter(names), "")
+    doubts = []
+    usual_m = 3 * (1000 * max(heaviest, 1e-9)) ** -0.288  # for a fish's weight (Lorenzen 1996)
+    if "weight" in columns.assumed and heaviest > 15 and (biomass > 2e6 or mortality > 4 * usual_m):
+        doubts.append(
+            f"With weights taken as kg, {size}, and M is {mortality:.2g}. If they are grams, give "
+            f"{setting('columns', columns.written('weight'), 'weight (g)')}."
+        )
+    if ("weight" in columns.assumed) != ("catch_weight" in columns.assumed) and not (
+        0.6 < ratio < 1.7
+    ):
+        doubts.append(
+            f"Catch weights are {ratio:.2g} times stock weights, and only one has a unit. "
+            "Are both in the same unit?"
+        )
+    return doubts
 
 
-def _recruitment(columns: _Columns, stock: Stock) -> Recruitment:
+def _recruitment(columns: AgeColumns, stock: Stock) -> Recruitment:
     r0, steepness = columns.setting("r0"), columns.setting("steepness", 1)
     mean, sigma = columns.setting("mean_recruits"), columns.setting("sigma_r", 5)
     sigma = np.nan if sigma is None else sigma
@@ -207,24 +150,29 @@ def _recruitment(columns: _Columns, stock: Stock) -> Recruitment:
         raise InputError(f"{columns.table.source}: {error}") from None
 
 
-def _notes(columns: _Columns, stock: Stock) -> tuple[str, ...]:
+def _notes(columns: AgeColumns, stock: Stock, doubts: list[str]) -> tuple[str, ...]:
     notes = []
-    if bare := [name for name in _UNITS if name in columns.found and not columns.found[name][1]]:
+    if columns.assumed:
         notes.append(
-            f"No unit is given for {', '.join(bare)}: counts are taken as thousands of fish, "
-            "and weights as kg."
+            f"No unit is given for {', '.join(columns.assumed)}: counts are taken as thousands of "
+            "fish, and weights as kg."
         )
     if columns.unused:
-        notes.append(f"Columns not used: {', '.join(map(limits.shown, columns.unused[:20]))}.")
-        warnings.warn(f"{columns.table.source}: {notes[-1]}", stacklevel=3)
+        names = [columns.table.name(i) for i in columns.unused]
+        doubts.append(
+            f"Columns not used: {quoted(names)}. To use one, say what it holds, as in "
+            f"{setting('columns', names[0], 'catch_weight')}."
+        )
     assert stock.recruitment is not None
     youngest, usual = stock.numbers[:, 0].sum(), stock.recruitment.r0
     if not usual / _FAR_APART < youngest < usual * _FAR_APART:
-        notes.append(
+        doubts.append(
             f"The youngest age has {youngest:,.6g} thousand fish and recruitment is set at "
             f"{usual:,.6g} thousand. Are both in the same unit?"
         )
-        warnings.warn(f"{columns.table.source}: {notes[-1]}", stacklevel=3)
+    for doubt in doubts:
+        warnings.warn(f"{columns.table.source}: {doubt}", stacklevel=4)
+    notes += doubts
     if stock.first_age > 1:
         notes.append(
             f"Recruits until {stock.year + stock.first_age - 1} were spawned before the table's "

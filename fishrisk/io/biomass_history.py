@@ -1,41 +1,22 @@
 """Biomass series from repeated assessments: blocks, a long table or a wide one."""
 
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 
 from fishrisk import limits
-from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
+from fishrisk.io import biomass_series as series
 from fishrisk.io.biomass_blocks import read_blocks, whole_in
-from fishrisk.io.numerals import MISSING, parse_number
-from fishrisk.io.tables import Table, key, read_table
+from fishrisk.io.biomass_labels import check_series, describe
+from fishrisk.io.biomass_layouts import Cells, header_score, list_cells, year_heading
+from fishrisk.io.numerals import MISSING
+from fishrisk.io.table_choices import Columns, Keep, kept, quoted, with_columns
+from fishrisk.io.tables import read_table
 from fishrisk.io.text import PathLike
-from fishrisk.limits import shown
 from fishrisk.sigma.history import COLUMNS, YEAR_IN_LABEL
 
-STOCK = (
-    *("stock", "stock_name", "stockname", "fishstock", "stock_id", "stockid"),
-    *("stock_key_label", "stockkeylabel", "species"),
-)
-ASSESSMENT = (
-    "assessment",
-    "assessment_year",
-    "assessmentyear",
-    "assess_year",
-    "assessed",
-    "run",
-    "model",
-)
-YEAR = ("year", "yr", "years")
-BIOMASS = ("biomass", "ssb", "spawning_biomass", "spawning_output", "spawnbio", "sb", "value")
-_SUMMARIES = {"total", "sum", "mean", "average", "median"}
-_OTHER_QUANTITIES = _SUMMARIES | {
-    *("low", "lower", "high", "upper", "sd", "se", "cv", "stddev"),
-    *("catch", "landings", "recruits", "recruitment"),
-}
 _NO_ESTIMATE = -1
 
 
@@ -46,185 +27,98 @@ def read_biomass_history(
     decimal: str | None = None,
     encoding: str | None = None,
     stock: str = "stock",
+    columns: Columns = None,
+    keep: Keep = None,
 ) -> pd.DataFrame:
-    """A frame with the columns stock, assessment, year and biomass, in the file's own units.
+    """A frame of stock, assessment, year and biomass, with one kind and unit for each stock.
 
     Reads the block format of Ralston et al. (2011), a long table, or a wide table with a column
     per assessment or per year, as text or .xlsx. `assessment` is a year where the labels allow,
-    otherwise text. `stock` names the stock if the file has no such column. `sheet`, `decimal`
-    ("." or ",") and `encoding` are needed only where the file leaves them in doubt.
+    otherwise text. A warning names whatever is left out or converted, and `attrs["notes"]` the
+    columns that were used. `stock` names the stock if the file does not.
+
+    The rest are needed only where the file leaves a doubt: `sheet`; `decimal` ("." or ",");
+    `encoding`; `columns`, which says what a column holds, as in {"B": "SSB (kt)", "F": "ignore"};
+    and `keep`, which picks rows or series by a label, as in {"Purpose": "Advice"}.
     """
     limits.choice("decimal", decimal, (None, ".", ","))
-    table = read_blocks(path, sheet, decimal, encoding)
-    if table is not None:
-        return _finished(_long(table, stock, blocks=True), table)
-    names = STOCK + ASSESSMENT + YEAR + BIOMASS
-    table = read_table(path, names, sheet=sheet, decimal=decimal, encoding=encoding)
-    has_year, has_assessment = (table.find(*kind) is not None for kind in (YEAR, ASSESSMENT))
-    if has_year and (has_assessment or _biomass_column(table) is not None):
-        frame = _long(table, stock)
-    elif has_year or has_assessment:
-        frame = _wide(table, stock, years_across=has_assessment)
-    else:
-        raise InputError(
-            f"{table.source}: expected the columns stock, assessment, year and biomass; or a "
-            "column 'year' and one per assessment; or a column 'assessment' and one per year; or "
-            f"blocks. Found {', '.join(map(shown, table.columns[:20]))}"
-        )
-    return _finished(frame, table)
-
-
-def _long(table: Table, stock: str, blocks: bool = False) -> pd.DataFrame:
-    assessment = table.require(*ASSESSMENT)
-    column = _biomass_column(table)
-    if column is None:
-        column = table.require(*BIOMASS)
-    biomass = _estimates(table, column, filler=blocks)
-    if not blocks and (blank := np.flatnonzero(np.isnan(biomass))).size:
-        warnings.warn(
-            f"{table.where(blank[0], column)}: no biomass; {blank.size} such rows are left out",
-            stacklevel=3,
-        )
-    return pd.DataFrame(
-        {
-            "stock": _stocks(table, stock),
-            "assessment": _labels(table, assessment),
-            "year": table.whole(table.require(*YEAR), 1000, 9999),
-            "biomass": biomass,
-            "row": range(len(table)),
-            "column": column,
-        }
+    blocks = read_blocks(path, sheet, decimal, encoding)
+    table = blocks or read_table(
+        path, header_score, sheet=sheet, decimal=decimal, encoding=encoding
     )
+    cells = list_cells(with_columns(table, columns), stock)
+    if blocks:
+        cells.layout = "blocks"
+    chosen, settled = kept(cells.labels, keep, table.source)
+    cells.frame, cells.labels = cells.frame[chosen].copy(), cells.labels[chosen]
+    cells.frame["stock"] = _one_spelling(cells.frame["stock"])
+    stocks = list(cells.frame["stock"].unique())
+
+    describe(cells, settled)
+    _locate(cells)
+    series.drop_other_things(cells)
+    series.choose_kind(cells)
+    if cells.layout == "wide":
+        check_series(cells)
+    _read_numbers(cells)
+    cells.frame["assessment"] = _as_years(_one_spelling(cells.frame["assessment"]))
+    series.choose_runs(cells)
+    series.convert_units(cells)
+    if cells.layout == "wide":
+        series.check_sizes(cells)
+
+    frame = cells.frame
+    if lost := sorted({*stocks} - {*frame["stock"].unique()}):
+        cells.doubts.append(f"Left out, having no biomass: {quoted(lost)}.")
+    for doubt in dict.fromkeys(cells.doubts):
+        warnings.warn(f"{table.source}: {doubt}", stacklevel=2)
+    used = f"Columns of biomass: {quoted(table.name(i) for i in frame['column'].unique())}."
+    frame["order"] = frame["stock"].map({name: i for i, name in enumerate(stocks)})
+    history = frame.sort_values(["order", "assessment", "year"], ignore_index=True)[COLUMNS]
+    history = history.infer_objects()
+    history.attrs["notes"] = () if blocks else (used, *cells.notes)
+    return history
 
 
-def _wide(table: Table, stock: str, years_across: bool) -> pd.DataFrame:
-    down = table.require(*(ASSESSMENT if years_across else YEAR))
-    columns = _series_columns(table, {down, table.find(*STOCK)}, years_across)
-    rows = len(table)
-    values = np.concatenate([_estimates(table, column, filler=True) for column in columns])
-    headings = np.repeat([table.columns[column] for column in columns], rows)
-    if years_across:
-        assessments = np.tile(_labels(table, down), len(columns))
-        years = np.repeat([_year_heading(table.columns[column]) for column in columns], rows)
+def _locate(cells: Cells) -> None:
+    """Add each cell's year as written (`when`), and whether it is `filled`."""
+    table, frame = cells.table, cells.frame
+    filled = np.zeros((len(table), len(table.columns)), bool)
+    for column in frame["column"].unique():
+        filled[:, column] = [text.casefold() not in MISSING for text in table.text(column)]
+    frame["filled"] = filled[frame["row"], frame["column"]]
+    if cells.year is None:
+        frame["when"] = np.array([year_heading(name) for name in table.headings])[frame["column"]]
     else:
-        assessments, years = headings, np.tile(table.whole(down, 1000, 9999), len(columns))
-    return pd.DataFrame(
-        {
-            "stock": _stocks(table, stock) * len(columns),
-            "assessment": assessments,
-            "year": years,
-            "biomass": values,
-            "row": np.tile(np.arange(rows), len(columns)),
-            "column": np.repeat(columns, rows),
-        }
-    )
+        frame["when"] = np.array(table.text(cells.year), object)[frame["row"]]
 
 
-def _series_columns(table: Table, taken: set[int | None], years_across: bool) -> list[int]:
-    """The columns of biomass in a wide table. A column of something else must not pass for one."""
-    others = [i for i in range(len(table.columns)) if i not in taken]
-    dated = {i for i in others if _year_heading(table.columns[i])}
-    if not years_across:
-        dated |= {i for i in others if YEAR_IN_LABEL.search(table.columns[i])}
-    columns = [i for i in others if i in dated or (not years_across and _has_numbers(table, i))]
-    # R and pandas write row numbers in a first column that has no heading.
-    if columns[:1] == [0] and not table.columns[0] and _counts_rows(table):
-        columns.pop(0)
-    for i in columns:
-        heading = table.columns[i]
-        words = set(re.split(r"[_\d]+", key(heading)))
-        if not heading or words & _OTHER_QUANTITIES or (dated and i not in dated):
+def _read_numbers(cells: Cells) -> None:
+    """Add year and biomass, and drop the cells that have no estimate."""
+    table, frame, is_long = cells.table, cells.frame.copy(), cells.layout == "long"
+    frame["year"] = frame["when"]
+    if cells.year is not None:
+        frame["year"] = table.whole(cells.year, 1000, 9999, frame["row"].unique())[frame["row"]]
+    frame["biomass"] = np.nan
+    for column, rows in frame.groupby("column")["row"]:
+        values = table.numbers(column, blanks=True, rows=rows.to_numpy())
+        if not is_long:
+            values[values == _NO_ESTIMATE] = np.nan
+        for row in np.flatnonzero(values <= 0)[:1]:
             raise InputError(
-                f"{table.source}, column {shown(heading or i + 1)}: in a wide table every column "
-                "of numbers is one assessment's biomass. Remove this one, or head it with the "
-                "assessment's year."
+                f"{table.where(row, column)}: expected a biomass above zero, found {values[row]:g}"
+                f". Where there is no estimate, {'leave the row out' if is_long else 'write -1'}."
             )
-    if years_across and dated:
-        for i in range(min(dated), max(dated)):
-            if i not in dated and i not in taken:
-                raise InputError(
-                    f"{table.source}, column {i + 1}: expected a year as its heading, "
-                    f"found {shown(table.columns[i])}"
-                )
-    if not columns:
-        wanted = "a column 'year', or one per year" if years_across else "a column per assessment"
-        found = ", ".join(map(shown, table.columns[:20]))
-        raise InputError(f"{table.source}: expected {wanted}; found {found}")
-    return columns
-
-
-def _finished(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Sorted by stock (in the file's order), assessment and year, with repeats refused."""
-    frame["stock"] = _one_spelling(frame["stock"])
-    order = {stock: i for i, stock in enumerate(frame["stock"].unique())}
-    empty = set(order) - set(frame["stock"][frame["biomass"].notna()].unique())
-    if empty:
-        raise InputError(f"{table.source}: expected biomass for {shown(min(empty))}, found none")
-    frame = frame.dropna(subset="biomass")
-    _warn_of_merged_stocks(frame, table)
-    frame["assessment"] = _as_years(_one_spelling(frame["assessment"]))
-    repeated = frame[frame.duplicated(["stock", "assessment", "year"])]
-    if len(repeated):
-        row = repeated.iloc[0]
-        raise InputError(
-            f"{table.where(row['row'], row['column'])}: a second value for {shown(row['stock'])}, "
-            f"assessment {shown(row['assessment'])}, year {row['year']}. Expected one; give rival "
-            "models of the same year different labels, and each stock its name."
+        frame.loc[rows.index, "biomass"] = values[rows]
+    blank = frame[frame["biomass"].isna()]
+    cells.frame = frame.drop(blank.index)
+    if empty := set(blank["stock"].unique()) - set(cells.frame["stock"].unique()):
+        raise cells.refuse(
+            f"expected biomass for {min(empty)!r}, found none. Name the other stocks in keep."
         )
-    frame["order"] = frame["stock"].map(order)
-    return frame.sort_values(["order", "assessment", "year"], ignore_index=True)[COLUMNS]
-
-
-def _warn_of_merged_stocks(frame: pd.DataFrame, table: Table) -> None:
-    """Two areas of one species, assessed in different years, would pass for one stock."""
-    for column, heading in enumerate(table.columns):
-        if re.fullmatch(r"(area|region|species|stock)_?(code|name|key|id)?", key(heading)):
-            labels = pd.Series(table.text(column)).str.casefold()
-            counts = frame["row"].map(labels).groupby(frame["stock"]).nunique()
-            if counts.max() > 1:
-                warnings.warn(
-                    f"{table.source}: rows that differ in {shown(heading)} are taken as one stock, "
-                    f"{shown(counts.idxmax())}. If they are not, name each in a column 'stock'.",
-                    stacklevel=4,
-                )
-
-
-def _biomass_column(table: Table) -> int | None:
-    """By its name, or by its name and a unit, as in "SSB (t)"."""
-    if (exact := table.find(*BIOMASS)) is not None:
-        return exact
-    units = r"(?:_(?:in|thousands?|millions?|billions?|1?000s?|[km]?t|kg|ton(?:ne)?s|eggs))+"
-    pattern = re.compile(rf"(?:{'|'.join(BIOMASS)}){units}")
-    found = [i for i, name in enumerate(table.columns) if pattern.fullmatch(key(name))]
-    return found[0] if len(found) == 1 else None
-
-
-def _estimates(table: Table, column: int, filler: bool) -> Floats:
-    values = table.numbers(column, blanks=True)
-    if filler:
-        values[values == _NO_ESTIMATE] = np.nan
-    for row in np.flatnonzero(values <= 0)[:1]:
-        raise InputError(
-            f"{table.where(row, column)}: expected a biomass above zero, found {values[row]:g}. "
-            f"Where there is no estimate, {'write -1' if filler else 'leave the row out'}."
-        )
-    return values
-
-
-def _stocks(table: Table, default: str) -> list[str]:
-    column = table.find(*STOCK)
-    return [str(default)] * len(table) if column is None else _labels(table, column)
-
-
-def _labels(table: Table, column: int) -> list[str]:
-    labels = table.text(column)
-    if "" in labels:
-        place = table.where(labels.index(""), column)
-        raise InputError(f"{place}: expected a name on every row, found an empty cell")
-    if key(labels[-1]) in _SUMMARIES and labels.count(labels[-1]) == 1:
-        place = table.where(len(labels) - 1, column)
-        raise InputError(f"{place}: {shown(labels[-1])} looks like a summary row; remove it")
-    return labels
+    if is_long and len(blank):
+        place = table.where(*blank.iloc[0][["row", "column"]]).removeprefix(f"{table.source}, ")
+        cells.doubts.append(f"{place}: no biomass; {len(blank)} such rows are left out.")
 
 
 def _one_spelling(labels: pd.Series) -> pd.Series:
@@ -240,18 +134,3 @@ def _as_years(labels: pd.Series) -> pd.Series:
     years = {text: int(match[0]) for text, match in found.items() if match}
     forms = {YEAR_IN_LABEL.sub("#", text.casefold(), count=1) for text in found}
     return labels.map(years) if len(years) == len(found) and len(forms) == 1 else labels
-
-
-def _year_heading(heading: str) -> int:
-    """The year in a heading such as 1995 or X1995, or else 0."""
-    return whole_in(re.sub(r"^[^\W\d]+[ .]?", "", heading)) or 0
-
-
-def _has_numbers(table: Table, column: int) -> bool:
-    texts = (text for text in table.text(column) if text.casefold() not in MISSING)
-    return any(parse_number(text, mark) is not None for text in texts for mark in ".,")
-
-
-def _counts_rows(table: Table) -> bool:
-    counts = [str(i) for i in range(len(table) + 1)]
-    return table.text(0) in (counts[1:], counts[:-1])

@@ -5,8 +5,8 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from fishrisk.io.workbooks import Cell, Row, read_sheets
 from fishrisk.limits import shown
 
 _HEADER_SEARCH_ROWS = 200
+Score = Callable[[list[str]], int]  # how much a row looks like the header
 
 
 def key(name: Cell) -> str:
@@ -36,14 +37,26 @@ class Table:
     rows: list[Row]
     decimal: str | None = None  # as the user gave it
     separator: str | None = None  # None in a workbook
+    above: list[Row] = field(default_factory=list)  # titles, and upper rows of the header
+    said: dict[int, str] = field(default_factory=dict)  # the user's headings, by position
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def headings(self) -> list[str]:
+        """The columns' names, with the user's in place of those written."""
+        return [self.said.get(i, name) for i, name in enumerate(self.columns)]
+
+    def name(self, column: int) -> str:
+        """A column as a message or the user names it: its heading, or else its number."""
+        heading = self.columns[column]
+        return heading if heading and self.columns.count(heading) == 1 else str(column + 1)
+
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is present."""
         for name in names:
-            found = [i for i, column in enumerate(self.columns) if key(column) == key(name)]
+            found = [i for i, column in enumerate(self.headings) if key(column) == key(name)]
             if len(found) > 1:
                 raise InputError(f"{self.source}: {len(found)} columns are named {name!r}")
             if found:
@@ -54,11 +67,16 @@ class Table:
         """Like `find`, for a column that must be there."""
         found = self.find(*names)
         if found is None:
-            raise InputError(
-                f"{self.source}: expected a column named {' or '.join(map(repr, names))}; "
-                f"found {', '.join(map(shown, self.columns[:20]))}"
-            )
+            raise self.lacks(names[0])
         return found
+
+    def lacks(self, name: str) -> InputError:
+        """The error for a column that is not there."""
+        return InputError(
+            f"{self.source}: expected a column named {name!r}; found "
+            f"{', '.join(map(shown, self.columns[:30]))}. If one of them is that, give "
+            f'columns={{"its heading": "{name}"}}.'
+        )
 
     def where(self, row: int, column: int | str) -> str:
         """The place of a cell, to begin a message. `row` counts the data rows from 0."""
@@ -69,16 +87,28 @@ class Table:
 
     def text(self, column: int | str) -> list[str]:
         """A column as trimmed text."""
-        return [_text(cell) for cell in self._cells(column)]
+        cells = self._cells(column)
+        texts = {cell: _text(cell) for cell in set(cells)}
+        return [texts[cell] for cell in cells]
 
     def numbers(
-        self, column: int | str, low: float = -np.inf, high: float = np.inf, *, blanks: bool = False
+        self,
+        column: int | str,
+        low: float = -np.inf,
+        high: float = np.inf,
+        *,
+        blanks: bool = False,
+        rows: Ints | None = None,
     ) -> Floats:
-        """A column of numbers from `low` to `high`. With `blanks`, empty cells and NA give NaN."""
+        """A column of numbers from `low` to `high`. With `blanks`, empty cells and NA give NaN.
+
+        With `rows`, only those are read, and the rest give NaN.
+        """
         cells = self._cells(column)
         decimal = self._decimal(column)
         values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
+        for row in range(len(cells)) if rows is None else rows.tolist():
+            cell = cells[row]
             value = parse_number(cell, decimal) if isinstance(cell, str) else cell
             if value is None:
                 if blanks and str(cell).casefold() in MISSING:
@@ -92,14 +122,20 @@ class Table:
             limits.number(f"{self.where(row, column)}: the value", values[row], low, high)
         return values
 
-    def whole(self, column: int | str, low: float = -1e15, high: float = 1e15) -> Ints:
-        """A column of whole numbers, such as years or ages."""
-        values = self.numbers(column, low, high)
+    def whole(
+        self, column: int | str, low: float = -1e15, high: float = 1e15, rows: Ints | None = None
+    ) -> Ints:
+        """A column of whole numbers, such as years or ages. Rows not in `rows` give 0."""
+        values = np.nan_to_num(self.numbers(column, low, high, rows=rows))
         for row in np.flatnonzero(values % 1)[:1]:
             raise InputError(
                 f"{self.where(row, column)}: expected a whole number, found {values[row]:g}"
             )
         return values.astype(np.int64)
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether any cell is a number, with either decimal mark."""
+        return any(is_number(cell) for cell in self._cells(column))
 
     def _index(self, column: int | str) -> int:
         return self.require(column) if isinstance(column, str) else column
@@ -145,7 +181,7 @@ class Table:
 
 def read_table(
     path: PathLike,
-    expect: Collection[str] = (),
+    expect: Collection[str] | Score = (),
     *,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -153,31 +189,59 @@ def read_table(
 ) -> Table:
     """Read a CSV, other delimited text or .xlsx file, gzipped or not.
 
-    `expect` holds names that the header may contain. They tell it from a title, and pick the
-    separator and the sheet. Empty rows, and comments that begin with #, are skipped.
+    `expect` holds names that the header may contain, or scores a row. That tells it from a title,
+    and picks the separator and the sheet. Empty rows, and comments that begin with #, are skipped.
     """
     limits.choice("decimal", decimal, (None, ".", ","))
-    names = {key(name) for name in expect}
+    score = expect if callable(expect) else _counting({key(name) for name in expect})
     source, separator = str(path), None
     raw = read_bytes(path, limit=limits.MAX_TABLE_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: an .xls or encrypted workbook; save it as .xlsx or CSV")
     if raw.startswith(b"PK\x03\x04"):
-        sheet, rows = _choose_sheet(read_sheets(raw, source), sheet, names, source)
+        sheet, rows = _choose_sheet(read_sheets(raw, source), sheet, score, source)
         source += f", sheet {sheet!r}"
     else:
         text = decode(raw, source, encoding=encoding, warn=True)
-        separator = _separator(text, names, source)
+        separator = _separator(text, score, source)
         if text.count(separator) + text.count("\n") > limits.MAX_CELLS:
             raise InputError(f"{source}: more than the limit of {limits.MAX_CELLS:,} cells")
         rows = list(_split(text, separator, source))
-    header = _header(rows, names)[1]
+    header = _header(rows, score)[1]
     columns = [_text(cell) for cell in rows[header][1]]
+    if separator is None:  # a merged cell leaves the end of its row empty
+        columns += [""] * (max(len(cells) for _, cells in rows[header:][:2]) - len(columns))
+    elif _has_row_names(rows[header + 1 :], len(columns)):
+        columns.insert(0, "")
     body = _rectangle(rows[header + 1 :], columns, source, separator)
     used = [i for i, name in enumerate(columns) if name or any(row[i] != "" for _, row in body)]
     if len(used) < len(columns):
         body = [(line, [cells[i] for i in used]) for line, cells in body]
-    return Table(source, [columns[i] for i in used], body, decimal, separator)
+    # A title that its commas have split is shorter or longer than the header.
+    above: list[Row] = [
+        (line, [_text(cells[i]) if i < len(cells) else "" for i in used])
+        for line, cells in rows[:header]
+        if (separator is None or len(cells) == len(columns) or cells[0] == "")
+        and not _is_comment(cells)
+    ]
+    return Table(source, [columns[i] for i in used], body, decimal, separator, above)
+
+
+def is_number(cell: Cell) -> bool:
+    """With either decimal mark."""
+    return not isinstance(cell, str) or any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def _counting(names: set[str]) -> Score:
+    return lambda cells: len(names.intersection(map(key, cells)))
+
+
+def _has_row_names(rows: list[Row], width: int) -> bool:
+    """R's write.table numbers the rows from 1, and gives that column no place in the header."""
+    numbered = (
+        len(cells) == width + 1 and cells[0] == str(n) for n, (_, cells) in enumerate(rows, 1)
+    )
+    return all(numbered) and any(cells[-1] != "" for _, cells in rows)
 
 
 def _text(cell: Cell) -> str:
@@ -203,7 +267,7 @@ def _split(text: str, separator: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, line {reader.line_num}: not a table ({error})") from None
 
 
-def _separator(text: str, names: set[str], source: str) -> str:
+def _separator(text: str, score: Score, source: str) -> str:
     """The separator that finds most expected names, and then splits most rows."""
     if declared := re.match(r'"?sep=([,;|\t])', text):
         return declared[1]
@@ -215,7 +279,7 @@ def _separator(text: str, names: set[str], source: str) -> str:
         except InputError:
             continue
         if rows:
-            matches, header = _header(rows, names)
+            matches, header = _header(rows, score)
             width = len(rows[header][1])
             even = sum(len(cells) == width > 1 for _, cells in rows[header:])
             scores[separator] = (matches * (width > 1), even > len(rows) / 2, even > 1)
@@ -225,10 +289,10 @@ def _separator(text: str, names: set[str], source: str) -> str:
     return best if any(scores[best]) else ","
 
 
-def _header(rows: list[Row], names: set[str]) -> tuple[int, int]:
-    """How many expected names the header has, and its position in `rows`."""
+def _header(rows: list[Row], score: Score) -> tuple[int, int]:
+    """The header's score, and its position in `rows`."""
     head = [cells for _, cells in rows[:_HEADER_SEARCH_ROWS]]
-    matches = [len(names.intersection(map(key, cells[:1000]))) for cells in head]
+    matches = [score([c for c in cells[:1000] if isinstance(c, str)]) for cells in head]
     if max(matches):
         best = max(range(len(head)), key=lambda i: (matches[i], _filled(head[i])))
         return matches[best], best
@@ -241,7 +305,7 @@ def _header(rows: list[Row], names: set[str]) -> tuple[int, int]:
 
 
 def _choose_sheet(
-    sheets: dict[str, list[Row]], wanted: str | None, names: set[str], source: str
+    sheets: dict[str, list[Row]], wanted: str | None, score: Score, source: str
 ) -> tuple[str, list[Row]]:
     sheets = {name: [row for row in rows if _filled(row[1])] for name, rows in sheets.items()}
     found = [name for name, rows in sheets.items() if rows]
@@ -252,7 +316,7 @@ def _choose_sheet(
         found = [name for name in found if name.strip().casefold() == str(wanted).casefold()]
         if not found:
             raise InputError(f"{source}: no sheet named {shown(wanted)} has data; found {listed}")
-    found = [name for name in found if _header(sheets[name], names)[0]] or found
+    found = [name for name in found if _header(sheets[name], score)[0]] or found
     if len(found) > 1:
         raise InputError(f"{source}: several sheets could hold the table ({listed}); give sheet=")
     return found[0], sheets[found[0]]

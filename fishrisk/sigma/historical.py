@@ -117,6 +117,13 @@ def historical_sigma(
     limits.choice("divisor", divisor, DIVISORS)
     limits.choice("approach", approach, APPROACHES)
     history = checked_history(history)
+    counts = history.groupby("stock", sort=False)["assessment"].nunique()
+    if counts.max() < 2:
+        raise InputError(
+            "no stock has two assessments, and one assessment cannot be compared with anything; "
+            f"found only {limits.shown(history['assessment'].iloc[0])} for "
+            f"{limits.shown(history['stock'].iloc[0])}"
+        )
     rows = comparable_rows(history, window, need_newest=approach == "newest")
     residuals = _deviations(rows, approach)
 
@@ -143,7 +150,6 @@ def historical_sigma(
         )
     by_stock["sigma"] = _sigma_from_sums(by_stock[_SUMS].to_numpy(float), divisor, approach)
 
-    counts = history.groupby("stock", sort=False)["assessment"].nunique()
     by_stock = by_stock.loc[counts.index[counts.index.isin(by_stock.index)]]
     left_out = counts.drop(by_stock.index)
     reasons = np.where(left_out > 1, "too little overlap in the window", "only one assessment")

@@ -48,16 +48,16 @@ def checked_history(history: pd.DataFrame) -> pd.DataFrame:
 def list_assessments(history: pd.DataFrame) -> pd.DataFrame:
     """One row per series, each stock's oldest first: first_year, last_year, assessed and order.
 
-    `assessed` is the year in the assessment's label or, lacking one, the last year of its series.
+    `assessed` is the latest year in the assessment's label or, lacking one, in its series.
     Ties go by the last year and then by the label. `order` counts from 0 within a stock.
     """
     series = history.groupby(SERIES, sort=False)["year"].agg(first_year="min", last_year="max")
     series = series.reset_index()
     labels = [str(label) for label in series["assessment"]]
-    found = [YEAR_IN_LABEL.search(label) for label in labels]
+    found = [YEAR_IN_LABEL.findall(label) for label in labels]
     series["assessed"] = [
-        int(match[0]) if match else last
-        for match, last in zip(found, series["last_year"], strict=True)
+        max(map(int, years), default=last)
+        for years, last in zip(found, series["last_year"], strict=True)
     ]
     keys = series.assign(
         stock=pd.factorize(series["stock"])[0],

@@ -106,7 +106,7 @@ def test_recruits_in_another_unit_are_doubted(saved):
         ("600", "-600", "line 3.*at least 0"),
         ("600", "", "line 3.*empty cell"),
         ("0.5,1.5", "50,1.5", "line 3.*maturity.*at most 1"),
-        ("weight (kg)", "weight (oz)", "column named 'weight'"),
+        ("weight (kg)", "weight (stone)", "column named 'weight'"),
         (",M,", ",N,", "two columns give numbers"),
         ("0.5,,", "0.5,2026,", "one year"),
         ("2025", "", "'year'"),
@@ -189,3 +189,137 @@ def test_the_examples_are_what_their_script_makes(tmp_path):
     for path in made:
         shipped = pd.read_csv(EXAMPLES / path.relative_to(tmp_path))
         pd.testing.assert_frame_equal(pd.read_csv(path), shipped, rtol=1e-4)
+
+
+def reworded(saved, old, new, factor=1, **more):
+    table = pd.read_csv(saved(CLEAN)).assign(**more)
+    table[old] *= factor
+    return saved(table.rename(columns={old: new}).to_csv(index=False))
+
+
+@pytest.mark.parametrize(
+    "old, new, factor",
+    [
+        *(("weight (kg)", name, 1000) for name in ["Wt (grams)", "mean weight at age, g", "WAA_g"]),
+        *(("weight (kg)", name, 1 / 0.45359237) for name in ["weight (lbs)", "Weight in pounds"]),
+        ("weight (kg)", "Stock weight [tonnes]", 1e-3),
+        *(("numbers (thousands)", name, 1) for name in ["N ('000)", "N...000.", "N (x 1,000)"]),
+        *(("numbers (thousands)", name, 1) for name in ["Numbers-at-age (000s)", "N (10^3 fish)"]),
+        *(("numbers (thousands)", name, 1e-3) for name in ["Abundance (1e6)", "N, millions"]),
+        ("numbers (thousands)", "numbers (individuals)", 1000),
+        ("maturity", "Maturity (%)", 100),
+        ("maturity", "Proportion mature", 1),
+        ("selectivity", "Selectivity %", 100),
+        ("M", "Natural mortality (1/yr)", 1),
+        ("mean recruits (thousands)", "Average recruitment (millions)", 1e-3),
+    ],
+)
+def test_units_and_other_words_in_headings(saved, old, new, factor):
+    assert_is_the_clean_stock(fr.read_at_age(reworded(saved, old, new, factor)))
+
+
+@pytest.mark.parametrize("heading", ["weight_unit", "Units", "wtUnits", "weighed in"])
+def test_a_column_of_units(saved, heading):
+    path = reworded(saved, "weight (kg)", "weight", 1000, **{heading: ["g", "", ""]})
+    assert_is_the_clean_stock(fr.read_at_age(path))
+
+
+def test_a_row_of_units(saved):
+    lines = reworded(saved, "weight (kg)", "weight", 1000).read_text().split("\n")
+    below = [lines[0], "years,,1/yr,-,g,,,", *lines[1:]]
+    assert_is_the_clean_stock(fr.read_at_age(saved("\n".join(below))))
+    assert_is_the_clean_stock(fr.read_at_age(saved("\n".join([",,,,g,,,", *lines]))))
+
+
+@pytest.mark.parametrize(
+    "old, new, factor, more, message, columns",
+    [
+        ("weight (kg)", "weight", 1000, {}, "grams", {"weight": "weight (g)"}),
+        ("weight (kg)", "weight (kg)", 1000, {}, "grams", {"weight*": "weight (g)"}),
+        ("weight (kg)", "weight (g)", 1, {}, "too small", {"weight*": "weight (kg)"}),
+        ("weight (kg)", "weight", 1, {"unit": "stone"}, "'unit'.*stone", {"unit": "ignore"}),
+        ("M", "M", 1, {"weight unit": "g"}, "'weight unit'", {"weight unit": "ignore"}),
+        ("M", "M", 1, {"cw": [500, 1500, 2500]}, "in the catch", {"cw": "catch_weight (g)"}),
+        ("M", "deaths", 1, {}, "natural_mortality", {"deaths": "M"}),
+    ],
+)
+def test_doubtful_columns_are_refused_and_can_be_settled(
+    saved, old, new, factor, more, message, columns
+):
+    path = reworded(saved, old, new, factor, **more)
+    with pytest.raises(fr.InputError, match=f"{message}.*columns="):
+        fr.read_at_age(path)
+    assert_is_the_clean_stock(fr.read_at_age(path, columns=columns))
+
+
+def test_a_tuna_is_real_but_a_herring_of_400_kg_is_not(saved):
+    table = pd.read_csv(reworded(saved, "weight (kg)", "weight", 160))
+    assert fr.spawning_biomass(fr.read_at_age(saved(table.to_csv(index=False)))) == 1450 * 160
+    with pytest.warns(UserWarning, match="If they are grams"):
+        fr.read_at_age(saved(table.assign(M=0.4).to_csv(index=False)))
+    table[["numbers (thousands)", "mean recruits (thousands)"]] *= 1000
+    with pytest.raises(fr.InputError, match="grams"):
+        fr.read_at_age(saved(table.to_csv(index=False)))
+
+
+def test_one_of_two_scenarios_must_be_chosen(saved):
+    table = pd.read_csv(saved(CLEAN))
+    both = pd.concat([table.assign(M=0.5, case="high M"), table.assign(case="base")])
+    with pytest.raises(fr.InputError, match=r"differ in 'case'.*keep="):
+        fr.read_at_age(saved(both.to_csv(index=False)))
+    stock = fr.read_at_age(saved(both.to_csv(index=False)), keep={"case": "base"})
+    assert_is_the_clean_stock(stock)
+
+
+@pytest.mark.parametrize(
+    "file, columns, ofl",
+    [
+        ("grams", {"weight": "weight (g)"}, 1840.21),
+        ("unit_column", {}, 2410.83),
+        ("lbs", {}, 965.19),
+        ("000", {}, 5177.98),
+    ],
+)
+def test_awkward_tables_give_the_ofl_worked_out_apart(real_data, file, columns, ofl):
+    path = real_data / f"awkward/at_age_{file}.csv"
+    if columns:
+        with pytest.raises(fr.InputError, match="likely in grams"):
+            fr.read_at_age(path)
+    stock = fr.read_at_age(path, columns=columns)
+    assert fr.overfishing_limit(stock, f=fr.f_at_spr(stock, 0.4)) == pytest.approx(ofl, abs=0.006)
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [
+        ("year,low SSB (kt),base SSB (t)", "{y},{kt},{b}"),
+        ("year,low total biomass,low SSB,base total biomass,base SSB", "{y},200,{a},300,{b}"),
+        ("year,low SSB,base SSB,base SSB lower,base SSB sd", "{y},{a},{b},1,2"),
+        ("year,Low SSB/SSB0,Low SSB,Base SSB/SSB0,Base SSB", "{y},0.2,{a},0.3,{b}"),
+        (",Base,,Low state,\nYear,SSB,Depletion,SSB,Depletion", "{y},{b},0.3,{a},0.2"),
+        ("Year,Low,,Base,\n,SSB (kt),Depletion,SSB (t),Depletion", "{y},{kt},0.2,{b},0.3"),
+        ("quantity,year,low,base", "SSB,{y},{a},{b}\nDepletion,{y},0.2,0.3"),
+        ("year,low,base,low unit,base unit", "{y},{kt},{b},kt,t"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*Left out. 'Depletion'")
+def test_reworded_decision_tables(saved, header, row):
+    values = [(2025, 50.5, 80.5), (2026, 45.5, 78.5)]
+    rows = [row.format(y=y, a=a, b=b, kt=a / 1000) for y, a, b in values]
+    table = read_decision_table(saved("\n".join([header, *rows])))
+    np.testing.assert_allclose(table[["year", "low", "base"]], values)
+
+
+@pytest.mark.parametrize(
+    "header", ["SSB lower,SSB,SSB upper", "SSB,vulnerable biomass,total biomass", "a,b,c"]
+)
+def test_bounds_and_kinds_do_not_pass_for_states(saved, header):
+    path = saved(f"year,{header}\n2025,1,2,3\n2026,2,3,4\n")
+    with pytest.raises(fr.InputError, match=f"{header.split(',')[0]}.*columns="):
+        read_decision_table(path)
+    assert list(read_decision_table(path, columns={2: "low SSB", 3: "base SSB"})["low"]) == [1, 2]
+
+
+def test_states_in_different_units_are_refused(saved):
+    with pytest.raises(fr.InputError, match="units must differ"):
+        read_decision_table(saved("year,low,base\n2025,5,8000\n2026,4,7000\n"))

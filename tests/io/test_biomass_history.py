@@ -146,8 +146,6 @@ BLOCKS = text_of(LAYOUTS["blocks"])
         ("assessment,year,catch\n2015,2000,5\n", "expected a column named 'biomass'"),
         ("year,ssb,catch\n2000,5,6\n", "expected a column named 'assessment'"),
         ("year,2015,2015\n2000,5,6\n", "a second value"),
-        ("year,2015,2019,F\n2000,5,6,0.3\n", "column 'F'.*one assessment's biomass"),
-        ("year,ssb 2019,sd 2019\n2000,5,1\n", "column 'sd 2019'"),
         ("year,2015,2019\n2000,5,lots\n", "line 2, column '2019'"),
         ("stock,year,2015\ncod,2000,5\n,2001,6\n", "line 3.*a name on every row"),
         ("stock,year,2015\ncod,2000,5\nsole,2000,\n", "biomass for 'sole'"),
@@ -211,5 +209,8 @@ def test_ices_headings_keep_stocks_apart(tmp_path):
 def test_two_areas_do_not_pass_for_one_stock_unseen(tmp_path):
     path = tmp_path / "areas.csv"
     path.write_text("species,area,assessment,year,ssb\ncod,N,2020,2010,5\ncod,S,2021,2010,9\n")
+    with pytest.warns(UserWarning, match="differ in 'area' are taken as different stocks"):
+        assert list(fr.read_biomass_history(path)["stock"]) == ["cod, N", "cod, S"]
+    path.write_text(path.read_text().replace("species", "stock"))
     with pytest.warns(UserWarning, match="differ in 'area' are taken as one stock, 'cod'"):
         fr.read_biomass_history(path)

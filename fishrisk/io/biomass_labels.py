@@ -1,0 +1,196 @@
+"""What each cell of a biomass table holds, from its heading and the labels beside it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.io.biomass_layouts import HEADING, SUMMARIES, Cells, is_dated
+from fishrisk.io.headings import (
+    BIOMASS,
+    OTHER,
+    OUTPUT,
+    RELATIVE,
+    SIZE,
+    SPAWNING,
+    Meaning,
+    meaning,
+    words,
+)
+from fishrisk.io.numerals import MISSING
+from fishrisk.io.table_choices import IGNORE, quoted, setting
+from fishrisk.io.tables import is_number
+from fishrisk.sigma.history import YEAR_IN_LABEL
+
+UNKNOWN = "not understood: "
+_YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
+_SEXES = {"f": "female", "m": "male", "both": "both sexes", "combined": "both sexes"}
+_VAGUE = ("", SIZE, BIOMASS)
+
+
+def describe(cells: Cells, settled: list[str]) -> None:
+    """Add to `cells.frame` each cell's kind, unit, era and so on, and the label that said so.
+
+    The labels in `settled` were chosen by the user, and give only their unit.
+    """
+    spoken = {name: _spoken(cells, name, name in settled) for name in cells.labels}
+    texts = pd.DataFrame({name: text for name, text in spoken.items() if text is not None})
+    # The heading first, then bare columns such as 'units', then 'SSB units': the last word wins.
+    order = sorted(texts, key=lambda name: (name != HEADING, bool(_subject(name))))
+    groups = texts.groupby(order, sort=False).ngroup()
+    found = pd.DataFrame(
+        _combined(cells, dict(zip(order, row, strict=True)), settled)
+        for row in texts.loc[groups.drop_duplicates().index, order].to_numpy()
+    )
+    cells.frame = cells.frame.join(found.iloc[groups].set_index(groups.index))
+    unused = [n for n in cells.labels if n not in texts and n not in settled]
+    keys = ("stock", "named stock", "species", "assessment", "year", "series")
+    if unused := [name for name in unused if cells.roles[name] not in keys]:
+        cells.notes.append(f"Columns not used: {quoted(unused)}.")
+
+
+def _subject(name: str) -> str:
+    """The kind that a label is about, as in 'total_unit'."""
+    return "" if name == HEADING else meaning(name).kind
+
+
+def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
+    """A label's text, if it says what the cells hold; or else None, with a doubt if it might."""
+    texts, purpose = cells.labels[name], cells.roles[name]
+    if purpose == "series" and {"a", "b", "c"} <= set(map(words, texts.unique())):
+        return texts.map(lambda text: f"run {text}")
+    if name == HEADING or purpose == "series":
+        return texts.str[:0] if purpose == "stock" else texts
+    if purpose in ("stock", "named stock", "species", "area", "other"):
+        return None
+    distinct = [text for text in texts.unique() if text.casefold() not in MISSING]
+    if purpose == "year":  # such as "Virgin" in place of a year
+        return texts.where(texts.isin([t for t in distinct if meaning(t).era]), "")
+    if purpose == "assessment":  # such as "2019" above "2019 lower"
+        years = [YEAR_IN_LABEL.findall(text) for text in distinct]
+        plain = [t for t, y in zip(distinct, years, strict=True) if y and not meaning(t).unknown]
+        rivals = len(set(map(tuple, years))) < len(years)
+        return texts.where(texts.isin([t for t in plain if rivals or meaning(t).scale]), "")
+    texts = texts.where(texts.isin(distinct), "")
+    if (meaning(name).era or meaning(name).purpose) and {*map(words, distinct)} <= _YES | _NO:
+        return texts.map({text: name * (words(text) in _YES) for text in [*distinct, ""]})
+    if is_dated(name) and cells.layout == "wide":  # such as 'unit 2019', about one assessment
+        year = YEAR_IN_LABEL.findall(name)
+        texts = texts.where(
+            cells.frame["assessment"].map(YEAR_IN_LABEL.findall).map(year.__eq__), ""
+        )
+    if words(name) == "sex":
+        return texts.map({text: _SEXES.get(words(text), text) for text in [*distinct, ""]})
+    if purpose in ("unit", "kind", "purpose"):
+        return texts
+    if any(map(is_number, distinct[:50])) and all(map(is_number, distinct[:50])):
+        if not (purpose or settled):
+            cells.doubts.append(
+                f"The numbers in {name!r} are not used. If they are the biomass to compare, give "
+                f"{setting('columns', name, 'biomass')}."
+            )
+        return None
+    if texts.groupby(cells.frame["stock"]).nunique().max() < 2:
+        return None
+    said = [meaning(text) for text in distinct[:1000]]
+    if not any(text.unknown for text in said):
+        return texts
+    clear = [text for text in said if not text.unknown]
+    if not purpose and any(text.kind == SPAWNING or text.tonnes or text.era for text in clear):
+        cells.roles[name] = "unit" if any(t.tonnes and not t.kind for t in clear) else "kind"
+        return texts
+    telling = any(t.tonnes or t.era or t.kind not in ("", OTHER, RELATIVE) for t in said)
+    if (telling or not purpose) and not settled:
+        cells.doubts.append(
+            f"{name!r} differs within a stock ({quoted(distinct)}) and is not used. If it tells "
+            f"stocks, units or kinds of biomass apart, give {setting('columns', name, 'stock')}, "
+            '"unit" or "kind".'
+        )
+    return None
+
+
+def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[str, object]:
+    """One cell's labels as one account. `*_by` names the label, and `*_as` quotes it."""
+    heading = meaning(texts[HEADING])
+    found: dict[str, object] = dict.fromkeys(("kind", "bound", "era", "purpose", "sex", "unit"), "")
+    found |= {f"{name}_{part}": "" for name in found for part in ("by", "as")}
+    unit, multiplier = Meaning(), None
+    for name, text in texts.items():
+        said, purpose = meaning(text), cells.roles[name]
+        if not text or (heading.kind and _subject(name) not in (*_VAGUE, heading.kind)):
+            continue
+        is_clear = not said.unknown or said.kind or said.bound or said.era or said.purpose
+        values = {"kind": said.kind, "bound": "bound" * said.bound, "era": said.era}
+        values |= {"purpose": said.purpose, "sex": said.sex}
+        if purpose == "kind" and not (is_clear or said.scale):
+            values["kind"] = UNKNOWN + text.casefold()
+        elif purpose == "series" and words(text) in SUMMARIES:
+            values["kind"] = OTHER
+        elif purpose == "purpose" and not is_clear:
+            values["purpose"] = UNKNOWN
+        if name in settled:
+            values = {}
+        if _firmness(values.get("kind", "")) < _firmness(str(found["kind"])) + (
+            found["kind"] in (OTHER, RELATIVE)
+        ):
+            values.pop("kind", None)
+        if said.scale or (purpose == "unit" and not said.kind):
+            if said.tonnes or said.count or name == HEADING:
+                unit = said
+            else:
+                multiplier = said.multiple
+            odd = purpose == "unit" and said.unknown and not said.kind
+            values["unit"] = UNKNOWN + text.casefold() if odd else "known"
+        for field, value in values.items():
+            if value:
+                found |= {field: value, f"{field}_by": name, f"{field}_as": text}
+    unit = replace(unit, multiple=multiplier or unit.multiple)
+    if found["kind"] == OUTPUT and unit.tonnes:
+        found["kind"] = SPAWNING
+    if unit.count and found["kind"] not in (OTHER, RELATIVE, OUTPUT) and not settled:
+        kind = OUTPUT if found["kind"] == SPAWNING else SIZE
+        found |= {"kind": kind, "kind_by": found["unit_by"], "kind_as": found["unit_as"]}
+    if found["kind"] == SIZE and unit.tonnes:
+        found["kind"] = BIOMASS
+    return found | {"scale": unit.scale or np.nan, "is_weight": bool(unit.tonnes)}
+
+
+def _firmness(kind: str) -> int:
+    """Where labels disagree, "biomass" yields to "SSB", and that to "relative" or "catch"."""
+    return {"": 0, SIZE: 1, BIOMASS: 2, RELATIVE: 4, OTHER: 5}.get(kind, 3)
+
+
+def check_series(cells: Cells) -> None:
+    """Refuse a wide table's column that would pass for an assessment on no more than a guess."""
+    series = cells.frame.drop_duplicates(["stock", "column"])
+    series = series[~series["column"].isin(cells.table.said)]
+    if cells.frame["assessment"].nunique() == 1 and len(series):
+        name = series["assessment"].iloc[0]
+        if meaning(name).kind and not is_dated(name):
+            raise cells.table.lacks("assessment")
+    for _, columns in series.groupby("stock", sort=False):
+        names = pd.Series(columns["assessment"].to_numpy(), columns["column"])
+        dated = names.map(is_dated)
+        unknown = names.map(lambda name: meaning(name).unknown)
+        runs = names.map(lambda name: meaning(name).run)
+        years = names.map(lambda name: " ".join(re.findall(YEAR_IN_LABEL, name)))
+        shared = years.duplicated(keep=False) & dated
+        groups = unknown[dated & (unknown != "")].value_counts()
+        stems = [words(name) + " " for name in names]
+        doubtful = (
+            (names == "")
+            | (dated.any() & ~dated)
+            | (shared & (unknown != "") & (unknown.groupby(years).transform("nunique") > 1))
+            | (shared & (years + runs + unknown).duplicated() & ~names.duplicated())
+            | (dated & (unknown != "") & ((groups > 1).sum() > 1))
+            | ((unknown != "") & names.map(lambda n, s=tuple(stems): words(n).startswith(s)))
+        )
+        for column in names.index[doubtful][:1]:
+            name = cells.table.name(column)
+            raise cells.refuse(
+                f"column {name!r} may not be one assessment's biomass, as every column of a wide "
+                f"table must be (in doubt: {quoted(names[doubtful])}). Give "
+                f'{setting("columns", name, IGNORE)}, or "biomass" if it is. A * in a heading '
+                "stands for any text."
+            )

@@ -1,0 +1,271 @@
+"""A long or wide table of biomass as one list of cells, each with all that is said of it."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.errors import InputError
+from fishrisk.io.biomass_blocks import whole_in
+from fishrisk.io.headings import KINDS, OTHER, meaning, role, words
+from fishrisk.io.numerals import MISSING
+from fishrisk.io.table_choices import IGNORE, quoted, setting, split_header, with_units_row
+from fishrisk.io.tables import Table
+from fishrisk.sigma.history import YEAR_IN_LABEL
+
+HEADING = "heading"
+SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
+
+
+@dataclass(eq=False)
+class Cells:
+    """The cells that may hold biomass, and the sentences on how they were read.
+
+    `frame` has row, column, stock and assessment. `labels` has the same index, and the text
+    that each other column or row of the header gives. `roles` says what each of those is for.
+    """
+
+    table: Table
+    frame: pd.DataFrame
+    labels: pd.DataFrame
+    roles: dict[str, str]
+    year: int | None  # the column of years; None if they are the headings
+    layout: str
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def refuse(self, problem: str) -> InputError:
+        return InputError(f"{self.table.source}: {problem}")
+
+
+def header_score(cells: list[str]) -> int:
+    """How much a row looks like the header. Of several rows, the one that heads the years wins."""
+    roles = {role(cell)[0] for cell in cells if not cell[:1].isdigit()}
+    return 2 * ("year" in roles) + len(roles & {"stock", "species", "assessment"})
+
+
+def list_cells(table: Table, stock: str) -> Cells:
+    """Tell the layout from the columns that are there."""
+    year, assessment = _column(table, "year"), _column(table, "assessment")
+    if year is None and assessment is None:
+        raise InputError(
+            f"{table.source}: expected the columns stock, assessment, year and biomass; or a "
+            "column 'year' and one per assessment; or a column 'assessment' and one per year; or "
+            f"blocks. Found {quoted(table.columns)}. Say which is which, as in "
+            f"{setting('columns', 'its heading', 'year')}."
+        )
+    header: dict[str, list[str]] = {}
+    if year is None:
+        layout, headings, values = "years across", table.headings, _year_columns(table)
+    elif assessment is not None and table.text(assessment)[-1]:
+        table, headings = with_units_row(table, year)
+        layout, values = "long", _value_columns(table, headings, {year, assessment})
+    else:
+        table, header = split_header(table, year)
+        layout, headings, assessment = "wide", header.pop(HEADING), None
+        values = _series_columns(table, headings, year)
+
+    rows = np.tile(np.arange(len(table)), len(values))
+    columns = np.repeat(values, len(table))
+    frame = pd.DataFrame({"row": rows, "column": columns})
+    cells = Cells(table, frame, pd.DataFrame(index=frame.index), {}, year, layout)
+    for i, heading in enumerate(table.headings):
+        if heading != IGNORE and i not in values:
+            name = table.name(i)
+            name += " column" * (name == HEADING)
+            cells.labels[name] = np.array(table.text(i), object)[rows]
+            cells.roles[name] = _label_role(table, i, year, assessment)
+    for name, texts in {**header, HEADING: headings}.items():
+        cells.labels[name] = np.array(texts, object)[columns]
+        cells.roles[name] = role(name)[0]
+    if layout == "wide":
+        _name_series(cells, list(header))
+    else:
+        frame["assessment"] = _names(cells, table.name(assessment or 0))
+    _name_stocks(cells, stock)
+    return cells
+
+
+def year_heading(heading: str) -> int:
+    """The year in a heading such as 1995 or X1995, or else 0."""
+    return whole_in(re.sub(r"^[^\W\d]+[ .]?", "", heading)) or 0
+
+
+def _column(table: Table, wanted: str) -> int | None:
+    """The column that the user names as this, or else the one with the plainest such name."""
+    ranks = {
+        i: -1 if i in table.said else role(heading)[1]
+        for i, heading in enumerate(table.headings)
+        if role(heading)[0] == wanted
+    }
+    best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{table.source}: {len(best)} columns are named as the {wanted}: "
+            f"{quoted(table.columns[i] for i in best)}. Choose one, as in "
+            f"{setting('columns', table.name(best[0]), wanted)}."
+        )
+    return best[0] if best else None
+
+
+def _label_role(table: Table, i: int, year: int | None, assessment: int | None) -> str:
+    """What a column that holds no biomass is for."""
+    heading = table.headings[i]
+    found, said = role(YEAR_IN_LABEL.sub("", heading))[0], meaning(heading)
+    if i in (year, assessment):
+        return "year" if i == year else "assessment"
+    if found in ("year", "assessment", "row") and table.has_numbers(i):
+        return "note"
+    if said.kind == OTHER or ((said.bound or said.kind) and not found and table.has_numbers(i)):
+        return "other"
+    if found == "stock" and i in table.said:
+        return "named stock"
+    return {"row": "", "year": "", "assessment": "note"}.get(found, found)
+
+
+def _value_columns(table: Table, headings: list[str], taken: set[int]) -> list[int]:
+    """The columns of a long table that hold some kind of biomass: for each kind, the plainest."""
+    kinds: dict[str, list[int]] = {}
+    for i, heading in enumerate(headings):
+        said = meaning(heading)
+        is_text = not table.has_numbers(i) and not _is_empty(table, i)
+        is_value = said.kind in KINDS or (not said.kind and (said.value or said.tonnes))
+        if is_value and not (i in taken or role(heading)[0] or said.bound or said.era or is_text):
+            kinds.setdefault(said.kind, []).append(i)
+    if chosen := [i for found in kinds.values() for i in found if i in table.said]:
+        return chosen
+    if not kinds:
+        raise table.lacks("biomass")
+    if "" in kinds and set(kinds) - {"", KINDS[-1]}:
+        del kinds[""]
+
+    def extras(i: int) -> tuple[bool, ...]:
+        said = meaning(headings[i])
+        return bool(said.unknown), bool(said.run), bool(said.sex)
+
+    return sorted(
+        i for found in kinds.values() for i in found if extras(i) == min(map(extras, found))
+    )
+
+
+def _year_columns(table: Table) -> list[int]:
+    dated = [i for i, heading in enumerate(table.headings) if year_heading(heading)]
+    if not dated:
+        raise table.lacks("year")
+    for i in range(dated[0], dated[-1]):
+        heading = table.headings[i]
+        if i not in dated and heading != IGNORE and role(heading)[0] in ("", "row"):
+            raise InputError(
+                f"{table.source}, column {i + 1}: expected a year as its heading, found "
+                f"{table.columns[i]!r}. Correct it, or give "
+                f"{setting('columns', table.name(i), IGNORE)}."
+            )
+    return dated
+
+
+def _series_columns(table: Table, headings: list[str], year: int) -> list[int]:
+    """The columns of numbers in a wide table, less those that only number or name the rows."""
+    found = []
+    for i, heading in enumerate(headings):
+        is_label = role(heading)[0] not in ("", "row", "purpose") or (
+            role(YEAR_IN_LABEL.sub("", heading))[0] in ("note", "unit", "kind")
+            and not table.has_numbers(i)
+        )
+        is_row_number = i not in table.said and _numbers_rows(table, i, i < year)
+        if not (i == year or heading == IGNORE or is_label or is_row_number):
+            found += [i] * (is_dated(heading) or table.has_numbers(i))
+    if not found:
+        raise table.lacks("assessment")
+    return found
+
+
+def _numbers_rows(table: Table, column: int, is_first: bool) -> bool:
+    """R and pandas write row numbers, which keep their old values after a subset or a sort."""
+    texts = table.text(column)
+    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+        return False
+    heading = table.headings[column]
+    if role(heading)[0] == "row" and is_first:
+        return len(set(texts)) == len(texts)
+    counts = len(texts) > 2 and (np.diff(list(map(int, texts))) == 1).all()
+    return bool(counts and not is_dated(heading) and (int(texts[0]) < 2 or role(heading)[0]))
+
+
+def _name_series(cells: Cells, header: list[str]) -> None:
+    """Find the row of a wide table's header that names assessments, and any that names stocks."""
+    labels, roles = cells.labels, cells.roles
+    rows = [name for name in [HEADING, *reversed(header)] if roles[name] in ("", "assessment")]
+    dated = [n for n in rows if any(map(is_dated, labels[n].unique()))]
+    worded = [n for n in rows if any(meaning(t).unknown or meaning(t).run for t in set(labels[n]))]
+    named = [n for n in rows if roles[n] == "assessment"]
+    chosen = [*named, *dated, *worded, HEADING][0]
+    names = labels[chosen]
+    if chosen == HEADING:  # a column that the user calls just "biomass" keeps its own name
+        written = cells.frame["column"].map(dict(enumerate(cells.table.columns)))
+        names = names.mask(names.map(lambda t: meaning(t).kind and not is_dated(t)).astype(bool)
+                           & cells.frame["column"].isin(cells.table.said), written)  # fmt: skip
+    roles[chosen] = "series"
+    for name in worded:
+        texts = [meaning(text) for text in labels[name].unique()]
+        if name == chosen or len(texts) < 2 or any(t.kind or t.bound or t.scale for t in texts):
+            continue
+        if not any(text.unknown for text in texts):
+            names = (names + " " + labels[name]).str.strip()
+        elif "stock" not in roles.values():
+            roles[name] = "stock"
+            cells.doubts.append(
+                f"The names in {name} ({quoted(labels[name])}) are taken to be stocks."
+            )
+    cells.frame["assessment"] = names
+
+
+def _name_stocks(cells: Cells, default: str) -> None:
+    """By the stock's column. Without one, each species in each area is a stock."""
+    having = {
+        wanted: [name for name, found in cells.roles.items() if found == wanted]
+        for wanted in ("named stock", "stock", "species", "area")
+    }
+    parts = having["named stock"] or having["stock"][:1] or having["species"][:1]
+    names = pd.Series(str(default), cells.frame.index, object)
+    for count, part in enumerate(parts):
+        names = names + ", " + _names(cells, part) if count else _names(cells, part)
+    for name in having["species"] + having["area"] + having["stock"]:
+        counts = cells.labels[name].str.casefold().groupby(names.str.casefold()).nunique()
+        if name in parts or counts.max() < 2:
+            continue
+        if having["named stock"] or having["stock"]:
+            cells.doubts.append(
+                f"Rows that differ in {name!r} are taken as one stock, {counts.idxmax()!r}. If "
+                f"they are not, give {setting('columns', name, 'stock')}."
+            )
+            continue
+        names = names + ", " + _names(cells, name) if parts else _names(cells, name)
+        parts.append(name)
+        cells.doubts.append(
+            f"Rows that differ in {name!r} are taken as different stocks. If they are not, give "
+            f"{setting('columns', name, IGNORE)}."
+        )
+    cells.frame["stock"] = names
+
+
+def _names(cells: Cells, label: str) -> pd.Series:
+    names = cells.labels[label]
+    table, last = cells.table, names.iloc[-1]
+    column = next((i for i in range(len(table.columns)) if table.name(i) == label), None)
+    for at in names.index[names == ""][:1]:
+        row, own = cells.frame.loc[at, ["row", "column"]]
+        place = table.where(row, own if column is None else column)
+        raise InputError(f"{place}: expected a name on every row, found none in {label!r}")
+    if column is not None and words(last) in SUMMARIES and table.text(column).count(last) == 1:
+        place = table.where(len(table) - 1, column)
+        raise InputError(f"{place}: {last!r} looks like a summary row; remove it")
+    return names
+
+
+def is_dated(heading: str) -> bool:
+    return bool(YEAR_IN_LABEL.search(heading) or year_heading(heading))
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return all(text.casefold() in MISSING for text in table.text(column))

@@ -1,0 +1,247 @@
+"""From all the cells of a biomass table to series that can be compared: one kind, one unit."""
+
+import numpy as np
+import pandas as pd
+
+from fishrisk.errors import InputError
+from fishrisk.io.biomass_labels import UNKNOWN
+from fishrisk.io.biomass_layouts import HEADING, Cells, is_dated
+from fishrisk.io.headings import KINDS, OTHER, RELATIVE, meaning
+from fishrisk.io.table_choices import IGNORE, quoted, setting
+from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL
+
+_REVISION = 3.0  # assessments of one stock seldom differ by more than this factor
+_BEYOND_REVISION = 30.0
+
+
+def drop_other_things(cells: Cells) -> None:
+    """Leave out other quantities, bounds, and rows that are no year's estimate."""
+    frame = cells.frame
+    initial = frame["era"] == "initial"
+    if initial.any():  # one row is Stock Synthesis's starting state; a series is a first attempt
+        whole = initial & (initial.groupby([frame[key] for key in SERIES]).transform("sum") > 1)
+        frame.loc[whole, ["purpose_by", "purpose_as"]] = frame[["era_by", "era_as"]][whole].values
+        frame.loc[whole, ["purpose", "era"]] = "side", ""
+    bound = frame["bound"] != ""
+    if bound.any():  # a column such as 'quality' may say "low" of an estimate
+        plain = frame["bound_by"].map(cells.roles).isin(["", "note"])
+        plain &= frame["bound_by"] != HEADING
+        bound &= ~plain | frame.duplicated([*SERIES, "when"], keep=False)
+    reasons = {
+        "kind": (frame["kind"] == OTHER, "not biomass"),
+        "bound": (bound, "bounds or measures of spread"),
+        "era": (frame["era"] != "", "unfished states or forecasts"),
+    }
+    said = []
+    for field, (out, reason) in reasons.items():
+        out = out[cells.frame.index]
+        if out.any():
+            said.append(f"Left out as {reason}: {_quote(cells.frame[out], field)}.")
+            cells.frame = cells.frame[~out]
+    if cells.frame.empty:
+        raise cells.refuse(
+            f"expected biomass, found none. {' '.join(said)} To use one of those, give "
+            f"{setting('keep', 'its column', 'its label')} or "
+            f"{setting('columns', 'its heading', 'biomass')}."
+        )
+    cells.doubts += said
+
+
+def choose_kind(cells: Cells) -> None:
+    """Keep for each stock the first of `KINDS` that two of its assessments give."""
+    frame, out = cells.frame, []
+    mixed = frame[frame["kind"] != ""].groupby("stock")["kind"].nunique()
+    for stock, rows in frame[frame["stock"].isin(mixed.index[mixed > 1])].groupby("stock"):
+        given = rows[rows["filled"] & (rows["kind"] != "")]
+        counts = given.groupby("kind")["assessment"].nunique()
+        odd = given["kind"].str.startswith(UNKNOWN)
+        if len(counts) > 1 and not given["assessment"][odd].isin(given["assessment"][~odd]).all():
+            raise _undecided(cells, given, "kind", f"kinds of quantity for {stock!r}")
+        known = [kind for kind in KINDS if kind in counts] or list(counts.index) or [""]
+        best = min(known, key=lambda kind: (kind == RELATIVE, counts.get(kind, 0) < 2))
+        is_used = rows["kind"].isin([best, ""])
+        out += list(rows.index[~is_used])
+        used, others = given[given["kind"] == best], given[given["kind"] != best]
+        if len(used) and len(others):
+            lost = others["assessment"][~others["assessment"].isin(used["assessment"])]
+            whose = f" of {stock!r}, with its assessments {quoted(lost)}" * (
+                len(lost) > 0 and not lost.isin(others["kind_as"]).all()
+            )
+            name, label = others.iloc[0][["kind_by", "kind_as"]]
+            label = YEAR_IN_LABEL.sub("*", label)
+            cells.doubts.append(
+                f"Compared: {best} ({_quote(used, 'kind')}). Left out: {_quote(others, 'kind')}"
+                f"{whose}. To choose otherwise, give for example {setting('keep', name, label)}."
+            )
+        elif len(used) and len(empty := rows[rows["kind"].isin(KINDS[: KINDS.index(best)])]):
+            cells.doubts.append(
+                f"{_quote(empty, 'kind')} is empty, so {_quote(used, 'kind')} is compared."
+            )
+    cells.frame = frame = frame.drop(out)
+    filled = frame[frame["filled"]]
+    if len(relative := filled[filled["kind"] == RELATIVE]):
+        cells.doubts.append(
+            f"{_quote(relative, 'kind')} is relative, so it hides any disagreement about the "
+            f"size of {quoted(relative['stock'])}."
+        )
+    for stock, rows in _varying(filled, "sex"):
+        if rows["sex"][rows["sex"] != ""].nunique() > 1:
+            raise _undecided(cells, rows, "sex", f"sexes for {stock!r}")
+        cells.doubts.append(
+            f"Only some series of {stock!r} name a sex ({_quote(rows, 'sex')}); all are compared."
+        )
+    for stock, rows in _varying(filled[filled["kind"] != ""], "kind_as"):
+        rest = {meaning(text).unknown for text in rows["kind_as"].unique()}
+        ages = rows["kind_as"].str.extract(r"(\d+) ?\+")[0].nunique()
+        if ages > 1 or (len(rest) > 1 and cells.layout != "wide"):
+            cells.doubts.append(f"Compared as one kind for {stock!r}: {_quote(rows, 'kind')}.")
+
+
+def choose_runs(cells: Cells) -> None:
+    """Where an assessment comes twice, keep the run that gave the advice, or ask which to keep."""
+    frame = cells.frame
+    twice = frame.duplicated([*SERIES, "year"], keep=False)
+    if twice.any():
+        keys = [frame[key] for key in SERIES]
+        rank = frame["purpose"].map({"main": 0, "side": 2}).fillna(1)
+        out = twice.groupby(keys).transform("any") & (rank > rank.groupby(keys).transform("min"))
+        if out.any():
+            by = frame["purpose_by"][frame["purpose"] != ""].iloc[0]
+            lost = frame[out]
+            cells.doubts.append(
+                f"Left out as second runs of the assessments {quoted(lost['assessment'])}: "
+                f"{quoted(cells.labels[by][lost.index])} in {by!r}."
+            )
+            cells.frame = frame = frame[~out]
+    for _, cell in frame[frame.duplicated([*SERIES, "year"])].head(1).iterrows():
+        keys = [*SERIES, "year"]
+        pair = cells.labels.loc[frame.index[(frame[keys] == cell[keys]).all(axis=1)]]
+        apart = [n for n in pair if pair[n].nunique() > 1]
+        apart = [n for n in apart if cells.roles[n] != "other" or cells.labels[n].nunique() < 6]
+        apart.sort(key=lambda name: (cells.labels[name].nunique(), cells.roles[name] == "note"))
+        advice = "Expected one; give rival models different labels, and each stock its name."
+        if apart:
+            name, usual = apart[0], cells.labels[apart[0]].mode()[0]
+            advice = (
+                f"They differ in {name!r} ({quoted(pair[name])}). Choose with "
+                f"{setting('keep', name, usual)}, or if those are stocks give "
+                f"{setting('columns', name, 'stock')}."
+            )
+        raise InputError(
+            f"{cells.table.where(cell['row'], cell['column'])}: a second value for "
+            f"{cell['stock']!r}, assessment {cell['assessment']!r}, year {cell['year']}. {advice}"
+        )
+    for stock, rows in _varying(frame, "purpose_as"):
+        if (rows["purpose"] == UNKNOWN).any():
+            raise _undecided(cells, rows, "purpose", f"purposes for {stock!r}")
+        if len(side := rows[rows["purpose"] == "side"]):
+            cells.doubts.append(
+                f"{_quote(side, 'purpose')} is counted as an assessment of {stock!r}. If it is "
+                "not one, name the others in keep."
+            )
+
+
+def convert_units(cells: Cells) -> None:
+    """Put a stock that has several units in one, if the numbers bear the labels out."""
+    frame = cells.frame
+    frame["units"] = frame["unit"] + frame["scale"].map("{:.6g}".format)
+    for stock, rows in _varying(frame, "units"):
+        if rows["unit"].str.startswith(UNKNOWN).any() or rows["scale"].isna().all():
+            raise _undecided(cells, rows, "unit", f"units for {stock!r}")
+        groups = [group for _, group in rows.groupby("units", sort=False)]
+        # Tonnes are the label most likely to be right; then whichever is used most.
+        base = max(groups, key=lambda g: (g["scale"].iloc[0] == 1, g["scale"].count()))
+        for group in (group for group in groups if group is not base):
+            factor = group["scale"].iloc[0] / base["scale"].iloc[0]
+            step = _step(group, base)
+            before, after = _size(step), _size(step * factor)
+            which = f"{stock!r} {quoted(group['assessment'])}"
+            unit, usual = _quote(group, "unit"), repr(base["unit_as"].iloc[0])
+            if np.isnan(factor) and before < _BEYOND_REVISION:
+                cells.doubts.append(f"No unit is given for {which}; that of {usual} is assumed.")
+            elif before < _REVISION and after > _BEYOND_REVISION:
+                cells.doubts.append(
+                    f"Not converted: {which} is marked {unit}, but its numbers are {step:.2g} "
+                    f"times those marked {usual}, so the label is taken to be wrong."
+                )
+            elif after < _REVISION or after < min(before, _BEYOND_REVISION):
+                frame.loc[group.index, "biomass"] *= factor
+                check = f" That widens the gap from {before:.2g} to {after:.2g} times: check it."
+                cells.doubts.append(
+                    f"Converted: {which}, from {unit} to the unit of {usual} (times {factor:.6g})."
+                    + check * bool(after > 1.5 * before)
+                )
+            else:
+                by = rows["unit_by"][rows["unit"] != ""].iloc[0]
+                name = cells.table.name(group["column"].iloc[0])
+                raise cells.refuse(
+                    f"the numbers of {which} (unit: {unit or 'not given'}) are {step:.3g} times "
+                    f"those marked {usual}, which the units do not explain. Give the right one, "
+                    f"as in {setting('columns', name, name + ' (t)')}"
+                    + f", or correct {by!r} or give {setting('columns', by, IGNORE)}"
+                    * (by != HEADING)
+                    + "."
+                )
+
+
+def check_sizes(cells: Cells) -> None:
+    """A wide table must be the right way round, and a column with a vague name of usual size."""
+    assessed = pd.to_numeric(cells.frame["assessment"], errors="coerce")
+    is_ahead = (assessed > 1000) & (cells.frame["year"] > assessed + 1)
+    if assessed.nunique() > 5 and is_ahead.mean() > 0.6 and cells.year not in cells.table.said:
+        name = cells.table.name(cells.year or 0)
+        raise cells.refuse(
+            f"most values are for years after their column's, so {name!r} may be the year of "
+            f'assessment. Give {setting("columns", name, "assessment")}, or "year" if it is not.'
+        )
+    frame = cells.frame[~cells.frame["column"].isin(cells.table.said)]
+    for _, rows in frame.groupby("stock", sort=False):
+        sizes = rows.groupby(["column", "assessment", "kind"])["biomass"].median()
+        for (column, label, kind), size in sizes.items():
+            said, name = meaning(str(label)), cells.table.name(column)
+            is_vague = said.unknown and not kind and not is_dated(str(label))
+            if is_vague and _size(size / sizes.quantile(0.5, "higher")) > _BEYOND_REVISION:
+                raise cells.refuse(
+                    f"column {name!r} is far from the others in size, and its heading does not "
+                    f'say what it is. Give {setting("columns", name, IGNORE)}, or "biomass" if '
+                    "it is an assessment."
+                )
+
+
+def _varying(frame: pd.DataFrame, field: str) -> list[tuple[object, pd.DataFrame]]:
+    """The stocks that have more than one value of `field`, with their cells."""
+    varies = frame.groupby("stock", sort=False)[field].transform("nunique") > 1
+    return list(frame[varies].groupby("stock", sort=False))
+
+
+def _quote(rows: pd.DataFrame, field: str) -> str:
+    """The labels that gave `field`, and the columns that they stand in."""
+    rows = rows[rows[f"{field}_by"] != ""]
+    return " and ".join(
+        quoted(labels) + f" in {name!r}" * (name != HEADING)
+        for name, labels in rows.groupby(f"{field}_by", sort=False)[f"{field}_as"]
+    )
+
+
+def _undecided(cells: Cells, rows: pd.DataFrame, field: str, what: str) -> InputError:
+    at = rows.index[rows[f"{field}_by"] != ""][-1]
+    name = rows[f"{field}_by"][at]
+    label = YEAR_IN_LABEL.sub("*", cells.labels[name][at])
+    return cells.refuse(
+        f"there are several {what}, which cannot be compared as they stand: {_quote(rows, field)}. "
+        f"Choose, as in {setting('keep', name, label)}"
+        + f", or give {setting('columns', name, IGNORE)} if it makes no difference"
+        * (name != HEADING)
+        + "."
+    )
+
+
+def _step(rows: pd.DataFrame, base: pd.DataFrame) -> float:
+    """The usual ratio of one set of cells to another, in the same years if they share any."""
+    ours, theirs = (cells.groupby("year")["biomass"].median() for cells in (rows, base))
+    shared = (ours / theirs).dropna()
+    return float(shared.median() if len(shared) else ours.median() / theirs.median())
+
+
+def _size(ratio: float) -> float:
+    return float(np.maximum(ratio, 1 / ratio))
