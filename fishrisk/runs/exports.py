@@ -44,7 +44,8 @@ def files(tables: Mapping[str, Table], simulated: bool) -> dict[str, bytes]:
         if len(table.frame) > MAX_ROWS:
             words = f"The first {_PAGE_ROWS} of {len(table.frame):,} rows: see the CSV file."
             table = Table(table.frame[:_PAGE_ROWS], f"{table.caption} {words}", table.digits)
-        pasted[name] = replace(table, caption=f"{table.caption} {note}".strip())
+        caption = table.caption or f"{name.replace('_', ' ').capitalize()}."
+        pasted[name] = replace(table, caption=f"{caption} {note}".strip())
     texts = {f"latex/{name}.tex": latex(name, table).encode() for name, table in pasted.items()}
     return {WORKBOOK: workbook(pasted), **texts} if pasted else {}
 
@@ -123,7 +124,7 @@ def latex(name: str, table: Table) -> str:
     paragraph = rf"p{{{0.5 / max(2, sum(wraps)):.2f}\linewidth}}"
     kinds = zip(wraps, table.numeric, strict=True)
     layout = "".join(paragraph if wrap else "r" if numeric else "l" for wrap, numeric in kinds)
-    caption = rf"\caption{{{_escaped(table.caption or name)}}}\label{{tab:{name}}}"
+    caption = rf"\caption{{{_escaped(table.caption)}}}\label{{tab:{name}}}"
     top = [r"\toprule", _latex_row(table.headings), r"\midrule"]
     body = [*map(_latex_row, table.rows), r"\bottomrule"]
     if len(table.rows) > _PAGE_ROWS:

@@ -1,6 +1,7 @@
 """A figure's files, in the formats and at the width and resolution that were asked for."""
 
 import contextlib
+import io
 import re
 import sys
 import warnings
@@ -58,59 +59,76 @@ def draw(
     """A function that gives the drawing once it is ready, and the figure's width on a screen."""
     from fishrisk.plots import style  # matplotlib is slow to load, and the command line needs none
 
+    if options.inches:
+        # Much narrower than it was designed, a figure has no room for its labels: it is reduced.
+        laid_out = max(options.inches, 0.9 * fig.get_figwidth())
+        fig.set_size_inches(fig.get_size_inches() * laid_out / fig.get_figwidth())
+    scale = options.inches / fig.get_figwidth() or 1
+
     def work() -> Drawn:
         with warnings.catch_warnings(record=True) as caught:  # such as a letter that the font lacks
             for words in stamps:
                 style.stamp(fig, words)
             screen = style.render(fig, "png")
             fig.set_layout_engine("none")  # the rest keep the layout just found, which saves a pass
-            files = {kind: style.render(fig, kind) for kind in options.kinds[1:]}
-            files["png"] = style.render(fig, "png", options.dpi) if options.dpi else screen
+            files = {"png": screen, "pdf": style.render(fig, "pdf")}
+            if options.dpi or options.inches:
+                dpi = options.dpi or style.DPI
+                files["png"] = _png_at(style.render(fig, "png", dpi * scale + 1e-6), dpi)
+            if options.svg:
+                files["svg"] = _scaled_svg(style.render(fig, "svg"), scale)
         said = [str(warning.message) for warning in caught if warning.category is UserWarning]
-        return Drawn(
-            files, screen, [f"It is too crowded for {options.figure_width}."] * crowded + said
-        )
+        if scale < 0.7:
+            said.append(
+                f"At {options.figure_width} its lettering is {scale:.0%} of the usual size."
+            )
+        return Drawn(files, screen, said)
 
-    crowded = bool(options.inches) and not style.themed(_resize)(fig, options.inches)
-    with _lean_fonts():
+    with _pdf_settings(scale):
         drawn = aside.start(work, spare_core)
     if fig.canvas.manager is not None:  # pyplot would show it a second time
         sys.modules["matplotlib.pyplot"].close(fig)
     return drawn, style.screen_width(fig)
 
 
-def _resize(fig: "Figure", inches: float) -> bool:
-    """Lay the figure out anew, its lettering the same size. Returns whether everything fits."""
-    width, height = fig.get_size_inches()
-    ratio = inches / width
-    # Labels need their height however narrow the page, so a narrower figure loses less of it.
-    fig.set_size_inches(inches, height * max(ratio, ratio**0.25))
-    with warnings.catch_warnings(record=True) as collapsed:
-        warnings.simplefilter("always")
-        fig.draw_without_rendering()
-    used = fig.get_tightbbox()
-    fits = used.x0 > -0.05 and used.x1 < inches + 0.05
-    return fits and not any("layout" in str(warning.message) for warning in collapsed)
+def _png_at(png: bytes, dpi: float) -> bytes:
+    """The same pixels, marked with the resolution at which a word processor should place them."""
+    from PIL import Image
+
+    content = io.BytesIO()
+    Image.open(io.BytesIO(png)).save(content, "png", dpi=(dpi, dpi))
+    return content.getvalue()
+
+
+def _scaled_svg(svg: bytes, scale: float) -> bytes:
+    size = re.compile(rb'(width|height)="([\d.]+)pt"')
+    return size.sub(lambda part: b'%s="%gpt"' % (part[1], float(part[2]) * scale), svg, count=2)
 
 
 @contextlib.contextmanager
-def _lean_fonts() -> Iterator[None]:
-    """Leave a font's typesetting tables out of a PDF, in which every glyph already has its place.
+def _pdf_settings(scale: float) -> Iterator[None]:
+    """Two things for which matplotlib has no setting: a scaled page, and lean fonts."""
+    from unittest.mock import patch
 
-    Cutting them down takes half the time of the whole file, and matplotlib has no setting for it.
-    """
     from fontTools import subset
+    from matplotlib.backends.backend_pdf import Op, PdfFile
 
-    usual = subset.load_font
+    load_font, new_page = subset.load_font, PdfFile.newPage
 
     def load_lean(*args: Any, **options: Any) -> Any:
-        font = usual(*args, **options)
+        """Every glyph has its place already, and cutting these down takes half a PDF's time."""
+        font = load_font(*args, **options)
         for table in {"GSUB", "GPOS", "GDEF", "MATH", "kern"} & {*font.keys()}:
             del font[table]
         return font
 
-    subset.load_font = load_lean
-    try:
+    def scaled_page(file: Any, width: float, height: float) -> None:
+        new_page(file, width * scale, height * scale)
+        file.width, file.height = width, height  # lines and markers are cut off at these
+        file.output(scale, 0, 0, scale, 0, 0, Op.concat_matrix)
+
+    with (
+        patch.object(subset, "load_font", load_lean),
+        patch.object(PdfFile, "newPage", scaled_page),
+    ):
         yield
-    finally:
-        subset.load_font = usual

@@ -181,13 +181,15 @@ def _outcome(one: Run, firsts: list[str]) -> str:
     if one.error:
         return f'<p class="notice" style="white-space:pre-wrap">Failed: {escape(one.error)}</p>'
     answer = one.provenance.get("answer") or ["The notebook gives no answer in words."]
-    notes = cautions.unsaid(one.provenance.get("warnings", []), answer)
+    warned = one.provenance.get("warnings", [])
+    notes = cautions.unsaid(warned, answer)
+    state = " open" * (notes != cautions.unsaid(warned, answer[:1]))  # it holds a warning
     rest = "".join(f"<p>{escape(words)}</p>" for words in answer[1:])
     return (
         f"<p>{'* ' * bool(one.provenance.get('simulated'))}{_marked(answer[0], firsts)} "
         f'<a href="{one.folder.name}/{PAGE}">Report</a></p>'
         + "".join(f'<p class="notice">{escape(words)}</p>' for words in notes)
-        + (rest and f"<details><summary>The rest of the answer</summary>{rest}</details>")
+        + (rest and f"<details{state}><summary>The rest of the answer</summary>{rest}</details>")
     )
 
 

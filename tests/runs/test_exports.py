@@ -3,7 +3,7 @@
 import io
 import math
 import re
-import struct
+import zlib
 from xml.etree import ElementTree
 
 import matplotlib as mpl
@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from fishrisk import InputError
 from fishrisk.plots import style
@@ -86,25 +87,25 @@ def test_pasted_tables_say_when_they_are_simulated_or_cut_short():
 
 
 @style.themed
-def figure(title="$5 <b>& $6"):
-    fig, ax = style.subplots(width=7)
-    ax.set_title(title)
+def figure(width):
+    fig, ax = style.subplots(width=width)
+    ax.set_title("$5 <b>& $6")
     return fig
 
 
-def test_figures_come_as_svg_and_at_a_chosen_width_and_resolution(tmp_path):
+@pytest.mark.parametrize("designed", [3.5, 5.2, 9])
+def test_figures_come_as_svg_and_at_a_chosen_width_and_resolution(tmp_path, designed):
     settings = dict(mpl.rcParams.copy())
     report = Report("trial", tmp_path, svg=True, figure_width="127mm", dpi=300)
-    report.figure("f", figure())
-    report.figure("crowded", figure("a long title " * 9))
+    report.figure("f", figure(designed))
     report.finish()
-    assert struct.unpack(">I", (tmp_path / "figures/f.png").read_bytes()[16:20]) == (1500,)
+    with Image.open(tmp_path / "figures/f.png") as png:
+        assert (png.width, round(png.info["dpi"][0])) == (1500, 300)
     pdf = (tmp_path / "figures/f.pdf").read_bytes()
     assert b"/MediaBox [ 0 0 360 " in pdf and b"/CIDFontType2" in pdf
     assert ElementTree.parse(tmp_path / "figures/f.svg").getroot().get("width") == "360pt"
     assert "$5 &lt;b&gt;&amp; $6" in (tmp_path / "figures/f.svg").read_text()
-    (warning,) = run_folder.read_provenance(tmp_path)["warnings"]
-    assert "crowded: It is too crowded" in warning
+    assert len(run_folder.read_provenance(tmp_path)["warnings"]) == (designed == 9)
     assert dict(mpl.rcParams.copy()) == settings
 
 
@@ -112,3 +113,17 @@ def test_figures_come_as_svg_and_at_a_chosen_width_and_resolution(tmp_path):
 def test_a_size_in_doubt_is_refused(tmp_path, option):
     with pytest.raises(InputError, match="must be"):
         Report("trial", tmp_path, **option)
+
+
+def test_a_reduced_pdf_loses_nothing_that_is_drawn(tmp_path):
+    def drawing(width):
+        fig = figure(10)
+        fig.axes[0].plot([0, 1, 2], [0, 2, 1], "o-")
+        fig.set_size_inches(10 if width else 9, 5 if width else 4.5)
+        report = Report("trial", tmp_path, figure_width=width)
+        report.figure("f", fig)
+        report.finish()
+        stream = (tmp_path / "figures/f.pdf").read_bytes().split(b"stream\n")[1]
+        return zlib.decompressobj().decompress(stream).partition(b" cm")[2].split()
+
+    assert drawing("3in") == drawing(None) != []
