@@ -29,7 +29,7 @@ from .io.lowestoft import read_lowestoft
 from .io.sam_config import read_sam_config
 from .io.spm import read_spm
 from .io.ss3 import read_ss3, read_ss3_history
-from .mse.comparison import Objectives, compare
+from .mse.comparison import Objectives, compare, run_at_biases, run_scenarios
 from .mse.conditioning import condition
 from .mse.grid import best_rules, confirm, run_grid
 from .mse.ices_points import ices_reference_points
@@ -109,7 +109,9 @@ __all__ = [
     "rebuild",
     "residuals",
     "retrospective",
+    "run_at_biases",
     "run_grid",
+    "run_scenarios",
     "sigma_from_cv",
     "spawning_biomass",
     "unfished_ssb",

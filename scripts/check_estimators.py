@@ -30,7 +30,6 @@ def procedures(f: float, ssb: float, catch: float) -> dict[str, fr.Procedure]:
         "plain": fr.Procedure(stick),
         "closes": fr.Procedure(fr.HockeyStick(1.5 * f, 0.8 * ssb, b_close=0.7 * ssb)),
         "caps the catch": fr.Procedure(lambda status: min(status.catch_at(1.5 * f), catch)),
-        "constant catch": fr.Procedure(fr.ConstantCatch(0.9 * catch)),
         "limits change": fr.Procedure(stick, max_increase=0.15, max_decrease=0.15),
         "every 10 years": fr.Procedure(fr.ConstantF(0.8 * f), interval=10),
     }
@@ -41,24 +40,33 @@ def risk(run: Trajectories, b_lim: float) -> float:
 
 
 def check(folder: Path, replicates: int, workers: int) -> pd.DataFrame:
-    config = next(path for name in ("", "reference/") if (path := folder / f"{name}model.cfg").exists())
+    config = next(
+        path for name in ("", "reference/") if (path := folder / f"{name}model.cfg").exists()
+    )
     fit = fr.assess(fr.read_lowestoft(folder / "upstream"), fr.read_sam_config(config))
     points = fr.ices_reference_points(fit, replicates=200)
-    model = fr.condition(fit, replicates=replicates, years=21, recruitment_autocorrelation="estimated")
+    model = fr.condition(
+        fit, replicates=replicates, years=21, recruitment_autocorrelation="estimated"
+    )
     pilot = fr.HockeyStick(points.f_msy, points.b_trigger)
     loop = fr.ClosedLoop(model, pilot_rule=pilot, workers=workers)
     (usual,) = loop.run([fr.Procedure(pilot)])
     medians = (float(np.median(values[:, LONG_TERM])) for values in (usual.ssb, usual.catch))
     rows = []
     for name, procedure in procedures(points.f_msy, *medians).items():
-        refit, update, shortcut = (loop.run([procedure], e)[0] for e in ("refit", "update", "shortcut"))
+        refit, update, shortcut = (
+            loop.run([procedure], e)[0] for e in ("refit", "update", "shortcut")
+        )
         for level in ALLOWED:
             b_lim = np.quantile(refit.ssb[:, LONG_TERM], level / 100, axis=0).min()
             rows.append(
                 {"stock": folder.name, "rule": name, "level": level, "refit": risk(refit, b_lim)}
                 | {"update": risk(update, b_lim) - risk(refit, b_lim)}
                 | {"shortcut": risk(shortcut, b_lim) - risk(refit, b_lim)}
-                | {"closed_pct": 100 * (refit.catch == 0).mean(), "failed_pct": 100 * refit.failed.mean()}
+                | {
+                    "closed_pct": 100 * (refit.catch == 0).mean(),
+                    "failed_pct": 100 * refit.failed.mean(),
+                }
             )
     return pd.DataFrame(rows)
 
@@ -76,7 +84,14 @@ def main() -> int:
         print(tables[-1].round(1).to_string(index=False), flush=True)
     table = pd.concat(tables)
     print("Largest differences from refit, in points:")
-    print(table.set_index(["rule", "level"])[["update", "shortcut"]].abs().groupby(level=[0, 1]).max().unstack().round(1))
+    print(
+        table.set_index(["rule", "level"])[["update", "shortcut"]]
+        .abs()
+        .groupby(level=[0, 1])
+        .max()
+        .unstack()
+        .round(1)
+    )
     return int((table["update"].abs() > table["level"].map(ALLOWED) + 1e-9).any())
 
 

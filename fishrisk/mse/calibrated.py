@@ -6,6 +6,7 @@ import numpy as np
 
 from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.model import CLOSED
 from fishrisk.assessment.start import next_states
 from fishrisk.mse.monitoring import future_data
 from fishrisk.mse.operating_model import OperatingModel
@@ -13,32 +14,40 @@ from fishrisk.mse.outlook import Outlook
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
 
-_LOWEST_FBAR = 0.01  # stands for a closure, which has no log F
+_LOWEST_FBAR = 0.01  # the regression has seen nothing like the steps to a lower one
 _RIDGE = 1e-3  # per observation; steadies the regression, as F states move together
 
 
 class TrueStates:
     """The truth as log states, for the year that each assessment ends in; and the surprise in
-    each, which is how far it lies from where the year before was heading."""
+    each, which is how far it lies from where the year before was heading. Through a closure the F
+    states stay where they were, and `closed` says so."""
 
     def __init__(self, model: OperatingModel) -> None:
         self._config = model.fit.config
         keys = self._config.f_state
         self._f_ages = [keys.tolist().index(state) for state in range(keys.max() + 1)]
-        self._lead = int(model.fit.data.years[-1] - model.years[0]) + 1
+        self.lead = int(model.fit.data.years[-1] - model.years[0]) + 1
         data, draws = model.fit.data, model.replicates
         self._states = [np.log(np.hstack([draws.last_numbers, draws.last_f[:, self._f_ages]]))]
         self._surprises = [np.zeros_like(self._states[0])]
+        self._taken, self.closed = self._states[0], [np.zeros(len(draws), bool)]
         self._m = data.natural_mortality[model.years[0] - 1 - data.years[0]]
 
     def observe(self, truth: TrueStock) -> None:
         f = np.maximum(truth.f, _LOWEST_FBAR * truth.selectivity)[:, self._f_ages]
         states = np.log(np.hstack([np.maximum(truth.numbers, 1e-100), f]))
-        self._surprises.append(states - next_states(self._states[-1], self._m, self._config))
+        expected = next_states(self._taken, self._m, self._config)
+        self.closed.append(closed := truth.fbar() == 0)
+        f_states, self._taken = slice(-f.shape[1], None), states.copy()
+        expected[:, f_states] = self._states[-1][:, f_states]
+        states[closed, f_states] = expected[closed, f_states]
+        self._taken[closed, f_states] += np.log(CLOSED)
+        self._surprises.append(states - expected)
         self._states.append(states)
 
     def at(self, step: int) -> tuple[Floats, Floats]:
-        return self._states[step + self._lead], self._surprises[step + self._lead]
+        return self._states[step + self.lead], self._surprises[step + self.lead]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +107,8 @@ class Shortcut:
 
     def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
         states, pool = self.states[:, : self.real_years + step], self.model.first_recruitment_year
+        closed, states = self.truth.closed[step + self.truth.lead], states.copy()
+        states[closed, -1, len(self.data.ages) :] += np.log(CLOSED)
         outlook = Outlook(states, self.data, self.config, self.procedure, pool)
         return outlook, np.zeros(len(states), bool)
 

@@ -1,6 +1,6 @@
 """Comparing closed-loop runs: what counts as precautionary, and a tidy table of performance."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +12,12 @@ from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.performance import performance, risk_error
 from fishrisk.mse.procedure import Procedure
+from fishrisk.mse.scenarios import Scenario
 from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.trajectories import Trajectories
 
 Period = tuple[int, int]
+Runs = list[tuple[str, Trajectories]]
 
 
 @dataclass(frozen=True)
@@ -79,15 +81,61 @@ class Objectives:
             "too_close": bool(abs(risk - self.risk_limit) < 2 * at_limit),
         }
 
+    def may_be_met(self, run: Trajectories) -> bool:
+        """Whether the run is not clearly too risky."""
+        found = self.measure(run, self.judged)
+        return bool(found["precautionary"] or found["too_close"])
+
 
 def run_at_biases(
-    loop: ClosedLoop, procedures: Mapping[str, Procedure], biases: Any, estimator: str
-) -> list[tuple[str, Trajectories]]:
-    """Every named procedure at every bias, lowest first, as `compare` takes them."""
+    loop: ClosedLoop,
+    procedures: Mapping[str, Procedure],
+    biases: Any,
+    estimator: str,
+    objectives: Objectives | None = None,
+) -> Runs:
+    """Every named procedure at every bias, lowest first, as `compare` takes them.
+
+    With `objectives`, a quick estimator's run is refitted unless it is clearly too risky.
+    """
     values = np.unique(limits.numbers("biases", biases, -1, 5, strict=True)).tolist()
     limits.whole("the number of biases", len(values), 1)
     every = [replace(procedure, bias=bias) for bias in values for procedure in procedures.values()]
-    return list(zip([*procedures] * len(values), loop.run(every, estimator), strict=True))
+    runs = loop.run(every, estimator)
+    if objectives:
+        runs = _refitted(loop, runs, [run for run in runs if objectives.may_be_met(run)])
+    return list(zip([*procedures] * len(values), runs, strict=True))
+
+
+def run_scenarios(
+    loop: ClosedLoop,
+    procedures: Mapping[str, Procedure],
+    scenarios: Sequence[Scenario],
+    estimator: str,
+    objectives: Objectives,
+) -> Runs:
+    """Every named procedure in every scenario. Unless a procedure is clearly too risky in one,
+    its riskiest scenario is refitted, and the next if that then proves the riskier."""
+    every = [replace(p, scenario=scenario) for p in procedures.values() for scenario in scenarios]
+    runs, size = loop.run(every, estimator), len(scenarios)
+
+    def danger(run: Trajectories) -> tuple[float, bool, float]:
+        found = objectives.measure(run, objectives.judged)
+        return found["risk_pct"], not run.rough, -np.quantile(run.ssb[:, -1], 0.05)
+
+    while True:
+        worst = (max(runs[first : first + size], key=danger) for first in range(0, len(runs), size))
+        if not (unsure := [run for run in worst if run.rough and objectives.may_be_met(run)]):
+            return list(zip(np.repeat(list(procedures), size).tolist(), runs, strict=True))
+        runs = _refitted(loop, runs, unsure)
+
+
+def _refitted(
+    loop: ClosedLoop, runs: list[Trajectories], chosen: list[Trajectories]
+) -> list[Trajectories]:
+    rough = [run for run in chosen if run.rough]
+    again = dict(zip(rough, loop.run([run.procedure for run in rough]), strict=True))
+    return [again.get(run, run) for run in runs]
 
 
 def compare(
@@ -96,13 +144,15 @@ def compare(
     """A row per run and period: `rule`, `bias`, `period`, and all of `Objectives.measure`.
 
     `runs` maps names to runs, or is (name, run) pairs, in which a name can recur at other biases.
-    `failed_fits` and `capped_catches` count replicate-years of the whole run.
+    `failed_fits` and `capped_catches` count replicate-years of the whole run. `rough` marks the
+    run of a quick estimator, on which no rule should be called precautionary.
     """
     return pd.DataFrame(
         {"rule": name, "bias": run.procedure.bias, "period": period}
         | {"first_year": first, "last_year": last}
         | objectives.measure(run, period)
         | counts(run)
+        | {"scenario": run.procedure.scenario.name, "rough": run.rough}
         for name, run in (runs.items() if isinstance(runs, Mapping) else runs)
         for period, (first, last) in objectives.periods.items()
     )

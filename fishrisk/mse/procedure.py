@@ -1,6 +1,6 @@
 """A management procedure: a rule, and the circumstances in which it is applied."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,10 @@ class Procedure:
             limits.number("max_decrease", self.max_decrease, 0, 1)
         limits.number("implementation_cv", self.implementation_cv, 0, 5)
         limits.number("m_factor", self.m_factor, 0, 10, strict=True)
+
+    def changed(self, **settings: Any) -> "Procedure":
+        """The same, but for these settings."""
+        return replace(self, **settings)
 
     @property
     def assumed_m(self) -> float:

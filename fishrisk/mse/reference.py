@@ -9,17 +9,21 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.errors import InputError
+from fishrisk.mse.ices_points import IcesReferencePoints
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import CURVES, fit_curve
 from fishrisk.population.dynamics import age_one_year, survival
+from fishrisk.population.plausible import check_size
 from fishrisk.population.projection import catch_at
 from fishrisk.population.recruitment import Recruitment
-from fishrisk.population.reference_points import equilibrium, msy
+from fishrisk.population.reference_points import equilibrium, msy, spawning_biomass
 from fishrisk.population.stock import Stock
 
+GIVEN = "as given"
 PROXY_SPR = 0.35  # the North Pacific Council's stand-in for Fmsy
 TRIGGER_OVER_LIMIT = 1.4  # as for North Sea saithe (Goto et al. 2022)
+_HISTORY_YEARS = 10
 
 
 def typical_stock(model: OperatingModel | StockModel, name: str = "stock") -> Stock:
@@ -115,6 +119,13 @@ class Levels:
     ssb_msy: float
     ssb_highest: float
     basis: dict[str, str]
+    ssb_seen: tuple[float, ...] = ()  # what a given biomass is checked against
+    ssb_unit: str = "t"
+    notes: tuple[str, ...] = ()  # cautions on the defaults
+
+    def check(self, name: str, values: Any) -> None:
+        """Refuse a biomass that is absurd for the stock."""
+        check_size(name, values, self.ssb_seen, unit=self.ssb_unit)
 
     @classmethod
     def of(
@@ -134,17 +145,19 @@ class Levels:
             "b_lim": "the lowest estimated SSB",
             "b_trigger": f"{TRIGGER_OVER_LIMIT:g} times Blim",
             "f_limit": limit.basis,
-            "f_target": "the limit F",
+            "f_target": f"the limit F: {limit.basis}",
         }
         given = dict(b_lim=b_lim, b_trigger=b_trigger, f_limit=f_limit, f_target=f_target)
-        basis |= {name: "as given" for name, v in given.items() if v not in (None, "msy")}
+        basis |= {name: GIVEN for name, v in given.items() if v not in (None, "msy")}
         if b_lim is None and not stock.past_ssb:
             raise InputError(f"{stock.name} has no history of SSB to take Blim from: give b_lim")
         b_lim = min(stock.past_ssb) if b_lim is None else b_lim
         b_lim = limits.number("b_lim", b_lim, 0, strict=True)
         b_trigger = TRIGGER_OVER_LIMIT * b_lim if b_trigger is None else b_trigger
         f_target = limit.f if f_target is None else f_target
-        return cls(
+        # A file with little or no history may be of a stock far from its Bmsy.
+        now = (spawning_biomass(stock), limit.ssb_msy) * (len(stock.past_ssb) < _HISTORY_YEARS)
+        levels = cls(
             b_lim,
             limits.number("b_trigger", b_trigger, 0),
             limit.f,
@@ -152,7 +165,27 @@ class Levels:
             limit.ssb_msy,
             max(stock.past_ssb, default=math.inf),
             basis,
+            stock.past_ssb + now,
+            stock.ssb_unit,
         )
+        for name in ("b_lim", "b_trigger"):
+            levels.check(name, getattr(levels, name))
+        return levels
+
+    @classmethod
+    def from_ices(cls, stock: Stock, points: IcesReferencePoints, **given: Any) -> "Levels":
+        """Like `of`, with ICES's Blim, MSY Btrigger and Fmsy for whatever is not given."""
+        names = {"b_lim": "b_lim", "b_trigger": "b_trigger"}
+        if given.get("spr") is None:
+            names["f_limit"] = "f_msy"
+        names = {name: point for name, point in names.items() if given.get(name) is None}
+        levels = cls.of(stock, **given | {name: getattr(points, p) for name, p in names.items()})
+        basis = levels.basis | {name: points.basis[point] for name, point in names.items()}
+        if "f_limit" in names:
+            basis["f_limit"] = f"ICES's Fmsy: {basis['f_limit']}"
+        if given.get("f_target") is None and "f_limit" in names:
+            basis["f_target"] = basis["f_limit"]
+        return replace(levels, basis=basis, notes=points.notes if names else ())
 
     @classmethod
     def from_msy(cls, stock: Stock, **given: Any) -> "Levels":

@@ -9,9 +9,12 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.advice.aging import aged_sigma
-from fishrisk.advice.benchmarks import Benchmarks
+from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.buffers import buffer
 from fishrisk.advice.rules import ControlRule
+from fishrisk.errors import InputError
+from fishrisk.population.reference_points import f_at_spr
+from fishrisk.population.stock import Stock
 
 _MAX_F = 20
 
@@ -113,22 +116,29 @@ class PStar(Rule):
 
 @dataclass(frozen=True)
 class CouncilRule(Rule):
-    """The ACL of a council's `rule`, as `harvest_specifications` gives it at these `benchmarks`."""
+    """The ACL of a council's `rule`, as `harvest_specifications` gives it at these `benchmarks`.
+
+    `f_abc` is the F of the rule's `abc_spr`. SSB is read at the last F, not solved with the next.
+    """
 
     rule: ControlRule
     benchmarks: Benchmarks
+    f_abc: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.rule.as_run:
+            raise InputError(
+                f"the {self.rule.name} is as_run, with caps and allocations by fleet, which the "
+                "closed loop does not follow: choose a council's rule"
+            )
+
+    @classmethod
+    def of(cls, rule: ControlRule, stock: Stock, limit: Benchmarks) -> "CouncilRule":
+        """At the `limit` given, unless the rule has a limit of its own."""
+        marks = limit if rule.limit_spr is None else benchmarks(stock, spr=rule.limit_spr)
+        return cls(rule, marks, None if rule.abc_spr is None else f_at_spr(stock, rule.abc_spr))
 
     def __call__(self, status: Status) -> Any:
-        rule, marks = self.rule, self.benchmarks
+        rule, marks = self.rule.in_year(status.year), self.benchmarks
         level, sigma = status.ssb / marks.scale(rule.status), rule.sigma_at(status.age)
-        ofl = status.catch_at(marks.f)
-        if rule.p_star is not None:
-            ratio = np.array([rule.p_star_buffer(s, sigma) for s in level])
-        elif rule.f_fraction is not None:
-            fraction = np.array([rule.value("f_fraction", s) for s in level])
-            ratio = status.catch_at(fraction * marks.f) / np.maximum(ofl, 1e-300)
-        else:
-            ratio = np.array([rule.value("ofl_fraction", s) for s in level])
-        if rule.decimals is not None:
-            ratio = ratio.round(rule.decimals)
-        return ofl * ratio * np.array([rule.acl_over_abc(s) for s in level])
+        return rule.limits(level, sigma, status.catch_at, marks.f, self.f_abc).acl

@@ -42,6 +42,18 @@ class Scenario:
         settings = {f.name: (getattr(self, f.name), f.default) for f in fields(self)[1:]}
         return {name: value for name, (value, usual) in settings.items() if value != usual}
 
+    @property
+    def needs_data(self) -> list[str]:
+        """The settings in use that act only through an assessment."""
+        return [
+            n for n in ("m_ratio", "assumed_m_shift", "catchability_creep") if n in self.changes
+        ]
+
+    @property
+    def drifts(self) -> list[str]:
+        """The settings in use that make an assessment's error change over the years."""
+        return [name for name in self.changes if name not in ("m_ratio", "recruitment_shift")]
+
 
 BASE = Scenario("base")
 SCENARIOS = {

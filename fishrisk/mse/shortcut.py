@@ -13,6 +13,7 @@ from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.stock_model import StockModel, scaled
 from fishrisk.mse.stock_recruit import autocorrelated
 from fishrisk.population import projection
+from fishrisk.population.stock import Stock
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class StockShortcut(Control):
     def __init__(self, model: StockModel, procedure: Procedure) -> None:
         error = KnownError(model.assessment_sigma, model.assessment_autocorrelation)
         super().__init__(model, procedure, error)
-        self._stock, self._max_f = model.stock, model.max_f
+        self._model = model
 
     def assess(self, step: int, truth: Any) -> tuple[Any, Flags]:
         self._f, self._projecting = truth.fbar(), False
@@ -87,11 +88,12 @@ class StockShortcut(Control):
         if self._projecting:
             assert catch is not None
             numbers = self._state.numbers
-            self._f, _ = projection.f_for_catch(self._stock, numbers, catch, self._max_f)
+            self._f, _ = projection.f_for_catch(self._stock, numbers, catch, self._model.max_f)
             self._state = projection.step(self._stock, self._state, self._f)
         else:
             self._state: projection.State = scaled(self._truth.state, self._factor)
         self.year, self._projecting = self.year + 1, True
+        self._stock: Stock = self._model.stock.in_year(self.year)
 
     def ssb(self) -> Floats:
         if not self._projecting:

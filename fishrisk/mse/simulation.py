@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fishrisk import limits
-from fishrisk.advice.benchmarks import Benchmarks
 from fishrisk.advice.rules import ControlRule
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.errors import InputError
@@ -29,8 +27,6 @@ METHOD = "closed loop 4"  # change it with any change to results, so that no old
 ESTIMATORS = ("refit", "update", "shortcut")
 _REFIT_CHUNK, _CHEAP_CHUNK = 40, 504  # replicates; refits keep their forecast draws in cache
 _CALIBRATION_REPLICATES = 40
-_NEED_DATA = ("m_ratio", "assumed_m_shift", "catchability_creep")  # they act only through a fit
-_DRIFTING = ("m_shift", "assumed_m_shift", "catchability_creep", "unreported_catch")
 
 Arrays = dict[str, np.ndarray]
 Measure = Callable[[Trajectories], Mapping[str, Any]]
@@ -159,14 +155,19 @@ class ClosedLoop:
         procedures, estimator = self._checked(procedures, estimator, f_limit)
         count, years = len(self.model.replicates), len(self.model.years)
         limits.run_size(procedures=len(procedures), replicates=count, years=years, outputs=10)
-        piloting = f_limit is None and all(p.rule == self.pilot_rule for p in procedures)
-        if estimator == "refit" and piloting:  # one run serves both ends
-            runs = [run for _, run in self._piloted(procedures)]
-            return [replace(run, procedure=p) for p, run in zip(procedures, runs, strict=True)]
-        guides = self._guides(procedures, estimator)
-        found = self._in_chunks(_run, procedures, guides, count, f_limit)
+        refitting = estimator == "refit" and f_limit is None
+        pilots = [p for p in procedures if refitting and p == self.pilot_for(p)]
+        others = [p for p in procedures if p not in pilots]
+        piloted = (run for _, run in self._piloted(pilots))  # one run serves both ends
+        found = iter(self._in_chunks(_run, others, self._guides(others, estimator), count, f_limit))
+        marks: dict[str, Any] = {"rough": self.has_data and estimator in ("update", "shortcut")}
+        if not self.has_data:
+            marks["ssb_unit"] = self.model.stock.ssb_unit
         return [
-            Trajectories(p, self.model.years, **a) for p, a in zip(procedures, found, strict=True)
+            replace(next(piloted), procedure=p)
+            if p in pilots
+            else Trajectories(p, self.model.years, **next(found), **marks)
+            for p in procedures
         ]
 
     def summarise(
@@ -186,10 +187,6 @@ class ClosedLoop:
         guides, count = self._guides(procedures, estimator), len(self.model.replicates)
         return self._in_chunks(_run_and_measure, procedures, guides, count, f_limit, measure)
 
-    @cached_property
-    def _benchmarks(self) -> Benchmarks:
-        return limit_f(typical_stock(self.model))
-
     def _checked(
         self, given: Iterable[Procedure], estimator: str | KnownError | None, f_limit: float | None
     ) -> tuple[list[Procedure], str | KnownError]:
@@ -205,7 +202,8 @@ class ClosedLoop:
             if not isinstance(p, Procedure):
                 raise InputError(f"expected a list of Procedures; got {limits.shown(p)} in it")
             if isinstance(p.rule, ControlRule):
-                p = replace(p, rule=CouncilRule(p.rule, self._benchmarks))
+                stock = typical_stock(self.model)
+                p = replace(p, rule=CouncilRule.of(p.rule, stock, limit_f(stock)))
             if isinstance(p.rule, CouncilRule) and p.rule.rule.previous_year:
                 p = replace(p, rule_reads="year_before")
             self._refuse_what_cannot_be_followed(p, estimator)
@@ -220,14 +218,12 @@ class ClosedLoop:
                 "interim": p.interim != "advice",
             }
             names = [name for name in used if used[name]]
-            if names := names + [name for name in _NEED_DATA if name in p.scenario.changes]:
+            if names := names + p.scenario.needs_data:
                 raise InputError(
                     f"{names[0]} acts through an assessment, and a stock has no data to assess: "
                     "state the error by bias and assessment_sigma"
                 )
-        elif estimator == "shortcut" and (
-            names := [n for n in _DRIFTING if n in p.scenario.changes]
-        ):
+        elif estimator == "shortcut" and (names := p.scenario.drifts):
             raise InputError(
                 f"{names[0]} makes the assessment's error drift, which the shortcut cannot "
                 'follow: use "update" or "refit"'
@@ -241,13 +237,16 @@ class ClosedLoop:
             return self._calibrated(procedures)
         return [None if estimator == "refit" else estimator] * len(procedures)
 
+    def pilot_for(self, procedure: Procedure) -> Procedure:
+        """The refitted run that "update" borrows from."""
+        return replace(procedure, rule=self.pilot_rule)
+
     def _piloted(self, procedures: list[Procedure]) -> list[tuple[Pilot, Trajectories]]:
-        pilots = [replace(procedure, rule=self.pilot_rule) for procedure in procedures]
+        pilots = [self.pilot_for(procedure) for procedure in procedures]
         for pilot, run in self._new_runs(pilots, self._pilots, len(self.model.replicates)):
             del run["errors"], run["surprises"]
-            lent = Pilot(
-                run.pop("parameters"), run.pop("ratios"), run["failed"], run.pop("f_movement")
-            )
+            own = {name: run.pop(name) for name in ("parameters", "ratios", "f_movement")}
+            lent = Pilot(**own, failed=run["failed"])
             self._pilots[pilot] = lent, Trajectories(pilot, self.model.years, **run)
         return [self._pilots[pilot] for pilot in pilots]
 

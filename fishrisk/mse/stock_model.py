@@ -74,7 +74,8 @@ class ProjectedStock:
         if self.step:
             factor = self._recruitment[:, self.step] * self.scenario.recruitment_shift
             self.state = projection.step(self.stock, self.state, self._f, factor)
-        if self.step == 1 and self.scenario.m_shift != 1:
+        self.stock = self.model.stock.in_year(int(self.model.years[self.step]))
+        if self.step and self.scenario.m_shift != 1:
             m = self.stock.natural_mortality * self.scenario.m_shift
             self.stock = replace(self.stock, natural_mortality=m)
 

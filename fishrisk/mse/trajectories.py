@@ -36,6 +36,8 @@ class Trajectories:
     estimated_ofl: Floats | None = None
     rho_ssb: Floats | None = None
     rho_fbar: Floats | None = None
+    rough: bool = False  # a quick estimator stood in for refits
+    ssb_unit: str = "t"
 
     def to_frame(self) -> pd.DataFrame:
         """One row per replicate and year."""

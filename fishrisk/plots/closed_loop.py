@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fishrisk.arrays import Floats, Ints
+from fishrisk.errors import InputError
 from fishrisk.mse.comparison import Objectives, Period
 from fishrisk.mse.performance import period_steps
 from fishrisk.mse.trajectories import Trajectories
@@ -44,7 +46,7 @@ def trajectories(
     *,
     b_lim: float | None = None,
     f_limit: float | None = None,
-    ssb_unit: str = "t",
+    ssb_unit: str | None = None,
 ) -> Figure:
     """True SSB, F and catch: a column for each run, or a row of three panels for a single one.
 
@@ -57,7 +59,7 @@ def trajectories(
     shared = "none" if single else "row"
     fig, grid = style.subplots(*shape, width=style.PAGE, height=height, sharex=True, sharey=shared)
     axes = np.reshape(grid, (3, len(runs)))
-    labels = _LABELS | {"ssb": ("SSB", ssb_unit)}
+    labels = _labels(runs, ssb_unit)
     marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
     for row, (name, (label, unit)) in zip(axes, labels.items(), strict=True):
         top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
@@ -86,11 +88,13 @@ def trajectories(
 
 
 @style.themed
-def overlaid(runs: Runs, name: str, *, ssb_unit: str = "t", ax: Axes | None = None) -> Figure:
+def overlaid(
+    runs: Runs, name: str, *, ssb_unit: str | None = None, ax: Axes | None = None
+) -> Figure:
     """The median and 90% range of one of SSB, F and catch, with a colour for each run."""
     fig, ax = style.panel(ax, style.WIDE, 3.0)
     long = pd.concat({k: run.to_frame() for k, run in _named(runs).items()}, names=["rule"])
-    label, unit = (_LABELS | {"ssb": ("SSB", ssb_unit)})[name]
+    label, unit = _labels(_named(runs), ssb_unit)[name]
     scale, unit = style.scaled_unit(long[name].max(), unit)
     long = long.assign(value=long[name] / scale).reset_index()
     spread: dict[str, Any] = {"estimator": "median", "errorbar": ("pi", 90), "err_kws": {"lw": 0}}
@@ -99,6 +103,10 @@ def overlaid(runs: Runs, name: str, *, ssb_unit: str = "t", ax: Axes | None = No
     style.whole_numbers(ax)
     style.legend_above(ax, 2)
     return fig
+
+
+def _labels(runs: Mapping[str, Trajectories], ssb_unit: str | None) -> dict[str, tuple[str, str]]:
+    return _LABELS | {"ssb": ("SSB", ssb_unit or next(iter(runs.values())).ssb_unit)}
 
 
 def _named(runs: Runs) -> Mapping[str, Trajectories]:
@@ -127,16 +135,24 @@ def _fan(ax: Axes, years: Ints, values: Floats) -> None:
 @style.themed
 def kobe(
     runs: Runs,
-    period: Period,
-    ssb_level: tuple[str, float],
-    f_level: tuple[str, float],
+    period: Period | None = None,
+    ssb_level: tuple[str, float] | None = None,
+    f_level: tuple[str, float] | None = None,
 ) -> Figure:
     """True F against true SSB, each over a (name, value) level, with a panel for each run.
 
     Dots are replicate-years of `period`, and each corner gives its quadrant's share of them all.
     Those off the scale lie on its edge. The line follows the yearly medians from the first year.
+    By default the period is the second half, and the levels are the first year's medians, which
+    are no targets, so the quadrants then have no colours.
     """
-    runs = _named(runs)
+    runs, shade = _named(runs), 0.15 if ssb_level and f_level else 0.0
+    one = next(iter(runs.values()))
+    period = period or (int(one.years[len(one.years) // 2]), int(one.years[-1]))
+    ssb_level = ssb_level or (f"SSB of {one.years[0]}", float(np.median(one.ssb[:, 0])))
+    f_level = f_level or (f"F of {one.years[0]}", float(np.median(one.fbar[:, 0])))
+    if not (ssb_level[1] > 0 and f_level[1] > 0):
+        raise InputError("a Kobe plot needs an ssb_level and an f_level above 0, as (name, value)")
     rows = -(-len(runs) // _MAX_COLUMNS)
     columns = -(-len(runs) // rows)
     fig, axes = style.subplots(
@@ -154,10 +170,10 @@ def kobe(
     for ax, (title, run), (x, y) in zip(axes.flat, runs.items(), ratios, strict=False):
         steps = period_steps(run, period)
         dots = np.stack([x[:, steps].ravel(), y[:, steps].ravel()])
-        ax.fill_between([0, 1], 1, top, color=style.VERMILION, alpha=0.15, lw=0)
-        ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=0.15, lw=0)
+        ax.fill_between([0, 1], 1, top, color=style.VERMILION, alpha=shade, lw=0)
+        ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=shade, lw=0)
         ax.fill_between(
-            [0, 1, 1, right], [0, 0, 1, 1], [1, 1, top, top], color=style.YELLOW, alpha=0.15, lw=0
+            [0, 1, 1, right], [0, 0, 1, 1], [1, 1, top, top], color=style.YELLOW, alpha=shade, lw=0
         )
         shown = np.minimum(dots[:, :_MAX_DOTS], [[right], [top]])
         ax.plot(*shown, ".", color=style.BLUE, ms=2, mew=0, alpha=0.45, clip_on=False)
@@ -223,6 +239,48 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
     return fig
 
 
+@style.themed
+def scenarios(table: pd.DataFrame, objectives: Objectives, *, ax: Axes | None = None) -> Figure:
+    """Each rule's risk in each scenario, from `compare`. Red is over the limit."""
+    rows = table[table["period"] == objectives.judged]
+    order = rows["scenario"].unique(), rows["rule"].unique()
+    risks = rows.pivot_table("risk_pct", "scenario", "rule", "max").loc[*order]
+    risks.columns = [_wrapped(str(name), 14) for name in risks.columns]
+    fig, ax = (
+        style.panel(ax) if ax else style.subplots(width=style.WIDE, height=1 + 0.3 * len(risks))
+    )
+    limit = objectives.risk_limit
+    norm = TwoSlopeNorm(limit, 0, max(2 * limit, risks.max(axis=None)))
+    key = {"label": f"Risk {objectives.risk} (%)", "ticks": [0, limit, norm.vmax]}
+    sns.heatmap(risks, cmap="vlag", norm=norm, annot=True, fmt=".1f", lw=1, cbar_kws=key, ax=ax)
+    ax.set(xlabel="", ylabel="")
+    ax.tick_params(length=0, rotation=0)
+    return fig
+
+
+@style.themed
+def retrospective(runs: Runs) -> Figure:
+    """Of refitted runs: the median error in the last assessed SSB, and the median Mohn's rho."""
+    fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=2.7, sharey=True)
+    for order, (name, run) in enumerate(_named(runs).items()):
+        if run.rho_ssb is None:
+            raise InputError('only a run with the estimator "refit" has a retrospective pattern')
+        look: dict[str, Any] = {"color": style.PALETTE[order % 8], "ls": style.LINES[order % 4]}
+        for ax, values in ((left, run.estimated_ssb / run.ssb - 1), (right, run.rho_ssb)):
+            by_year = pd.DataFrame(values, columns=run.years).dropna(axis=1, how="all").median()
+            ax.plot(by_year, label=_wrapped(name, 26), **look)
+    for ax, title in (
+        (left, "What is wrong: assessed / true SSB − 1"),
+        (right, "What is seen: Mohn's rho"),
+    ):
+        ax.axhline(0, color=style.LIGHT_GREY, zorder=0)
+        ax.set(title=title, xlabel="Year")
+        style.whole_numbers(ax)
+    left.set_ylabel("Median over replicates")
+    fig.legend(handles=left.get_legend_handles_labels()[0], loc="outside right center")
+    return fig
+
+
 def _wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width, max_lines=3, placeholder="…")
 
@@ -232,6 +290,7 @@ VIEWS: style.Views = {
         "trajectories": trajectories,
         **{name: partial(overlaid, name=name) for name in _LABELS},
         "kobe": kobe,
+        "retrospective": retrospective,
     },
-    "comparison of rules": {"trade_off": trade_off},
+    "comparison of rules": {"trade_off": trade_off, "scenarios": scenarios},
 }

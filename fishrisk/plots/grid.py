@@ -34,7 +34,10 @@ _BOX: dict[str, Any] = {"fill": False, "edgecolor": style.VERMILION, "linewidth"
 
 @style.themed
 def heat_map(
-    grid: pd.DataFrame, chosen: pd.DataFrame | None = None, published: pd.DataFrame | None = None
+    grid: pd.DataFrame,
+    chosen: pd.DataFrame | None = None,
+    published: pd.DataFrame | None = None,
+    ssb_unit: str = "t",
 ) -> Figure:
     """A panel for each bias of `run_grid`'s result; as Figure 4 of Goto et al. (2022).
 
@@ -55,7 +58,7 @@ def heat_map(
         squeeze=False,
     )
     scale, unit = style.scaled_unit(grid["catch"].max(), "t")
-    b_scale, b_unit = style.scaled_unit(triggers.max(), "t")
+    b_scale, b_unit = style.scaled_unit(triggers.max(), ssb_unit)
     safe_catch = grid["catch"].where(grid["precautionary"]) / scale
     norm = Normalize(safe_catch.min(), safe_catch.max())
     edges = np.arange(len(triggers) + 1) - 0.5, np.arange(len(targets) + 1) - 0.5
@@ -87,9 +90,9 @@ def heat_map(
     if safe_catch.notna().any():
         fig.colorbar(mesh, ax=fig.axes, label=f"Median catch ({unit})", aspect=22 * rows, pad=0.02)
     keys = [
-        Patch(color=style.LIGHT_GREY, label="Not precautionary"),
+        Patch(color=style.LIGHT_GREY, label="Over the risk limit"),
         Line2D([], [], label="Too near the risk limit to call", **_DOT),
-        Patch(label="Best precautionary rule", **_BOX),
+        Patch(label="Best rule under the limit", **_BOX),
     ]
     if published is not None:
         keys.append(Line2D([], [], label="The paper's rule", **_CROSS))

@@ -11,7 +11,8 @@ from simulated_stocks import simulate
 import fishrisk as fr
 from fishrisk.io.checkpoints import Checkpoints
 from fishrisk.io.locations import EXAMPLES
-from fishrisk.jobs.evaluate_rules.choices import choose_procedures, describe_rule
+from fishrisk.jobs.evaluate_rules import answer
+from fishrisk.jobs.evaluate_rules.choices import choose_procedures, choose_scenarios, describe_rule
 from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
 from fishrisk.mse.comparison import Objectives, compare, run_at_biases
 from fishrisk.mse.reference import Levels, default_periods, limit_f, typical_stock
@@ -202,6 +203,44 @@ def test_fmsy_on_the_edge_of_collapse_is_not_the_default_limit(collapse_spr, bas
     assert basis in found.basis
     assert found.f == pytest.approx(min(f_at(0.35), 0.75 * f_at(collapse_spr)), rel=1e-5)
     assert equilibrium(stock, found.f).catch > 0
+
+
+def test_levels_default_to_icess_and_keep_what_is_given(fit, model):
+    stock, points = typical_stock(model), fr.ices_reference_points(fit, replicates=40)
+    levels = Levels.from_ices(stock, points)
+    assert (levels.b_lim, levels.b_trigger) == (points.b_lim, points.b_trigger)
+    assert levels.f_target == levels.f_limit == points.f_msy
+    own = Levels.from_ices(stock, points, f_target=0.1, b_trigger=2e5)
+    assert (own.f_target, own.b_trigger, own.f_limit) == (0.1, 2e5, points.f_msy)
+    (said,) = answer.defaults(own)
+    assert "Blim" in said and "Limit F" in said and "Btrigger" not in said and "Ftarget" not in said
+
+
+def test_a_level_in_the_wrong_unit_stops_the_run(model):
+    stock, like = typical_stock(model), fr.Procedure(fr.HockeyStick(0.2, 0))
+    with pytest.raises(fr.InputError, match="b_lim is 150, .*58,400 to .* in tonnes"):
+        Levels.of(stock, b_lim=150)
+    for key, rule in (("b_close", "hockey_stick"), ("catch", "constant_catch")):
+        with pytest.raises(fr.InputError, match=f"item 1: {key} is 50,000,000.*kilograms"):
+            choose_procedures([{"rule": rule, key: 5e7}], like, Levels.of(stock), 40_000)
+
+
+def test_a_councils_rule_takes_its_settings_and_the_limit_f(model):
+    like, rules = fr.Procedure(fr.HockeyStick(0.2, 0)), [{"rule": "pacific_40_10", "p_star": 0.25}]
+    stock = typical_stock(model)
+    chosen = choose_procedures(rules, like, LEVELS, 0, stock=stock)
+    (result,) = fr.ClosedLoop(model).run(chosen.values(), KnownError(0), f_limit=0.3)
+    depletion = result.ssb[:, 1:] / fr.unfished_ssb(stock)
+    cut = np.clip(0.4 / depletion * (depletion - 0.1) / 0.3, 0, 1)
+    assert cut.min() < 0.9  # and the Council's buffer for P* 0.25 and sigma 0.5 is 0.714
+    assert (result.catch / result.ofl)[:, 1:] == pytest.approx(0.714 * cut)
+
+
+def test_standard_scenarios_are_those_that_the_input_allows():
+    names = [s.name for s in choose_scenarios(["standard", "m_rises"], has_data=False)]
+    assert names == ["base", "m_rises", "unreported_catch", "recruitment_drop"]
+    with pytest.raises(fr.InputError, match="name of its own"):
+        choose_scenarios([{"m_shift": 2}, {"m_shift": 3}], has_data=True)
 
 
 def at_age_zero(data, config):

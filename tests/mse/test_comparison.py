@@ -1,5 +1,6 @@
 """Tables, grids, sentences and figures of closed-loop runs, on runs whose risks are known."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import fishrisk as fr
-from fishrisk.jobs.evaluate_rules import review
+from fishrisk.jobs.evaluate_rules import answer
 from fishrisk.mse.comparison import Objectives, compare
 from fishrisk.mse.grid import best_rules, confirm, run_grid
 from fishrisk.mse.reference import Levels
@@ -72,7 +73,7 @@ def test_the_three_risks_and_their_errors():
 )
 def test_a_risk_near_the_limit_is_marked(below, replicates, verdict):
     assert (
-        review.verdict(OBJECTIVES.measure(made({2024: range(below)}, replicates), "long"))
+        answer.verdict(OBJECTIVES.measure(made({2024: range(below)}, replicates), "long"))
         == verdict
     )
 
@@ -106,18 +107,62 @@ def test_a_rule_that_fails_its_refit_gives_way_to_a_safer_one(surprise, tried, w
     assert attempts["f_target"].tolist() == tried
     assert (attempts["risk_pct"] - attempts["grid_risk_pct"]).tolist() == [surprise] * len(tried)
     table = compare({"a": made({})}, OBJECTIVES)
-    assert words in review.headline("cod", table, attempts, OBJECTIVES)[1]
+    assert words in answer.headline("cod", table, attempts, OBJECTIVES)[0]
 
 
 def test_with_no_precautionary_rule_the_answer_says_so():
     grid = run_grid(Loop(), [0.8, 0.9], 1, OBJECTIVES)
     attempts = confirm(Loop(), grid, OBJECTIVES)
     table = compare({"a": made({2024: range(40)}), "b": made({2024: range(30)})}, OBJECTIVES)
-    answer = review.headline("cod", table, attempts, OBJECTIVES)[1]
-    assert "no listed rule is precautionary. The least risky is b" in answer
-    assert "there is no tuned rule" in answer
-    assert review.tuning_cautions(attempts, [0.8, 0.9], [1], 0.3) == []
+    said = answer.headline("cod", table, attempts, OBJECTIVES)[0]
+    assert "a and b are not precautionary. The least risky, b," in said
+    assert "there is no tuned rule" in said
+    assert answer.tuning_cautions(attempts, [0.8, 0.9], [1], 0.3) == []
     assert style.render(heat_map(grid, best_rules(attempts)), "png", 30)
+
+
+def test_the_answer_never_calls_a_doubtful_rule_precautionary():
+    runs = {
+        "safe": made({2021: range(90)}, 1000, catch=8),
+        "near": made({2024: range(45)}, 1000),
+        "quick": replace(made({}, 1000, catch=20), rough=True),
+        "risky": made({2024: range(90)}, 1000),
+    }
+    (said,) = answer.headline("cod", compare(runs, OBJECTIVES), None, OBJECTIVES)
+    assert (
+        "safe is precautionary; near is too near the limit to call; quick is under the limit but "
+        "not confirmed by refits; risky is not precautionary. safe gives 8 t a year at a risk of "
+        "0.0% (9.0% in the short term, 2021–2022, which is over the limit)."
+    ) in said
+
+
+class Flattering:
+    """Risk is 100 F times any shift in M, and the quick estimator finds a tenth of it."""
+
+    def run(self, procedures, estimator="refit"):
+        rough, runs = estimator != "refit", []
+        for p in procedures:
+            below = round(1000 * p.rule.f * p.scenario.m_shift / (10 if rough else 1))
+            runs.append(replace(made({2024: range(below)}, 1000, procedure=p), rough=rough))
+        return runs
+
+
+def test_a_listed_rule_is_refitted_unless_it_is_clearly_too_risky():
+    listed = {str(f): fr.Procedure(fr.ConstantF(f)) for f in (0.01, 0.1, 0.9)}
+    table = compare(fr.run_at_biases(Flattering(), listed, 0, "update", OBJECTIVES), OBJECTIVES)
+    rows = table.query("period == 'long'")
+    assert rows["risk_pct"].tolist() == pytest.approx([1, 10, 9])
+    assert rows["rough"].tolist() == [False, False, True]
+
+
+def test_a_rules_worst_scenario_is_refitted():
+    listed = {str(f): fr.Procedure(fr.ConstantF(f)) for f in (0.01, 0.04)}
+    scenarios = [fr.Scenario("base"), fr.Scenario("worse", m_shift=2)]
+    runs = fr.run_scenarios(Flattering(), listed, scenarios, "update", OBJECTIVES)
+    assert [run.rough for _, run in runs] == [True, False, True, False]
+    (said,) = answer.across_scenarios(compare(runs, OBJECTIVES), OBJECTIVES)
+    assert "0.01 2.0% with worse (precautionary in all" in said
+    assert "0.04 8.0% with worse (over the limit)" in said
 
 
 def test_the_heat_map_shows_the_grid():

@@ -30,13 +30,14 @@ def test_without_error_fishing_at_fmsy_settles_at_msy(stock):
 
 
 @pytest.mark.parametrize("file", ["at_age.csv", "bam.rdat", "ss3/rockfish_2023/Report.sso"])
-@pytest.mark.parametrize("rule", ["pacific_40_10", "mid_atlantic", "75_percent_fmsy"])
+@pytest.mark.parametrize("rule", RULES)
 def test_without_error_a_councils_rule_gives_its_specifications(file, rule):
     """One assessment serves all ten years, so sigma grows. The stock is low enough for a cut."""
     stock = read_stock_file(fr.example(file)).stock
     stock = replace(stock, numbers=0.6 * stock.numbers)
     stock = replace(stock, f_before_spawning=0.0)  # the loop's rules read SSB at the last F
-    specs = fr.harvest_specifications(stock, rule, years=10, f_limit=limit_f(stock).f)
+    limit = None if RULES[rule].limit_spr else limit_f(stock).f
+    specs = fr.harvest_specifications(stock, rule, years=10, f_limit=limit)
     found = run(stock, fr.Procedure(RULES[rule], interval=10), years=10, **CALM)
     np.testing.assert_allclose(found.catch[1], specs.table["catch"], rtol=1e-6)
     np.testing.assert_allclose(found.ssb[1], specs.table["ssb"], rtol=1e-6)

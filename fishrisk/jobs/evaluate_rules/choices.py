@@ -7,10 +7,21 @@ from functools import partial
 from typing import Any
 
 from fishrisk import limits
+from fishrisk.advice.benchmarks import benchmarks
+from fishrisk.advice.rules import RULES, ControlRule, control_rule
 from fishrisk.errors import InputError
+from fishrisk.jobs.evaluate_rules.answer import biomass
+from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
+from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels
-from fishrisk.mse.rules import ConstantCatch, ConstantF, HockeyStick, PStar, Rule
+from fishrisk.mse.reference import Levels, typical_stock
+from fishrisk.mse.rules import ConstantCatch, ConstantF, CouncilRule, HockeyStick, PStar, Rule
+from fishrisk.mse.scenarios import BASE, SCENARIOS, Scenario, as_scenario
+from fishrisk.mse.stock_model import StockModel
+from fishrisk.population.plausible import check_size
+from fishrisk.population.projection import catch_at
+from fishrisk.population.stock import Stock
+from fishrisk.runs.report import Report
 
 MAX_RULES = 100
 _BUILT_IN: dict[str, tuple[Any, str]] = {
@@ -19,9 +30,33 @@ _BUILT_IN: dict[str, tuple[Any, str]] = {
     "constant_catch": (ConstantCatch, "Constant catch"),
     "p_star": (PStar, "P* rule"),
 }
-_CIRCUMSTANCES = [field.name for field in fields(Procedure) if field.name not in ("rule", "bias")]
+_CIRCUMSTANCES = [
+    field.name for field in fields(Procedure) if field.name not in ("rule", "bias", "scenario")
+]
 
 Functions = Mapping[str, Callable[..., Any]]
+
+
+def listed_procedures(
+    report: Report, like: Procedure, model: OperatingModel | StockModel, levels: Levels
+) -> dict[str, Procedure]:
+    """`choose_procedures` for the notebook's `rules` and `rule_file`."""
+    rules, file = report.parameters["rules"], report.parameters["rule_file"]
+    functions, catch = (
+        run_rule_file(report.user_file(file)) if file else {},
+        _recent_catch(model, levels),
+    )
+    return choose_procedures(rules, like, levels, catch, functions, typical_stock(model))
+
+
+def _recent_catch(model: OperatingModel | StockModel, levels: Levels) -> float:
+    """The mean of a fit's last three catches. A stock has none: its last fixed catch serves, or
+    else its catch at the target F."""
+    if isinstance(model, OperatingModel):
+        return float(model.fit.estimates["catch"].loc[: model.years[0] - 1].tail(3).mean())
+    if model.decided:
+        return model.decided[max(model.decided)]
+    return float(catch_at(model.stock, model.stock.numbers, levels.f_target))
 
 
 def choose_procedures(
@@ -30,12 +65,14 @@ def choose_procedures(
     levels: Levels,
     recent_catch: float,
     functions: Functions | None = None,
+    stock: Stock | None = None,
 ) -> dict[str, Procedure]:
     """A procedure for each of `rules`, by name, with the other settings of `like`.
 
     A rule is the name of a built-in one or of one of `functions`, a function itself, or a mapping
     with any of those as its `rule`. The other keys are `name`, the rule's own arguments, and any
-    setting of `Procedure` but bias. Built-in rules default to `levels` and `recent_catch`.
+    setting of `Procedure` but bias and scenario. Built-in rules default to `levels` and
+    `recent_catch`. A council's rule needs the `stock`, and takes a `ControlRule`'s attributes.
     """
     rules = list(rules) if isinstance(rules, list | tuple) else [rules]
     limits.whole("the number of rules", len(rules), 1, MAX_RULES)
@@ -61,7 +98,14 @@ def choose_procedures(
                     known = inspect.signature(maker).parameters
                     limits.choice("each setting", key, ["rule", "name", *known, *_CIRCUMSTANCES])
                     limits.number(key, settings[key])
+                for key in ("b_trigger", "b_close"):
+                    levels.check(key, settings.get(key))
+                check_size("catch", settings.get("catch"), recent_catch, "recent catch")
                 rule = maker(**defaults[maker] | settings)
+            elif isinstance(maker, ControlRule):
+                rule = control_rule(maker, **settings)
+                if stock is not None:
+                    rule = CouncilRule.of(rule, stock, benchmarks(stock, f_limit=levels.f_limit))
             else:
                 rule = _with_arguments(maker, settings)
             if name is None:
@@ -75,12 +119,16 @@ def choose_procedures(
 
 
 def _look_up(rule: Any, functions: Functions) -> tuple[Any, str]:
+    if isinstance(rule, str) and rule in RULES and rule not in functions:
+        rule = RULES[rule]
+    if isinstance(rule, ControlRule):
+        return rule, rule.name
     if callable(rule):
         labels = dict(_BUILT_IN.values())
         kind = rule if isinstance(rule, type) else type(rule)
         return rule, labels.get(kind) or getattr(rule, "__name__", "Own rule")
     hint = "" if functions else " (a function of your own needs rule_file)"
-    limits.choice(f"the rule{hint}", rule, [*_BUILT_IN, *functions])
+    limits.choice(f"the rule{hint}", rule, [*_BUILT_IN, *RULES, *functions])
     if rule in _BUILT_IN and rule in functions:
         raise InputError(f"{rule} is a built-in rule and a function of rule_file; rename yours")
     return _BUILT_IN.get(rule) or (functions[rule], rule)
@@ -94,12 +142,39 @@ def _with_arguments(function: Callable[..., Any], arguments: dict[str, Any]) -> 
     return partial(function, **arguments) if arguments else function
 
 
-def describe_rule(rule: Callable[..., Any]) -> str:
+def choose_scenarios(given: Any, has_data: bool) -> list[Scenario]:
+    """The base case, then those `given`: "standard" is all of `SCENARIOS` that the input allows."""
+    chosen = [BASE]
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if item == "standard":
+            chosen += [s for s in SCENARIOS.values() if has_data or not s.needs_data]
+        else:
+            chosen.append(as_scenario(item))
+    chosen = list({(scenario.name, scenario): scenario for scenario in chosen}.values())
+    if len({scenario.name for scenario in chosen}) < len(chosen):
+        raise InputError("scenarios: give each a name of its own")
+    return chosen
+
+
+def describe_scenario(scenario: Scenario) -> str:
+    s = scenario
+    words = {
+        "m_ratio": f"the true M is {s.m_ratio:g} times the one assumed, in all years",
+        "m_shift": f"the true M becomes {s.m_shift:g} times as high",
+        "assumed_m_shift": f"the assumed M becomes {s.assumed_m_shift:g} times as high",
+        "catchability_creep": f"catchability changes by {100 * s.catchability_creep:+g}% a year",
+        "unreported_catch": f"{100 * s.unreported_catch:g}% more is caught than is reported",
+        "recruitment_shift": f"recruitment changes by {100 * s.recruitment_shift - 100:+g}%",
+    }
+    return "; ".join(words[name] for name in s.changes) or "nothing changes"
+
+
+def describe_rule(rule: Callable[..., Any], ssb_unit: str = "t") -> str:
     """What a rule advises, in words."""
     match rule:
         case HockeyStick(f_target=f, b_trigger=trigger, b_close=close):
-            closure = f", closed below {close:,.0f} t" if close else ""
-            return f"Ftarget {f:.3g}, Btrigger {trigger:,.0f} t{closure}"
+            closure = f", closed below {biomass(close, ssb_unit)}" if close else ""
+            return f"Ftarget {f:.3g}, Btrigger {biomass(trigger, ssb_unit)}{closure}"
         case ConstantF(f=f):
             return f"F {f:.3g}"
         case ConstantCatch(catch=catch):
@@ -107,6 +182,10 @@ def describe_rule(rule: Callable[..., Any]) -> str:
         case PStar(f_limit=f, p_star=p_star, sigma=sigma, growth=growth):
             growing = f" growing by {growth:.1%} a year" if growth else ""
             return f"P* {p_star:g}, sigma {sigma:g}{growing}, limit F {f:.3g}"
+        case CouncilRule(rule=own, benchmarks=marks):
+            risk = f"P* {own.p_star:g}, " if isinstance(own.p_star, float) else ""
+            sigma = f"sigma {own.sigma:.3g}, " if own.p_star is not None else ""
+            return f"the ACL of the {own.name}: {risk}{sigma}limit F {marks.f:.3g}"
         case partial(func=function, keywords=keywords):
             return ", ".join([describe_rule(function), *(f"{k} {v}" for k, v in keywords.items())])
     name = type(rule).__name__ if isinstance(rule, Rule) else getattr(rule, "__name__", "")
@@ -124,7 +203,8 @@ def describe_circumstances(procedure: Procedure) -> str:
         f"catches {p.implementation_bias:+.0%} from the advice": p.implementation_bias,
         f"assumed M {p.m_factor:g} times the true one": p.m_factor != 1,
         f"estimated F biased by {p.f_bias:+.0%}": p.f_bias,
-        "reads the SSB of the last data year": p.rule_reads != "advice_year",
+        "reads the SSB of the last data year": p.rule_reads == "last_data_year",
+        "reads the SSB of the year before": p.rule_reads == "year_before",
         "forecasts assume status quo F": p.interim != "advice",
     }
     return "; ".join(phrase for phrase, applies in words.items() if applies)

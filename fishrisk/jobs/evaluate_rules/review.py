@@ -1,23 +1,28 @@
-"""What a committee reads of an evaluation of rules: its tables, its answer and its cautions."""
+"""What a committee reads of an evaluation of rules: its tables, and what was simulated."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from fishrisk.jobs.assess_stock.cautions import RHO_RANGE
 from fishrisk.jobs.catch_limits.review import amount
-from fishrisk.jobs.evaluate_rules.choices import describe_circumstances, describe_rule
+from fishrisk.jobs.evaluate_rules.answer import LEVELS, verdict
+from fishrisk.jobs.evaluate_rules.choices import (
+    describe_circumstances,
+    describe_rule,
+    describe_scenario,
+)
 from fishrisk.mse.comparison import Objectives
-from fishrisk.mse.grid import best_rules
 from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.mse.performance import risk_error
+from fishrisk.mse.performance import period_steps
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import Levels
+from fishrisk.mse.scenarios import Scenario
+from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories
+from fishrisk.runs.report import Report
 
-ENOUGH_REPLICATES = 1000  # as in Goto et al. (2022): a risk of 5% then has an error of 0.7 points
-_LEVELS = {"b_lim": "Blim", "b_trigger": "Btrigger", "f_limit": "Limit F", "f_target": "Ftarget"}
-_RISKS = {1: "the mean yearly chance", 2: "the chance of any year", 3: "the highest yearly chance"}
 _MEASURES = {
     "catch": "catch (t)",
     "icv_pct": "catch change (%)",
@@ -28,7 +33,14 @@ _MEASURES = {
 Runs = Iterable[tuple[str, Trajectories]]
 
 
-def describe_model(model: OperatingModel) -> str:
+def describe_model(model: OperatingModel | StockModel) -> str:
+    if isinstance(model, StockModel):
+        fixed = ", ".join(f"{amount(t)} t in {year}" for year, t in model.decided.items())
+        return (
+            f"{len(model.replicates):,} replicates run from {model.years[0]} to {model.years[-1]}"
+            f"{f', with fixed catches of {fixed}' if fixed else ''}. F is the multiplier on the "
+            f"file's selectivity, and SSB is in {model.stock.ssb_unit}."
+        )
     first, biology = model.years[0], model.biology_years
     curve = {"hockey_stick": "hockey stick", "beverton_holt": "Beverton-Holt curve"}
     catch = model.first_catch
@@ -46,26 +58,24 @@ def describe_model(model: OperatingModel) -> str:
 
 
 def levels_table(levels: Levels) -> pd.DataFrame:
-    rows = [(label, getattr(levels, key), levels.basis[key]) for key, label in _LEVELS.items()]
+    rows = [(label, getattr(levels, key), levels.basis[key]) for key, label in LEVELS.items()]
     rows.append(("Bmsy", levels.ssb_msy, "where the stock settles at the limit F"))
     return pd.DataFrame(rows, columns=["level", "value", "basis"], dtype=object)
 
 
-def rules_table(procedures: Mapping[str, Procedure]) -> pd.DataFrame:
+def rules_table(procedures: Mapping[str, Procedure], ssb_unit: str = "t") -> pd.DataFrame:
     return pd.DataFrame(
-        {"rule": name, "advises": describe_rule(p.rule), "applied": describe_circumstances(p)}
+        {
+            "rule": name,
+            "advises": describe_rule(p.rule, ssb_unit),
+            "applied": describe_circumstances(p),
+        }
         for name, p in procedures.items()
     )
 
 
 def signed(bias: float) -> str:
     return f"{100 * bias:+.3g}%" if bias else "0%"
-
-
-def verdict(row: pd.Series) -> str:
-    if row["too_close"]:
-        return f"{'under' if row['precautionary'] else 'over'} the limit, but too near to call"
-    return "precautionary" if row["precautionary"] else "not precautionary"
 
 
 def committee_table(table: pd.DataFrame, period: str, ssb_unit: str = "t") -> pd.DataFrame:
@@ -83,11 +93,11 @@ def tuning_table(attempts: pd.DataFrame, period: str) -> pd.DataFrame:
         {
             "bias": signed(row["bias"]),
             "Ftarget": f"{row['f_target']:g}",
-            "Btrigger (t)": amount(row["b_trigger"]),
+            "Btrigger": amount(row["b_trigger"]),
             "catch in the search (t)": amount(row["grid_catch"]),
             "risk in the search (%)": f"{row['grid_risk_pct']:.1f}",
-            "catch with refits (t)": _with_error(row, "catch"),
-            "risk with refits (%)": _with_error(row, "risk_pct"),
+            "final catch (t)": _with_error(row, "catch"),
+            "final risk (%)": _with_error(row, "risk_pct"),
             "catch change (%)": _with_error(row, f"{period}_icv_pct"),
             "failed fits": row["failed_fits"],
             "capped catches": row["capped_catches"],
@@ -125,103 +135,76 @@ def incidents(runs: Runs) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)[columns]
 
 
-def headline(
-    name: str, table: pd.DataFrame, attempts: pd.DataFrame | None, objectives: Objectives
-) -> list[str]:
-    """The answer in plain sentences, from `compare` and, if rules were tuned, `confirm`."""
-    first, last = objectives.periods[objectives.judged]
-    said = [
-        f"For {name}, a rule counts as precautionary if {_RISKS[objectives.risk]} of SSB below "
-        f"{amount(objectives.b_lim)} t in {first}–{last} (ICES risk {objectives.risk}) is at most "
-        f"{objectives.risk_limit:g}%."
-    ]
-    for bias, rows in table[table["period"] == objectives.judged].groupby("bias"):
-        safe = rows[rows["precautionary"]]
-        ties = ""
-        if safe.empty:
-            row = rows.loc[rows["risk_pct"].idxmin()]
-            words = f"no listed rule is precautionary. The least risky is {row['rule']}"
-        else:
-            row = safe.loc[safe["catch"].idxmax()]
-            words = (
-                f"{len(safe)} of the {len(rows)} listed rules {'is' if len(safe) == 1 else 'are'} "
-                f"precautionary, and of those {row['rule']} has the highest median catch"
+def retrospective_table(runs: Iterable[Trajectories], objectives: Objectives) -> pd.DataFrame:
+    """By scenario and period: how wrong the refitted assessment is, and what its peels show."""
+    rows = []
+    for run in runs:
+        assert run.rho_ssb is not None and run.rho_fbar is not None
+        for period, years in objectives.periods.items():
+            seen = {
+                "ssb_error_pct": 100 * (run.estimated_ssb / run.ssb - 1),
+                "rho_ssb": run.rho_ssb,
+                "rho_fbar": run.rho_fbar,
+            }
+            own = pd.DataFrame({k: v[:, period_steps(run, years)].ravel() for k, v in seen.items()})
+            outside = ~own["rho_ssb"].dropna().between(*RHO_RANGE)
+            medians = {name: values.dropna().median() for name, values in own.items()}
+            rows.append(
+                {"scenario": run.procedure.scenario.name, "period": period}
+                | medians
+                | {"rho_outside_pct": 100 * outside.mean()}
             )
-            near = safe["rule"][safe["catch"] >= row["catch"] - row["catch_se"]].drop(row.name)
-            if len(near):
-                ties = f" Within a standard error of that catch: {', '.join(near)}."
-        words = f"{_under(bias)}, {words}: {_outcome(row)}.{ties}"
-        if attempts is not None:
-            words += " " + _tuned(attempts[attempts["bias"] == bias])
-        said.append(words)
-    return said
+    return pd.DataFrame(rows)
 
 
-def _under(bias: float) -> str:
-    if not bias:
-        return "With no bias in the assessment"
-    return (
-        f"If assessments {'over' if bias > 0 else 'under'}state the stock by {100 * abs(bias):.3g}%"
+def show_performance(
+    report: Report, runs: Runs, table: pd.DataFrame, objectives: Objectives
+) -> None:
+    """Keep `compare`'s table, the trajectories and the incidents, and show each period."""
+    unit, found = next(iter(runs))[1].ssb_unit, incidents(runs)
+    report.table("performance", table, "Every measure, by rule, bias and period.", show=False)
+    report.table("by_year", by_year(runs, objectives.b_lim), "Medians and 90% ranges.", show=False)
+    report.table("incidents", found, "Failed fits and capped catches.", show=False)
+    for period, (first, last) in reversed(list(objectives.periods.items())):
+        shown, caption = committee_table(table, period, unit), f"The {period} term, {first}–{last}."
+        if period == objectives.judged:
+            report.show(shown, f"{caption} The verdict is on risk {objectives.risk}.", name=period)
+        else:
+            report.show(shown.drop(columns="verdict"), caption, name=period)
+    report.say(
+        f"Failed fits, where the last advice stands: {found['failed'].sum():,}. Catches that fell "
+        f"short because F reached its cap: {found['capped'].sum():,}. No replicate is dropped, and "
+        "tables/incidents.csv lists each case."
     )
 
 
-def _outcome(row: pd.Series) -> str:
-    doubt = " (too near the limit to call)" if row["too_close"] else ""
-    return f"{amount(row['catch'])} t a year at a risk of {row['risk_pct']:.1f}%{doubt}"
+def show_scenarios(
+    report: Report, scenarios: Iterable[Scenario], table: pd.DataFrame, objectives: Objectives
+) -> None:
+    """Keep `compare`'s table of the scenarios, and show each rule's catch in each."""
+    report.table("scenarios", table, "Every measure, by rule, scenario and period.", show=False)
+    rows = table[table["period"] == objectives.judged]
+    catch = rows.pivot_table("catch", "scenario", "rule", sort=False).map(amount)
+    words = pd.Series({s.name: describe_scenario(s) for s in scenarios}, name="what happens")
+    shown = pd.concat([words, catch], axis=1).rename_axis("scenario")
+    caption = "The scenarios, and each rule's median long-term catch (t), reported or not."
+    report.show(shown, caption, name="catch_by_scenario")
 
 
-def _tuned(attempts: pd.DataFrame) -> str:
-    if attempts.empty:
-        return "No hockey stick of the search is precautionary, so there is no tuned rule."
-    row = attempts.iloc[-1]
-    rule = f"Ftarget {row['f_target']:g} and Btrigger {amount(row['b_trigger'])} t"
-    if row["precautionary"]:
-        return f"The tuned hockey stick has {rule}. With full refits it gives {_outcome(row)}."
-    return f"No tuned rule was confirmed: with full refits, {rule} gave {_outcome(row)}."
+def show_retrospective(
+    report: Report, runs: Mapping[str, Trajectories], objectives: Objectives
+) -> None:
+    caption = (
+        "Medians of the error in the last assessed SSB and of Mohn's rho, and the share of "
+        f"assessments whose rho for SSB is outside {RHO_RANGE[0]:.2f} to {RHO_RANGE[1]:.2f}."
+    )
+    digits = {"ssb_error_pct": 0, "rho_ssb": 2, "rho_fbar": 2, "rho_outside_pct": 0}
+    table = retrospective_table(runs.values(), objectives)
+    report.table("retrospective", table, caption, digits=digits)
 
 
-def cautions(table: pd.DataFrame, levels: Levels, objectives: Objectives) -> list[str]:
-    """What limits the trust that an evaluation deserves."""
-    rows, said = table[table["period"] == objectives.judged], []
-    if (count := rows["replicates"].min()) < ENOUGH_REPLICATES:
-        limit = objectives.risk_limit
-        said.append(
-            f"With {count} replicates, a risk of {limit:g}% has a standard error of up to "
-            f"{risk_error(limit, count):.1f} points. "
-            f"Use {ENOUGH_REPLICATES:,} for advice."
-        )
-    if levels.basis["b_lim"] != "as given":
-        said.append(f"No Blim was given, so {levels.basis['b_lim']} stands in for it.")
-    if (highest := max(rows["ssb"].max(), levels.ssb_msy)) > 1.25 * levels.ssb_highest:
-        said.append(
-            f"Bmsy or a rule's median SSB reaches {amount(highest)} t, and the stock has never "
-            f"been seen above {amount(levels.ssb_highest)} t. Recruitment there is extrapolated."
-        )
-    for column, words in (
-        ("failed_fits", "the fit failed, so the last advice stood"),
-        ("capped_catches", "the stock could not yield the advised catch"),
-    ):
-        if total := rows[column].sum():
-            names = ", ".join(rows["rule"][rows[column] > 0].unique())
-            said.append(f"In {total:,} replicate-years {words} ({names}).")
-    return said
-
-
-def tuning_cautions(
-    attempts: pd.DataFrame, f_targets: Sequence[float], b_triggers: Sequence[float], f_limit: float
-) -> list[str]:
-    """On a tuned rule that lies on a side of the grid, or aims above the limit F."""
-    said, tuned = [], best_rules(attempts)
-    if (tuned["f_target"] > f_limit).any():
-        said.append(f"A tuned Ftarget is above the limit F of {f_limit:.3g}; only risk limits it.")
-    for column, label, axis in (
-        ("f_target", "Ftarget", np.unique(f_targets)),
-        ("b_trigger", "Btrigger", np.unique(b_triggers)),
-    ):
-        for side, edge in (("lowest", axis[0]), ("highest", axis[-1])):
-            if len(axis) > 1 and edge and (tuned[column] == edge).any():
-                said.append(
-                    f"A tuned rule has the {side} {label} of the grid, so a better one may lie "
-                    f"beyond: widen {column}s."
-                )
-    return said
+def show_tuning(report: Report, grid: pd.DataFrame, attempts: pd.DataFrame) -> None:
+    report.table("grid", grid, "Every hockey stick of the search.", show=False)
+    report.table("tuned", attempts, "The best of the search, in its final run.", show=False)
+    if len(attempts):
+        report.show(tuning_table(attempts, "long"), "The best of the search.", name="tuning")

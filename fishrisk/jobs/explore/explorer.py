@@ -14,17 +14,25 @@ from fishrisk.advice.buffers import overfishing_probability, sigma_from_cv
 from fishrisk.advice.rules import ControlRule
 from fishrisk.advice.specifications import Specifications
 from fishrisk.errors import InputError
+from fishrisk.jobs.catch_limits.choices import choose_rule
 from fishrisk.jobs.catch_limits.review import amount
+from fishrisk.jobs.evaluate_rules.answer import biomass, defaults, describe_error
 from fishrisk.jobs.evaluate_rules.review import signed
+from fishrisk.jobs.evaluate_rules.subject import TABLE_OPTIONS, Subject
+from fishrisk.jobs.loading import load_sigma
 from fishrisk.mse.comparison import Objectives, compare
 from fishrisk.mse.conditioning import condition
+from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels, default_periods
+from fishrisk.mse.reference import Levels, default_periods, typical_stock
 from fishrisk.mse.rules import HockeyStick
 from fishrisk.mse.simulation import ClosedLoop
+from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.plots.closed_loop import trajectories
 from fishrisk.plots.specifications import limits_by_year
+from fishrisk.population.stock import Stock
+from fishrisk.runs.report import Report
 
 PLAIN_RULE = ControlRule(name="P* rule", p_star=0.45, sigma_growth=GROWTH_RATE)
 
@@ -45,8 +53,8 @@ class Settings:
 class Explorer:
     """Limits like `specs`, and a hockey stick in a closed loop, for any `Settings`.
 
-    With a `loop`, the hockey stick meets its shortcut estimator. Without, there are no data to
-    assess, and it meets errors of the chosen sigma; `simulation` then goes to `condition`.
+    The hockey stick meets the `loop`'s shortcut estimator, which for a stock has the chosen
+    sigma. With no loop, one is made from the stock, and `simulation` goes to `condition`.
     """
 
     def __init__(
@@ -58,16 +66,12 @@ class Explorer:
     ) -> None:
         if specs.advised.empty:
             raise InputError("every year's catch is fixed, so there is nothing to explore")
-        self.specs, self.stock, self.levels, self.loop = specs, specs.stock, levels, loop
-        self.notes: tuple[str, ...] = ()
+        self.specs, self.stock, self.levels = specs, specs.stock, levels
         if loop is None:
-            simulation = {
-                "replicates": 200,
-                "years": 21,
-                "assessment_autocorrelation": 0,
-            } | simulation
-            self._model = condition(self.stock, fixed_catches=specs.fixed_catches, **simulation)
-            self.notes = self._model.notes
+            usual = {"replicates": 200, "years": 21, "assessment_autocorrelation": 0}
+            fixed = {"fixed_catches": specs.fixed_catches}
+            loop = ClosedLoop(condition(self.stock, **usual | fixed | simulation))
+        self.loop, self.notes = loop, () if loop.has_data else loop.model.notes
         self._limits, self._future = lru_cache(8)(self._specify), lru_cache(8)(self._simulate)
 
     def limits(self, at: Settings) -> Specifications:
@@ -76,7 +80,7 @@ class Explorer:
 
     def future(self, at: Settings) -> Trajectories:
         """Likewise."""
-        sigma = 0.0 if self.loop else self.aged_sigma(at)
+        sigma = 0.0 if self.loop.has_data else self.aged_sigma(at)
         rule = HockeyStick(at.f_target, at.b_trigger)
         return self._future(rule, at.bias, at.implementation_cv, sigma)
 
@@ -90,7 +94,9 @@ class Explorer:
         return moved.under(replace(specs.rule.with_p_star(p_star), sigma=sigma))
 
     def _simulate(self, rule: HockeyStick, bias: float, cv: float, sigma: float) -> Trajectories:
-        loop = self.loop or ClosedLoop(replace(self._model, assessment_sigma=sigma))
+        loop = self.loop
+        if not loop.has_data:
+            loop = ClosedLoop(replace(loop.model, assessment_sigma=sigma))
         return loop.run([Procedure(rule, bias, implementation_cv=cv)], "shortcut")[0]
 
     def overfishing(self, at: Settings) -> float:
@@ -114,7 +120,7 @@ class Explorer:
         first = self.limits(at).advised.iloc[0]
         cut = f", and the ACL {amount(first['acl'])} t" if first["cut"] else ""
         return (
-            f"{self.stock.name}, {first['year']}: the OFL is {amount(first['ofl'])} t. At P* "
+            f"For {self.stock.name} in {first['year']}, the OFL is {amount(first['ofl'])} t. At P* "
             f"{at.p_star:g} and sigma {at.sigma:.3g} ({first['sigma']:.3g} at an assessment age of "
             f"{at.age}), the ABC is {amount(first['abc'])} t, {first['buffer']:.1%} of it{cut}. "
             f"With an implementation CV of {at.implementation_cv:g} and a bias of "
@@ -124,14 +130,14 @@ class Explorer:
 
     def about_future(self, at: Settings) -> str:
         row, unit = self.performance(at).iloc[-1], self.stock.ssb_unit
-        unit = unit if unit == "t" else f"({unit})"
         capped = f" The catch fell short in {row['capped_catches']:,} replicate-years."
         return (
-            f"A hockey stick with Ftarget {at.f_target:.3g} and Btrigger {amount(at.b_trigger)} "
-            f"{unit} gives a median catch of {amount(row['catch'])} t in {row['first_year']}–"
-            f"{row['last_year']}. The highest yearly risk of SSB below {amount(self.levels.b_lim)} "
-            f"{unit} is then {row['risk3_pct']:.1f}% (standard error {row['risk3_pct_se']:.1f}, "
-            f"from {row['replicates']:,} replicates)." + (capped if row["capped_catches"] else "")
+            f"A hockey stick with Ftarget {at.f_target:.3g} and Btrigger "
+            f"{biomass(at.b_trigger, unit)} gives a median catch of {amount(row['catch'])} t in "
+            f"{row['first_year']}–{row['last_year']}. The highest yearly risk of SSB below "
+            f"{biomass(self.levels.b_lim, unit)} is then {row['risk3_pct']:.1f}% (standard error "
+            f"{row['risk3_pct_se']:.1f}, from {row['replicates']:,} replicates)."
+            + (capped if row["capped_catches"] else "")
         )
 
     def draw_limits(self, at: Settings) -> Figure:
@@ -140,8 +146,36 @@ class Explorer:
     def draw_future(self, at: Settings) -> Figure:
         return trajectories(
             {"Hockey stick": self.future(at)},
-            self.loop.model.fit.estimates if self.loop else None,
+            self.loop.model.fit.estimates if self.loop.has_data else None,
             b_lim=self.levels.b_lim,
             f_limit=self.levels.f_limit,
-            ssb_unit=self.stock.ssb_unit,
         )
+
+
+def stock_and_rule(
+    report: Report, subject: Subject, model: OperatingModel | StockModel
+) -> tuple[Stock, ControlRule]:
+    """The stock whose limits are set, and the rule with the sigma that the slider starts at."""
+    given, stock = report.parameters, typical_stock(model, subject.name)
+    sigma = given["sigma"]
+    if sigma is None and (given["history_file"] or given["reports"]):
+        reading = {name: given[name] for name in TABLE_OPTIONS if given[name]}
+        sigma, said = load_sigma(report, given["history_file"], given["reports"], **reading)
+        subject.cautions.extend(said)
+    rule = given["rule"] or PLAIN_RULE
+    return stock, choose_rule(stock, rule, sigma=sigma, assessment_cv=subject.ofl_cv)[0]
+
+
+def conclude(subject: Subject, explorer: Explorer, at: Settings) -> list[str]:
+    """The answer for these settings, what was assumed, and the cautions."""
+    model = explorer.loop.model
+    if isinstance(model, StockModel):
+        model = replace(model, assessment_sigma=explorer.aged_sigma(at))
+    return [
+        f"{subject.doubt} {explorer.about_limits(at)}".strip(),
+        explorer.about_future(at),
+        *defaults(explorer.levels),
+        *describe_error(model),
+        *subject.cautions,
+        *explorer.levels.notes,
+    ]

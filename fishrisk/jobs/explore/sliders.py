@@ -12,6 +12,7 @@ from IPython.display import display
 from fishrisk.errors import InputError
 from fishrisk.jobs.explore.explorer import Explorer, Settings
 from fishrisk.plots import style
+from fishrisk.runs.report import Report
 
 _DPI = 125  # that of `style.screen_width`
 
@@ -75,6 +76,11 @@ def show(explorer: Explorer, start: Settings, stamp: str = "") -> None:
     kernel = getattr(get_ipython(), "kernel", None)
     if kernel and kernel.get_parent()["content"].get("allow_stdin"):
         display(Sliders(explorer, start, stamp))
+
+
+def show_sliders(explorer: Explorer, start: Settings, report: Report) -> None:
+    """`show`, with the figures stamped as the report's are."""
+    show(explorer, start, style.SIMULATED if report.simulated else "")
 
 
 def _from_zero(top: float) -> tuple[float, float, float]:
