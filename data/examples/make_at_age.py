@@ -86,7 +86,7 @@ def main(folder: Path = HERE) -> None:
     simulate("Example roundfish", *TEMPLATE).to_csv(folder / "at_age.csv", index=False)
     stock = read_at_age(folder / "at_age.csv")
     specs = harvest_specifications(stock, replace(RULES["pacific_40_10"], sigma=0.25), years=10)
-    decisions = decision_table(specs, p_stars=[0.3]).drop(columns="short")
+    decisions = decision_table(specs, p_stars=[0.3], scale_r0=True).drop(columns="short")
     decisions.round(3).to_csv(folder / "decision_table.csv", index=False)
     (folder / "life_histories").mkdir(exist_ok=True)
     models = []

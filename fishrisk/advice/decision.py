@@ -1,6 +1,7 @@
 """Decision tables: each stream of catches taken from a low, a base and a high state of nature."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fishrisk.advice.benchmarks import unfished_ssb
 from fishrisk.advice.specifications import Specifications, catches_by_year
-from fishrisk.arrays import Floats
+from fishrisk.arrays import Flags, Floats
 from fishrisk.errors import InputError
 from fishrisk.limits import number, numbers, shown
 from fishrisk.population.projection import project
@@ -67,12 +68,25 @@ def decision_table(
     )
     short = []
     for name, state in states.items():
-        path = project(state, years, catch=taken, max_f=specs.benchmarks.max_f)
-        table[f"{name}_ssb"] = path.ssb.ravel()
-        table[f"{name}_depletion"] = path.ssb.ravel() / unfished_ssb(state)
-        short.append(np.where(past_the_end(path.capped, False), name, ""))
+        ssb, capped = _outcomes(specs, state, taken)
+        table[f"{name}_ssb"] = ssb.ravel()
+        table[f"{name}_depletion"] = ssb.ravel() / unfished_ssb(state)
+        short.append(np.where(past_the_end(capped, False), name, ""))
     table["short"] = [", ".join(filter(None, names)) for names in zip(*short, strict=True)]
     return table
+
+
+def _outcomes(specs: Specifications, state: Stock, taken: Floats) -> tuple[Floats, Flags]:
+    """(stream, year): spawning output, and where the catch was out of reach."""
+    by_fleet = {year: fleets for year, (_, fleets) in specs.given.items() if fleets}
+    if not by_fleet:
+        path = project(state, taken.shape[1], catch=taken, max_f=specs.benchmarks.max_f)
+        return path.ssb, path.capped
+    runs = []  # one at a time, since each year keeps the split among fleets that was fixed
+    for stream in taken:
+        given = {y: (t, by_fleet.get(y, ())) for y, t in enumerate(stream, state.year)}
+        runs.append(replace(specs, stock=state, given=given).under(specs.rule))
+    return np.array([run.ssb for run in runs]), np.array([run.table["capped"] for run in runs])
 
 
 def _streams(

@@ -1,6 +1,7 @@
 """An ensemble from a Stock Synthesis MCMC, or from a folder of BAM or Stock Synthesis refits."""
 
 import re
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +12,11 @@ import pandas as pd
 from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.specifications import Catches
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import read_ss3_results
+from fishrisk.io.ss3 import CannotProject, read_ss3_results
 from fishrisk.io.ss3.sections import to_numbers
 from fishrisk.io.stocks import read_stock_file
 from fishrisk.io.text import PathLike, as_path, read_text
+from fishrisk.population.agreement import Disagreement
 
 _POSTERIOR = re.compile(r".*derived_posteriors.*\.sso(\.gz)?", re.IGNORECASE)
 _REPORT = re.compile(r"(?!comp|forecast)(.*[-_. ])?report.*\.sso(\.gz)?", re.IGNORECASE)
@@ -90,11 +92,36 @@ def _refuse(settings: dict, reason: str) -> None:
 
 
 def _from_refits(folder: Path, members: list[Path], settings: dict) -> Ensemble:
-    files = {str(file.relative_to(folder)): read_stock_file(file) for file in members}
-    stocks = {name: file.stock for name, file in files.items()}
-    ensemble = Ensemble.from_stocks(stocks, name=folder.resolve().name, **settings)
-    doubts = [(name, file.doubts[0]) for name, file in files.items() if file.doubts]
-    notes = [f"{len(doubts)} member(s) gave a warning. That of {n}: {d}" for n, d in doubts[:1]]
+    """Projected if every member can be, and repeats its own forecast; else by those forecasts."""
+    name, stocks, own, troubles, doubts = folder.resolve().name, {}, {}, [], []
+    for path in members:
+        member = path.relative_to(folder).as_posix()
+        try:
+            file = read_stock_file(path)
+        except CannotProject as limited:
+            own[member] = limited.forecast
+            troubles.append(f"{member} cannot be projected ({limited.reason})")
+            continue
+        stock = stocks[member] = file.stock
+        own[member] = stock.forecast.table if stock.forecast else pd.DataFrame()
+        doubts += [f"{member}: {words}" for words in (*stock.disagreements, *file.doubts)[:1]]
+        if stock.agrees is False and len(own[member]):
+            troubles.append(f"our projection of {member} disagrees with its file")
+    if troubles:
+        _refuse(settings, troubles[0])
+        if len({table.index.min() for table in own.values()}) > 1 or any(
+            t.empty for t in own.values()
+        ):
+            raise InputError(f"{folder}: {troubles[0]}, and the forecasts do not start in one year")
+        ofl, catch = (
+            pd.DataFrame({m: t[key] for m, t in own.items()}).T for key in ("ofl", "catch")
+        )
+        note = f"These are the files' own OFLs, since {troubles[0]}."
+        return replace(_from_own_forecasts(name, ofl, catch), notes=(note,))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Disagreement)
+        ensemble = Ensemble.from_stocks(stocks, name=name, **settings)
+    notes = [f"{len(doubts)} member(s) gave a warning, first {words}" for words in doubts[:1]]
     return replace(ensemble, notes=(*ensemble.notes, *notes))
 
 

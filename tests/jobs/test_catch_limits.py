@@ -17,7 +17,7 @@ from fishrisk.jobs.catch_limits import review
 from fishrisk.jobs.catch_limits.targets import catch_targets
 from fishrisk.plots import specifications as plots
 from fishrisk.plots import style
-from fishrisk.runs.run_folder import csv_bytes
+from fishrisk.runs.tables import csv_bytes
 
 STOCK = fr.read_at_age(EXAMPLES / "at_age.csv")  # at 18% of unfished in 2025
 
@@ -85,7 +85,7 @@ def test_catch_target_has_its_closed_form_and_never_passes_the_acl():
     [
         (STOCK, {"years": 1, "fixed_catches": [1]}, "every year"),
         (STOCK, {"fixed_catches": {2027: 1}}, "before the first"),
-        (sized(STOCK, 0.1), {"rule": "mid_atlantic"}, "near zero"),
+        (sized(STOCK, 0.1), {"rule": "mid_atlantic"}, "closes the fishery"),
         (replace(STOCK, recruitment=fr.Recruitment("constant", 9000)), {}, "recruitment_sigma"),
     ],
 )
@@ -144,12 +144,10 @@ def test_the_cut_gives_stock_synthesis_own_forecast(real_data, folder, rule, fix
 
 
 def test_a_forecast_that_we_cannot_repeat_is_a_caution(real_data):
-    # This run holds one fleet at its highest F allowed, which changes the mix of fleets.
-    source = read_stock_file(real_data / "ss3/kelp-greenling_2015")
-    assert (
-        "differs from the file's"
-        in review.against_own_forecast(source.stock, source.forecast)[1][0]
-    )
+    source = read_stock_file(real_data / "ss3-wild/shortfin-mako_2017")
+    table, cautions = review.against_own_forecast(source.stock, source.forecast)
+    assert table["ofl_in_file"].tolist() == [3018.78]
+    assert "in the report" in cautions[0]
 
 
 def test_bam_limits_start_from_the_files_own_answers(real_data):
