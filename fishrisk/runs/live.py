@@ -32,8 +32,9 @@ class LiveNotebook:
         self.is_running, self._began = bool(cells), len(cells) - 1
         shipped = locations.NOTEBOOKS / f"{name}.ipynb"
         usual = catalogue.describe(shipped).parameters if shipped.exists() else {}
+        injected: list[str] = []
         if file:
-            declared, injected = catalogue.describe(Path(file)).parameters, []
+            declared = catalogue.describe(Path(file)).parameters
         else:
             declared, injected = _declared(cells, usual)
         self._defaults = Notebook(shipped, name, declared | usual)

@@ -52,6 +52,8 @@ class _Displays(DisplayPublisher):
 
 
 class _Results(DisplayHook):
+    shell: Any
+
     def write_output_prompt(self) -> None:
         pass
 

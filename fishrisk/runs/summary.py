@@ -44,7 +44,8 @@ def print_sweep(runs: list[Run], folder: Path) -> None:
     if any(run.provenance.get("simulated") for run in runs):
         _print(f"Runs of this sweep used {SIMULATED}.")
     finished = sum(not run.error for run in runs)
-    print(f"\n{finished} of {len(runs)} runs finished. Full answers and warnings: {folder / PAGE}")
+    page = f" Full answers and warnings: {folder / PAGE}" if finished else ""
+    print(f"\n{finished} of {len(runs)} runs finished.{page}")
 
 
 def print_checks(runs: list[Run]) -> None:

@@ -68,6 +68,8 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
     run_all(runs, workers, sections=False)
 
     finished = [one for one in runs if not one.error]
+    if not finished:  # an earlier sweep stays as it was
+        return runs
     simulated = any(one.provenance.get("simulated") for one in finished)
     listing = [
         {name: _text(one.parameters[name]) for name in swept}
@@ -83,7 +85,7 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
             frame, shown[Path(name).stem] = _stacked(name, finished, swept)
             files[name] = tables.csv_bytes(frame)
     files |= exports.files(shown, simulated)
-    provenance = {
+    provenance: dict[str, Any] = {
         "notebook": base.notebook.name,
         "swept": swept,
         "parameters": {k: v for k, v in base.parameters.items() if k not in swept},
@@ -94,7 +96,7 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
     }
     files[PAGE] = _page(runs, shown, provenance).encode(errors="replace")
     run_folder.publish(base.folder, files, provenance, inputs)
-    for name in set(earlier) - set(provenance["runs"]) if finished else ():
+    for name in set(earlier) - set(provenance["runs"]):
         if re.fullmatch(r"\d+-[\w.-]*", name):
             run_folder.remove(base.folder / name / FAILED_RUN, inputs)
             run_folder.remove(base.folder / name, inputs)

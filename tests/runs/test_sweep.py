@@ -63,6 +63,8 @@ def test_stocks_with_values_of_their_own_and_a_smaller_sweep_over_them(tmp_path)
     assert stacked[["stock", "rate", "catch"]].values.tolist() == [["a/cod", 3, 6], ["hake", 1, 2]]
     assert cli.main(["sweep", "job.ipynb", "-g", "stock", "[ling]"]) == 0
     assert [path.name for path in tmp_path.glob("build/job-sweep/[0-9]*")] == ["1-ling"]
+    assert cli.main(["sweep", "job.ipynb", "-g", "stock", "[bad]"]) == 1
+    assert set(pd.read_csv("build/job-sweep/tables/catch.csv")["stock"]) == {"ling"}
 
 
 @pytest.mark.parametrize(
