@@ -260,11 +260,11 @@ def scenarios(table: pd.DataFrame, objectives: Objectives, *, ax: Axes | None = 
 
 @style.themed
 def retrospective(runs: Runs) -> Figure:
-    """Of refitted runs: the median error in the last assessed SSB, and the median Mohn's rho."""
+    """The median error in the last assessed SSB, and the median Mohn's rho."""
     fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=2.7, sharey=True)
     for order, (name, run) in enumerate(_named(runs).items()):
-        if run.rho_ssb is None:
-            raise InputError('only a run with the estimator "refit" has a retrospective pattern')
+        if run.rho_ssb is None and not right.texts:
+            right.text(0.02, 0.02, "Only refitted runs have one", transform=right.transAxes)
         look: dict[str, Any] = {"color": style.PALETTE[order % 8], "ls": style.LINES[order % 4]}
         for ax, values in ((left, run.estimated_ssb / run.ssb - 1), (right, run.rho_ssb)):
             by_year = pd.DataFrame(values, columns=run.years).dropna(axis=1, how="all").median()

@@ -118,7 +118,7 @@ def test_a_wrong_m_misleads_the_assessment_and_leaves_the_truth_alone(fit, model
 
 
 def test_a_catch_that_the_stock_cannot_yield_is_capped_and_counted(model):
-    result = run(model, {"rule": "constant_catch", "catch": 1e7})
+    result = run(model, lambda status: 1e7)
     assert result.fbar[:, 1:] == pytest.approx(2)
     table = compare({"greedy": result}, Objectives(1e5, {"long": (2030, 2032)}))
     assert table.loc[0, ["capped_catches", "failed_fits", "risk3_pct"]].tolist() == [48, 0, 100]
@@ -218,7 +218,7 @@ def test_levels_default_to_icess_and_keep_what_is_given(fit, model):
 
 def test_a_level_in_the_wrong_unit_stops_the_run(model):
     stock, like = typical_stock(model), fr.Procedure(fr.HockeyStick(0.2, 0))
-    with pytest.raises(fr.InputError, match="b_lim is 150, .*58,400 to .* in tonnes"):
+    with pytest.raises(fr.InputError, match=r"b_lim is 150, .*58,400 to .* in tonnes"):
         Levels.of(stock, b_lim=150)
     for key, rule in (("b_close", "hockey_stick"), ("catch", "constant_catch")):
         with pytest.raises(fr.InputError, match=f"item 1: {key} is 50,000,000.*kilograms"):

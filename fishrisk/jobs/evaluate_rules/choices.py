@@ -20,6 +20,7 @@ from fishrisk.mse.scenarios import BASE, SCENARIOS, Scenario, as_scenario
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.population.plausible import check_size
 from fishrisk.population.projection import catch_at
+from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 
@@ -86,6 +87,10 @@ def choose_procedures(
         ConstantCatch: {"catch": recent_catch},
         PStar: {"f_limit": levels.f_limit},
     }
+    long_run = (
+        equilibrium(stock, levels.f_limit).catch if stock else levels.f_limit * levels.ssb_msy
+    )
+    catches = [recent_catch, long_run]  # the first may be that of a fishery all but closed
     chosen: dict[str, Procedure] = {}
     for number, given in enumerate(rules, start=1):
         settings = dict(given) if isinstance(given, Mapping) else {"rule": given}
@@ -100,7 +105,7 @@ def choose_procedures(
                     limits.number(key, settings[key])
                 for key in ("b_trigger", "b_close"):
                     levels.check(key, settings.get(key))
-                check_size("catch", settings.get("catch"), recent_catch, "recent catch")
+                check_size("catch", settings.get("catch"), catches, "recent or long-run catch")
                 rule = maker(**defaults[maker] | settings)
             elif isinstance(maker, ControlRule):
                 rule = control_rule(maker, **settings)
