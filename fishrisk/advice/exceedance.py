@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 
 from fishrisk import limits
@@ -71,6 +70,7 @@ def _draws(name: str, values: Any) -> Floats:
 
 def _integral(value: Any, limit: Any, correlation: float) -> float:
     """Over the limit's normal score; given that, the value's own score is normal too."""
+    from scipy.integrate import quad  # slow to import, and catch limits never need it
 
     def beyond(score: float) -> float:
         needed = ndtri(value.cdf(limit.ppf(ndtr(score))))

@@ -50,7 +50,7 @@ def recovery(plan: Rebuilding, *, ax: Axes | None = None, of: str = "probability
     ax.axhline(level, linestyle="--", **_LEVEL)
     for name, year in (("Tmin", plan.t_min), ("Tmax", plan.t_max)):
         ax.axvline(year, linestyle=":", **_LEVEL)
-        ax.text(year, 0.02, f" {name}", transform=ax.get_xaxis_transform(), fontsize="small")
+        ax.text(year, 0.98, f"{name} ", ha="right", va="top", transform=ax.get_xaxis_transform())
     return _by_year(fig, ax, plan.stock.name, label)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,6 +9,7 @@ from fishrisk.advice.decision import STATES
 from fishrisk.advice.rules import STATUS
 from fishrisk.advice.specifications import Specifications, yield_by_p_star
 from fishrisk.plots import style
+from fishrisk.population.reference_points import f_at_spr
 
 _DEPLETION = "Spawning output relative to unfished"
 
@@ -31,8 +31,9 @@ def catch_limits(specs: Specifications, *, ax: Axes | None = None) -> Figure:
     ax.plot(table["ofl"], "--", color=style.BLACK, marker="^", label="OFL")
     ax.plot(advised["abc"], color=style.ORANGE, marker="s", markersize=4.5, label="ABC")
     ax.plot(advised["acl"], color=style.BLUE, marker="o", markersize=2.8, label="ACL")
-    if table["fixed"].any():
-        ax.plot(table["catch"][table["fixed"]], "D", color=style.GREY, label="fixed catch")
+    apart = table["fixed"] | ((table["catch"] - table["acl"]).abs() > 0.005 * table["ofl"])
+    if apart.any():  # as when only some fleets are fixed
+        ax.plot(table["catch"][apart], "D", color=style.GREY, label="fixed catch")
     ax.set(title=specs.stock.name, ylabel=f"{specs.stock.catch_basis.capitalize()} (t)")
     _finish_years(ax)
     return fig
@@ -50,35 +51,29 @@ def depletion(specs: Specifications, *, ax: Axes | None = None) -> Figure:
 
 @style.themed
 def rule_shape(specs: Specifications, *, ax: Axes | None = None) -> Figure:
-    """The rule against stock status, with sigma and numbers at age as in the first advised year.
+    """The rule against stock status, with sigma and buffer as in the first advised year.
 
-    An F-based rule is drawn as a fraction of the limit F, any other as a fraction of the OFL.
+    A rule whose ABC is an F is drawn as a fraction of the limit F, any other of the OFL.
     """
-    rule, first = specs.rule, (specs.advised if len(specs.advised) else specs.table).iloc[0]
-    unfished = specs.benchmarks.ssb_unfished / specs.benchmarks.scale(rule.status)
+    first, marks = (specs.advised if len(specs.advised) else specs.table).iloc[0], specs.benchmarks
+    rule = specs.rule.in_year(first["year"])
+    unfished = marks.ssb_unfished / marks.scale(rule.status) if rule.status == "absolute" else 1.0
     reach = max(1.05 * first["status"], 2.0 if rule.status == "msy" else unfished)
     status = np.linspace(0, reach, 301)
-    by_f = rule.f_fraction is not None
-    if rule.p_star is None:
-        abc = [rule.value("f_fraction" if by_f else "ofl_fraction", s) for s in status]
-    else:
-        abc = [rule.p_star_buffer(s, first["sigma"]) for s in status]
-    cut = np.array([rule.acl_over_abc(s) for s in status])
+    f_abc = rule.abc_spr and f_at_spr(specs.stock, rule.abc_spr) / marks.f
+    shares = rule.limits(status, first["sigma"], lambda f: f + 0 * status, 1.0, f_abc)
+    whole = "the OFL" + ", roughly" * (rule.ramp is not None and rule.ramp_on != "catch")
+    whole = whole if rule.f_fraction is None else "the limit F"
     fig, ax = style.panel(ax)
-    ax.axhline(1, color=style.BLACK, linestyle="--", label="limit F" if by_f else "OFL")
-    ax.plot(status, abc, color=style.ORANGE, linewidth=2.4, label="F of the ABC" if by_f else "ABC")
-    if not by_f or (cut < 1).any():
-        ax.plot(
-            status,
-            cut * (1 if by_f else abc),
-            color=style.BLUE,
-            label="ACL / ABC" if by_f else "ACL",
-        )
+    ax.plot(status, shares.abc, color=style.ORANGE, linewidth=2.4, label="ABC")
+    if (shares.acl < shares.abc).any():
+        ax.plot(status, shares.acl, color=style.BLUE, label="ACL")
+    ax.plot(status, shares.ofl, "--", color=style.BLACK, label="OFL")
     ax.axvline(first["status"], color=style.GREY, linestyle=":", label=f"status, {first['year']}")
     unit = f" ({specs.stock.ssb_unit})" if rule.status == "absolute" else ""
-    label = STATUS[rule.status]
+    label = STATUS[rule.status].replace(", with", ",\nwith")
     ax.set(title=rule.name, xlabel=label[0].upper() + label[1:] + unit, ylim=(0, 1.05))
-    ax.set(xlim=(0, reach), ylabel="Fraction" if by_f else "Fraction of the OFL")
+    ax.set(xlim=(0, reach), ylabel=f"Fraction of {whole}")
     ax.legend(loc="best")
     return fig
 
@@ -107,6 +102,8 @@ def states_together(
     decisions: pd.DataFrame, specs: Specifications | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """The same in one panel: a colour for each state and a line style for each catch stream."""
+    import seaborn as sns  # slow to import, and no other view here needs it
+
     fig, ax = style.panel(ax, style.WIDE, 3.0)
     named = decisions.rename(columns={f"{state}_depletion": state for state in STATES})
     long = named.melt(["stream", "year"], list(STATES), "state")

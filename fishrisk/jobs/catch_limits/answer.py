@@ -153,7 +153,9 @@ def own_rule(specs: Specifications) -> str:
             f"{amount(first['status'] * scale)} in {first['year']}"
         )
     words = f"It {' and '.join(steps)}." if steps else ""
-    return words if rule.has_buffer else f"{words} p_star adds a buffer.".strip()
+    if own and own.source == "the report":
+        words += " With no forecast.ss to state it, it is inferred from the printed catches."
+    return (words + " p_star adds a buffer." * (not rule.has_buffer)).strip()
 
 
 def _tier_3(specs: Specifications) -> str:
