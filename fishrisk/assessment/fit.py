@@ -12,7 +12,7 @@ from fishrisk.assessment.config import Config
 from fishrisk.assessment.configure import check_config, default_config, first_year_gap
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
-from fishrisk.assessment.optimise import Estimates, differentiate, invert_hessian, minimise
+from fishrisk.assessment.optimise import Estimates, minimise, newton_step
 from fishrisk.assessment.quantities import numbers_and_f, summarise
 from fishrisk.assessment.start import cold_start, rough_curvature, warm_start
 from fishrisk.assessment.uncertainty import Uncertainty
@@ -21,8 +21,8 @@ from fishrisk.errors import InputError
 REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
 _COLD_TOLERANCE = 1e-8
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
-_RESTARTS = 5
-_WARM_MULTIPLES = (1.0, 0.5, 0.75, 1.4)  # a lone fit leaves three vector lanes free to try them
+_RESTARTS, _STEPS = 10, 100
+_PROBES = 7  # with the fit itself they fill the widest vector
 _FLAT_SE, _SMALL_LOG_SD = 2.0, -2.0
 
 
@@ -73,14 +73,14 @@ class Fit:
         """
         nudge = 1e-5 * np.eye(self.states.shape[1])[:, None]
         above, below = (summarise(self.states + d, self.data, self.config) for d in (nudge, -nudge))
-        columns: dict[object, pd.Series] = {}
-        for name, value in self.estimates.items():
-            slope = (above[str(name)] - below[str(name)]) / 2e-5
-            variance = np.einsum("iy,yij,jy->y", slope, self.uncertainty.state_covariance, slope)
-            se = np.sqrt(variance) / value
+        columns = {}
+        for name, value in summarise(self.states, self.data, self.config).items():
+            slope = ((above[name] - below[name]) / 2e-5).T[:, None]
+            with np.errstate(invalid="ignore"):  # a quantity that is zero has no log
+                se = np.sqrt(slope @ self.uncertainty.state_covariance @ slope.mT).ravel() / value
             low, high = value * np.exp(-2 * se), value * np.exp(2 * se)
             columns |= {name: value, f"{name}_low": low, f"{name}_high": high, f"{name}_log_se": se}
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, index=pd.Index(self.data.years, name="year"))
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -124,7 +124,7 @@ def assess(
         at = cold_start(model, data, config)
     else:
         at = warm_start(model, data, config, start)
-    nll, converged = _search(model, at, tolerance, (1.0,) if start is None else _WARM_MULTIPLES)
+    nll, converged, found = _search(model, at, tolerance)
     if start is not None and not converged:
         return assess(data, config)
     if not np.isfinite(nll):
@@ -136,11 +136,14 @@ def assess(
             )
         )
     if start is None and converged and (second := _off_the_plateau(model, at)):
-        other_nll, other_converged = _search(model, second, tolerance)
+        other_nll, other_converged, other = _search(model, second, tolerance)
         if other_converged and other_nll < nll - 10 * _NEAR_ENOUGH:
-            at, nll = second, other_nll
+            at, nll, found = second, other_nll, other
     labels = model.parameters.labels
-    return Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
+    fit = Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
+    if found is not None:
+        vars(fit)["uncertainty"] = found  # where the cached property would put it
+    return fit
 
 
 def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:
@@ -158,22 +161,21 @@ def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:
 
 
 def _search(
-    model: Model, at: Estimates, tolerance: float, multiples: tuple[float, ...] = (1.0,)
-) -> tuple[float, bool]:
+    model: Model, at: Estimates, tolerance: float
+) -> tuple[float, bool, Uncertainty | None]:
     """BFGS; a tight search goes on from the true Hessian until that finds nothing more."""
-    observed, rough = model.observed[None], max(tolerance, _NEAR_ENOUGH / 10)
-    (nll,), (converged,) = minimise(model, observed, at, rough, multiples=multiples)
-    if tolerance >= _NEAR_ENOUGH or not np.isfinite(nll):
-        return float(nll), bool(converged)
+    before = np.inf
     for _ in range(_RESTARTS):
-        covariance, is_minimum = invert_hessian(differentiate(model, at.values[0], at.states[0])[0])
-        if np.isnan(covariance).any():
+        (nll,), (converged,) = minimise(model, model.observed[None], at, tolerance, _STEPS, _PROBES)
+        if tolerance >= _NEAR_ENOUGH or not np.isfinite(nll):
+            return float(nll), bool(converged), None
+        found = Uncertainty(model, at.values[0], at.states[0])
+        if np.isnan(found.parameter_covariance).any():
             break
-        before, at.curvature[0] = nll, covariance
-        (nll,), (converged,) = minimise(model, observed, at, tolerance, steps=100)
-        if not converged:
-            (nll,), (converged,) = minimise(model, observed, at, _NEAR_ENOUGH, steps=1)
-        at.curvature[0] = covariance
-        if converged and is_minimum and before - nll < 10 * _NEAR_ENOUGH:
-            return float(nll), True
-    return float(nll), False
+        at.curvature[0] = found.parameter_covariance
+        _, gain = newton_step(at.values[0], at.curvature[0], found.gradient, model.parameters.bound)
+        stalled = before - nll < 10 * _NEAR_ENOUGH
+        if found.is_minimum and gain < (_NEAR_ENOUGH if stalled else tolerance):
+            return float(nll), True, found
+        before = nll
+    return float(nll), False, found

@@ -76,14 +76,12 @@ class Model:
         _, slopes, given_parameters = self._run(TERMINAL, observed, rows, values, states, tolerance)
         return given_parameters + slopes @ parameter_covariance @ slopes.swapaxes(-1, -2)
 
-    def state_bands(self, values: Floats, states: Floats) -> tuple[Floats, Floats]:
-        """The factored Hessian at its own data's mode, and the inverse (see `kernels.band`)."""
-        self.nll_and_gradient(
-            self.observed[None], np.zeros(1, np.int64), values[None], states[None].copy(), 1e-8
-        )
+    def last_bands(self, states: int) -> tuple[Floats, Floats]:
+        """The factored Hessian and its inverse (see `kernels.band`), for the last row whose
+        gradient was worked out, which had this many `states`."""
         offset = np.arange(self._scratch.factor.shape[1])
-        inside = offset <= np.minimum(self.tables.reach, np.arange(states.size)[::-1])[:, None]
-        factor, inverse = self._scratch.factor[..., 0], self._scratch.inverse[..., 0]
+        inside = offset <= np.minimum(self.tables.reach, np.arange(states)[::-1])[:, None]
+        factor, inverse = self._scratch.factor[..., -1], self._scratch.inverse[..., -1]
         return np.where(inside, factor, 0.0), np.where(inside, inverse, 0.0)
 
     def _run(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.model import Model
@@ -10,7 +11,10 @@ from fishrisk.assessment.model import Model
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_STEP = 1e-6  # as a fraction of the quasi-Newton step
 _ROUNDING = 1e-9  # in the log likelihood
-_FLAT = 1e-3  # a second derivative that differences cannot tell from zero
+_PROBE = 1e-4  # of a standard error
+_VAGUEST = 10.0  # the longest standard error that a probe goes by
+_LEAST_BEND = 0.02  # of that expected: a probe that finds less is not believed
+_STATES_SHARE = 1e-3  # of the gain that a step promises, left to gain in the states
 
 
 @dataclass(frozen=True)
@@ -28,83 +32,83 @@ def minimise(
     at: Estimates,
     tolerance: float,
     steps: int = 1000,
-    multiples: tuple[float, ...] = (1.0,),
+    probes: int = 0,
 ) -> tuple[Floats, Flags]:
     """BFGS with backtracking. Updates `at` in place; gives each row's nll and its convergence.
 
     A row has converged once a full step promises to gain less than `tolerance`. Curvature carried
-    over from a neighbouring fit is what lets a warm start finish in a few steps. Each step is
-    tried at all its `multiples` at once, and the best is taken.
+    over from a neighbouring fit is what lets a warm start finish in a few steps. A lone fit leaves
+    vector lanes free, in which `probes` measure the curvature in further directions at each step.
     """
-    everyone, bound = np.arange(len(observed)), model.parameters.bound
-    # One tolerance serves the states too, as the kernel corrects for its last Newton step.
-    nll, gradient = model.nll_and_gradient(observed, everyone, at.values, at.states, tolerance)
-    length, converged = np.ones(len(nll)), np.zeros(len(nll), bool)
-    rows = everyone[np.isfinite(nll)]
-    for _ in range(steps):
-        direction = _direction(at.values[rows], at.curvature[rows], gradient[rows], bound)
-        converged[rows] = -0.5 * (gradient[rows] * direction).sum(axis=1) < tolerance
-        going = ~converged[rows] & (length[rows] > _SHORTEST_STEP)
-        rows, direction = rows[going], direction[going]
+    count, bound = len(observed), model.parameters.bound
+    nll, gradient = np.full(count, np.inf), np.zeros(at.values.shape)
+    length, converged = np.ones(count), np.zeros(count, bool)
+    rows, values, gain = np.arange(count), at.values.copy(), np.ones(count)
+    for turn in range(steps + 1):
+        nudges = _probes(at.curvature, rows, turn, probes)
+        tried = np.concatenate([values[:, None], values[:, None] + _PROBE * nudges], axis=1)
+        each = np.repeat(rows, 1 + probes)
+        states = at.states[each]
+        # The states need be no nearer than this, as the kernel corrects for its last Newton step.
+        near = max(tolerance, _STATES_SHARE * min(gain.min(), 1))
+        new_nll, found = model.nll_and_gradient(
+            observed, each, tried.reshape(len(each), -1), states, near
+        )
+        new_nll, found = new_nll[:: 1 + probes], found.reshape(tried.shape)
+        step, change = values - at.values[rows], found[:, 0] - gradient[rows]
+        better = new_nll < nll[rows] + 1e-4 * (gradient[rows] * step).sum(axis=1) + _ROUNDING
+        curvature = _learn(at.curvature[rows], step[:, None], change[:, None], 1e-12)
+        if probes:
+            changes = (found[:, 1:] - found[:, :1]) / _PROBE * better[:, None, None]
+            curvature = _learn(curvature, nudges, changes, _LEAST_BEND)
+        at.curvature[rows], length[rows] = curvature, np.where(better, 1.0, length[rows] / 2)
+        moved = rows[better]
+        at.values[moved], at.states[moved] = values[better], states[:: 1 + probes][better]
+        nll[moved], gradient[moved] = new_nll[better], found[better, 0]
+
+        direction, gain = newton_step(at.values[rows], curvature, gradient[rows], bound)
+        converged[rows] = (np.abs(gain) < tolerance) & (nll[rows] < np.inf)
+        going = (gain >= tolerance) & (length[rows] > _SHORTEST_STEP)
+        rows, direction, gain = rows[going], direction[going], gain[going]
         if not len(rows):
             break
         scale = length[rows] * np.minimum(1, _LONGEST_STEP / np.abs(direction).max(axis=1))
-        tried = np.repeat(rows, len(multiples))
-        moves = (scale[:, None] * multiples)[..., None] * direction[:, None]
-        values = np.clip(at.values[tried] + moves.reshape(len(tried), -1), -bound, bound)
-        states = at.states[tried]
-        new_nll, new_gradient = model.nll_and_gradient(observed, tried, values, states, tolerance)
-        best = np.fmin(new_nll, np.inf).reshape(len(rows), -1).argmin(axis=1)
-        best += np.arange(0, len(tried), len(multiples))
-        values, states = values[best], states[best]
-        new_nll, new_gradient, step = new_nll[best], new_gradient[best], values - at.values[rows]
-        _learn_curvature(at.curvature, rows, step, new_gradient - gradient[rows])
-        better = new_nll < nll[rows] + 1e-4 * (gradient[rows] * step).sum(axis=1) + _ROUNDING
-        length[rows] = np.where(better, 1.0, length[rows] / 2)
-        moved = rows[better]
-        at.values[moved], at.states[moved] = values[better], states[better]
-        nll[moved], gradient[moved] = new_nll[better], new_gradient[better]
-    return nll, converged
+        values = np.clip(at.values[rows] + scale[:, None] * direction, -bound, bound)
+    return np.where(nll < np.inf, nll, np.nan), converged
 
 
-def _direction(values: Floats, curvature: Floats, gradient: Floats, bound: Floats) -> Floats:
-    free = (np.abs(values) < bound) | (values * gradient > 0)
-    return -np.einsum("rij,rj->ri", curvature, gradient * free) * free
+def newton_step(
+    values: Floats, curvature: Floats, gradient: Floats, bound: Floats
+) -> tuple[Floats, Floats]:
+    """A step (..., parameter) that holds parameters at their bounds, and the gain it promises."""
+    held = (np.abs(values) >= bound) & (values * gradient <= 0)
+    direction = -np.einsum("...ij,...j->...i", curvature, gradient)
+    if held.any():  # add the push from the bounds that leaves those parameters where they are
+        among = np.where(held[..., None] & held[..., None, :], curvature, np.eye(len(bound)))
+        push = np.linalg.pinv(among, hermitian=True) @ (held * direction)[..., None]
+        direction = ~held * (direction - (curvature @ push)[..., 0])
+    return direction, -0.5 * (gradient * direction).sum(axis=-1)
 
 
-def _learn_curvature(curvature: Floats, rows: Ints, step: Floats, change: Floats) -> None:
-    """The BFGS update of the inverse Hessian, where the step found the function convex."""
-    bend = (step * change).sum(axis=1)
-    convex = bend > 1e-12
-    rows, step, change, bend = rows[convex], step[convex], change[convex], bend[convex, None]
-    expected = np.einsum("rij,rj->ri", curvature[rows], change)
-    stretch = 1 + (change * expected).sum(axis=1, keepdims=True) / bend
-    half = step[:, :, None] * ((0.5 * stretch * step - expected) / bend)[:, None, :]
-    curvature[rows] += half + half.swapaxes(1, 2)
+def _probes(curvature: Floats, rows: Ints, turn: int, count: int) -> Floats:
+    """Directions (row, probe, parameter) a standard error long: a Cholesky factor's, in turn."""
+    size = curvature.shape[1]
+    if not count:
+        return np.empty((len(rows), 0, size))
+    chosen = (turn * count + np.arange(count)) % size
+    directions = np.array([dpotrf(curvature[row])[0][chosen] for row in rows])
+    return directions / np.maximum(np.abs(directions).max(axis=2, keepdims=True) / _VAGUEST, 1)
 
 
-def differentiate(model: Model, values: Floats, states: Floats) -> tuple[Floats, Floats]:
-    """The Hessian in the parameters, and the modes' slopes (year, state, parameter).
-
-    Central differences of the exact gradient, on the model's own data.
+def _learn(curvature: Floats, steps: Floats, changes: Floats, least: float) -> Floats:
+    """The block BFGS update of inverse Hessians, from `steps` (row, step, parameter) and the
+    `changes` that they made in the gradient. Directions that bend less than `least` are left out.
     """
-    count, nudge = len(values), 1e-4
-    moved = values + nudge * np.vstack([np.eye(count), -np.eye(count)])
-    modes = np.repeat(states[None], 2 * count, axis=0)
-    rows = np.zeros(2 * count, np.int64)
-    _, gradient = model.nll_and_gradient(model.observed[None], rows, moved, modes, 1e-12)
-    hessian = (gradient[:count] - gradient[count:]) / (2 * nudge)
-    slopes = (modes[:count] - modes[count:]) / (2 * nudge)
-    return (hessian + hessian.T) / 2, np.moveaxis(slopes, 0, -1)
-
-
-def invert_hessian(hessian: Floats) -> tuple[Floats, bool]:
-    """The inverse, and whether the point is a minimum.
-
-    A direction in which the likelihood is flat, as when a standard deviation has gone to zero,
-    gets a very large variance, not an infinite one.
-    """
-    if not np.isfinite(hessian).all():
-        return np.full(hessian.shape, np.nan), False
-    bends, axes = np.linalg.eigh(hessian)
-    return (axes / np.maximum(np.abs(bends), _FLAT)) @ axes.T, bool(bends[0] > -10 * _FLAT)
+    changes = np.where(np.isfinite(changes), changes, 0.0)
+    bends, axes = np.linalg.eigh(steps @ changes.mT + changes @ steps.mT)
+    scale = (bends > 2 * least) / np.sqrt(np.maximum(bends / 2, least))
+    mix = scale[..., None] * axes.mT  # so that each step bends by one, and none affects another
+    steps, changes = mix @ steps, mix @ changes
+    expected = changes @ curvature
+    half = 0.5 * (steps + expected @ changes.mT @ steps) - expected
+    return curvature + np.concatenate([steps, half], 1).mT @ np.concatenate([half, steps], 1)

@@ -15,6 +15,7 @@ import numpy as np
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.assessment.kernels.band import width
 from fishrisk.assessment.kernels.tables import CATCH, DECAY, EXPLOITABLE, LINEAR, PAIR, Tables
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.errors import InputError
@@ -186,7 +187,7 @@ def _pairs(
     pairs = np.empty(len(one), PAIR)
     pairs["one"], pairs["two"] = one, two
     pairs["entry"] = entry[residual[one], residual[two]]
-    pairs["place"] = np.minimum(state[one], state[two]) * (reach.max() + 1) + apart
+    pairs["place"] = np.minimum(state[one], state[two]) * width(reach) + apart
     pairs["sum"] = np.where(in_sum[one] == in_sum[two], in_sum[one], -1)
     pairs["count"] = 1 + ((apart == 0) & (one != two))
     pairs["half"] = np.where(one == two, 0.5, 1.0)

@@ -22,7 +22,7 @@ def solve_and_invert(matrix, reach, x, inverse, determinant):
     factor, n = lanes.as_lanes(matrix), len(reach)
     lanes.as_lanes(determinant)[0] = band.factorise(factor, reach, 0, n)
     band.solve(factor, reach, 0, n, lanes.as_lanes(x))
-    band.selected_inverse(factor, reach, n, lanes.as_lanes(inverse))
+    band.selected_inverse(factor, reach, 0, n, lanes.as_lanes(inverse))
 
 
 def test_exp_and_log_are_good_to_the_last_digits():
@@ -33,7 +33,7 @@ def test_exp_and_log_are_good_to_the_last_digits():
 
 
 def test_log_is_nan_where_there_is_none():
-    assert np.isnan(exp_and_log(np.array([[0.0, -1.0, np.nan, np.inf]]))[1]).all()
+    assert np.isnan(exp_and_log(np.resize([0.0, -1.0, np.nan, np.inf], (1, lanes.WIDTH)))[1]).all()
 
 
 @given(st.integers(1, 40), st.integers(0, 9), st.integers(0, 2**32 - 1))
@@ -45,7 +45,7 @@ def test_band_algebra_agrees_with_dense(n, width, seed):
     dense[:, row, column] = dense[:, column, row] = rng.uniform(-1, 1, (lanes.WIDTH, len(row)))
     dense += (2 * width + 2) * np.eye(n)
     dense[-1] *= -1  # a lane that is not positive definite must not disturb the others
-    matrix = np.zeros((n, width + 1, lanes.WIDTH))
+    matrix = np.zeros((n, band.width(ends - np.arange(n)), lanes.WIDTH))
     matrix[column, row - column] = dense[:, row, column].T
     right = rng.standard_normal((n, lanes.WIDTH))
     x, inverse, determinant = right.copy(), np.zeros_like(matrix), np.zeros((1, lanes.WIDTH))

@@ -1,6 +1,6 @@
-"""A number type for Numba that holds four values, one per replicate, in one vector register.
+"""A number type for Numba that holds several values, one per replicate, in one vector register.
 
-Kernels read like scalar code and advance four independent problems at once. Lanes never mix,
+Kernels read like scalar code and advance WIDTH independent problems at once. Lanes never mix,
 so a replicate's result does not depend on its neighbours. A comparison gives 1.0 or 0.0 in
 each lane; `where` takes the place of `if`.
 """
@@ -8,19 +8,29 @@ each lane; `where` takes the place of `if`.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
+from numba.core.registry import cpu_target
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+)
+from numba.np.arrayobj import getitem_arraynd_intp, load_item, populate_array
 
 from fishrisk.assessment.kernels.compiling import inlined
 
-WIDTH = 4
+_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()  # of what Numba compiles for
+WIDTH = 8 if "+avx512f" in _FEATURES else 4  # processors with only two take four in two registers
 Lanes = Any  # in annotations: one value of the type below
 LaneArray = Any  # and an array of them
+_Class = TypeVar("_Class", bound=type)
 
 _intrinsic: Any = intrinsic  # callers leave out its first argument, which would puzzle mypy
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -171,6 +181,31 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, signature.args[0], array, indices)
 
 
+class _Table(types.Array):
+    """An ordinary array, to Numba a type of its own so that it can be indexed in its own way."""
+
+    def __init__(self, array: types.Array) -> None:
+        super().__init__(array.dtype, array.ndim, array.layout, name=f"table of {array}")
+
+    @property
+    def key(self) -> Any:
+        return self.name
+
+
+register_model(_Table)(models.ArrayModel)
+
+
+def unchecked(tables: _Class) -> _Class:
+    """Mark a named tuple whose arrays the kernels never index from the end."""
+
+    def numba_type(value: Any, _: Any) -> Any:
+        kinds = [_Table(k) if isinstance(k, types.Array) else k for k in map(typeof, value)]
+        return types.NamedTuple(kinds, tables)
+
+    typeof_impl.register(tables)(numba_type)
+    return tables
+
+
 # Elements are addressed without Python's wrap-around of negative indices, which is slow.
 for _axes in (1, 2, 3):
     _array = types.Array(_LANES, _axes, "C", aligned=False)
@@ -181,6 +216,15 @@ for _axes in (1, 2, 3):
     lower_builtin(operator.setitem, _array, _index, _LANES)(
         lambda context, ll, *call: ll.store(call[1][2], _address(context, ll, *call), align=8)
     )
+
+
+@lower_builtin(operator.getitem, _Table, types.intp)
+@lower_builtin(operator.getitem, _Table, types.UniTuple(types.intp, 2))
+def _look_up(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if isinstance(signature.return_type, types.Array):  # a row
+        return getitem_arraynd_intp(context, builder, signature, arguments)
+    address = _address(context, builder, signature, arguments)
+    return load_item(context, builder, signature.args[0], address)
 
 
 _LN2_HIGH = 0.693145751953125  # few enough bits that its whole multiples are exact

@@ -151,7 +151,13 @@ def approximate(
                 _copy_in(states[r, y - fixed], s.states[y * size :], lane)
         value = _find_mode(t, s, first, last, tolerance)
         if job != MODE:
-            selected_inverse(as_lanes(s.factor), t.reach, last * size, as_lanes(s.inverse))
+            selected_inverse(
+                as_lanes(s.factor),
+                t.reach,
+                end if job == TERMINAL else 0,
+                last * size,
+                as_lanes(s.inverse),
+            )
         for k in range(d_parameters.shape[1]):
             clear(as_lanes(s.d_parameters), 0, len(s.d_parameters))
             clear(as_lanes(s.d_covariance), 0, len(s.d_covariance))

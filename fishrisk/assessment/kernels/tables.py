@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.kernels.band import width
 from fishrisk.assessment.kernels.compiling import inlined
-from fishrisk.assessment.kernels.lanes import WIDTH
+from fishrisk.assessment.kernels.lanes import WIDTH, unchecked
 
 LINEAR, DECAY, CATCH, EXPLOITABLE = range(4)  # an atom's function of F; see `joint.f_effect`
 
@@ -34,6 +35,7 @@ PAIR = np.dtype(
 )
 
 
+@unchecked
 class Tables(NamedTuple):
     states_per_year: int
     ages: int
@@ -98,7 +100,7 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
     years, residuals = tables.offset_key.shape
     states, packed = len(tables.reach), int(tables.packed_start[-1])
     atoms, slots = len(tables.atom_kind), len(tables.slot_state)
-    band = (states, int(tables.reach.max()) + 1)
+    band = (states, width(tables.reach))
     shapes: dict[str, tuple[int, ...]] = dict(
         parameters=(parameters,),
         covariance=(packed,),
