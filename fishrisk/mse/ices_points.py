@@ -22,6 +22,7 @@ from fishrisk.mse.recruit_pairs import (
     lag_one_correlation,
     recruit_pairs,
 )
+from fishrisk.population.plausible import check_size
 from fishrisk.streams import stream
 
 RISK = 0.05
@@ -258,12 +259,8 @@ def _window(name: str, given: Any, years: Ints, default: int) -> Ints:
 def _biomass(name: str, value: Any, ssb: pd.Series) -> float | None:
     if value is None:
         return None
-    tonnes = limits.number(name, value, 0, strict=True)
-    if not ssb.min() / 20 < tonnes < ssb.max() * 20:
-        raise InputError(
-            f"{name} is {tonnes:,.6g} t, and the estimated SSB runs from {ssb.min():,.0f} to "
-            f"{ssb.max():,.0f} t: give it in tonnes"
-        )
+    tonnes = limits.number(name, value, 0, strict=name != "b_trigger")
+    check_size(name, tonnes, ssb)
     return tonnes
 
 
