@@ -1,6 +1,7 @@
 """The simulations of Goto et al. (2022), at any size. Each method gives one result table."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby, product
 from typing import Any
 
@@ -10,16 +11,19 @@ import pandas as pd
 from fishrisk.mse.grid import CELL, best_rules, confirm, run_cells, run_grid
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.performance import catch_change, period_steps
+from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick
 from fishrisk.mse.search import tune
 from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.studies.goto import design as goto
+from fishrisk.studies.goto.text_numbers import text_numbers
 
 Cell = tuple[float, float, float]  # bias, Ftarget, Btrigger
 
 _PILOTS = {bias: rule for bias, *rule in goto.TABLE_1_RULES}  # refitted in any case
 _QUANTILES = (np.arange(100) + 0.5) / 100
+_COUNTS = ["failed", "capped"]
 _MEASURES = ("catch", "icv_pct", "ssb", "risk_pct")
 _FIRST = [*CELL, *(f"{period}_{name}" for period in ("short", "long") for name in _MEASURES)]
 _REST = [
@@ -56,50 +60,81 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class _Remembering(ClosedLoop):
-    """Keeps refitted runs, which several tables share, and every run's failures and caps."""
+    """Keeps the runs of the `kept` estimator, which tables share, and every failure and cap."""
 
     def __init__(
-        self, model: OperatingModel, incidents: list[pd.DataFrame], **options: Any
+        self, model: OperatingModel, kept: str, incidents: list[pd.DataFrame], **options: Any
     ) -> None:
         super().__init__(model, **options)
-        self._refits: dict[Any, Trajectories] = {}
-        self._incidents = incidents
+        self._kept, self._incidents = kept, incidents
+        self._runs: dict[Procedure, Trajectories] = {}
 
     def run(self, procedures: Any, estimator: Any = "refit", **options: Any) -> list[Trajectories]:
-        known = self._refits if estimator == "refit" else {}
+        known = self._runs if estimator == self._kept else {}
         new = [procedure for procedure in dict.fromkeys(procedures) if procedure not in known]
-        for procedure, run in zip(new, super().run(new, estimator, **options), strict=True):
-            known[procedure] = run
-            if len(found := run.incidents()):
-                cell = procedure.bias, procedure.rule.f_target, procedure.rule.b_trigger
-                self._incidents.append(
-                    found.assign(estimator=estimator, **dict(zip(CELL, cell, strict=True)))
-                )
+        known |= zip(new, super().run(new, estimator, **options) if new else [], strict=True)
         return [known[procedure] for procedure in procedures]
+
+    def summarise(
+        self, procedures: Any, measure: Any, estimator: Any = None, **options: Any
+    ) -> Any:
+        if estimator == self._kept:
+            found = [measure(run) for run in self.run(procedures, estimator, **options)]
+        else:
+            found = super().summarise(procedures, measure, estimator, **options)
+        for p, measures in zip(procedures, found, strict=True):
+            if len(measures["incidents"]):
+                cell = dict(zip(CELL, (p.bias, p.rule.f_target, p.rule.b_trigger), strict=True))
+                rows = pd.DataFrame(measures["incidents"], columns=["replicate", "year", *_COUNTS])
+                self._incidents.append(rows.assign(estimator=estimator, **cell))
+        return [{k: np.asarray(v) for k, v in measures.items()} for measures in found]
+
+
+class _OnePilot(_Remembering):
+    """The bias is put on after the fit, so a pilot without it can lend to every bias."""
+
+    def pilot_for(self, procedure: Procedure) -> Procedure:
+        return replace(super().pilot_for(procedure), bias=0.0, f_bias=0.0)
 
 
 class Study:
-    """One operating model and one `method`. `running` is passed on to `ClosedLoop`."""
+    """One operating model and one `method`. `running` is passed on to `ClosedLoop`.
+
+    Table 1 and the existing rule are refitted. With `quick`, only the existing rule with no bias
+    is, and the others update their states and borrow its parameters.
+    """
 
     def __init__(
         self,
         model: OperatingModel,
         method: str = "archived",
         b_lim: float = goto.B_LIM,
+        *,
+        quick: bool = False,
         **running: Any,
     ) -> None:
         self.model, self.method, self._running = model, method, running
+        self.estimator = "update" if quick else "refit"
         self.objectives = goto.objectives(model, b_lim, method)
         self._loops: dict[float, ClosedLoop] = {}
         self._incidents: list[pd.DataFrame] = []
 
-    def cells(self, cells: Iterable[Cell], estimator: str = "refit") -> pd.DataFrame:
+    def cells(self, cells: Iterable[Cell], estimator: str | None = None) -> pd.DataFrame:
         """Performance of these rules, with the columns of Table 1 first."""
+        estimator = estimator or self.estimator
         rows = [
-            run_cells(self._loop(bias), same, self.objectives, **self._like(bias, estimator))
+            run_cells(self.loop(bias), same, self.objectives, **self._like(bias, estimator))
             for bias, same in groupby(cells, key=lambda cell: cell[0])
         ]
         return pd.concat(rows, ignore_index=True)[_FIRST + _REST]
+
+    def existing_runs(self) -> list[Trajectories]:
+        """The existing rule at each bias."""
+        procedures = [goto.procedure(b, *goto.EXISTING_RULE, self.method) for b in goto.BIASES]
+        return [self.loop(p.bias).run([p], self.estimator)[0] for p in procedures]
+
+    def text_numbers(self) -> pd.DataFrame:
+        return text_numbers(self.existing_runs(), self.objectives)
 
     def existing_rule(self) -> pd.DataFrame:
         return self.cells((bias, *goto.EXISTING_RULE) for bias in goto.BIASES)
@@ -107,8 +142,7 @@ class Study:
     def distributions(self) -> pd.DataFrame:
         """For Figures 2 and 3: evenly spread quantiles of the existing rule's replicate-years."""
         rows = []
-        for bias in goto.BIASES:
-            (run,) = self._loop(bias).run([goto.procedure(bias, *goto.EXISTING_RULE, self.method)])
+        for bias, run in zip(goto.BIASES, self.existing_runs(), strict=True):
             names = ("ssb", "estimated_ssb", "fbar", "estimated_fbar", "catch")
             series = {name: getattr(run, name) for name in names}
             series["icv_pct"] = 100 * catch_change(run)
@@ -137,7 +171,7 @@ class Study:
         """Every rule at every bias, with "update"."""
         grids = [
             run_grid(
-                self._loop(bias), f_targets, b_triggers, self.objectives, biases=bias,
+                self.loop(bias), f_targets, b_triggers, self.objectives, biases=bias,
                 **self._like(bias, "update"),
             )
             for bias in goto.BIASES
@@ -147,19 +181,28 @@ class Study:
     def main_tables(self, f_targets: Any, b_triggers: Any) -> dict[str, pd.DataFrame]:
         """What Table 1 and Figures 2-4 need, without the confirmations of a paper-size study."""
         grid = self.grid(f_targets, b_triggers)
+        return self.recomputed(grid) | {"grid": grid, "incidents": self.incidents()}
+
+    def recomputed(self, grid: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """Table 1, Figures 2 and 3 and the text's numbers. The `grid` gives only the margins."""
         return {
             "table_1": with_margins(self.cells(goto.TABLE_1_RULES), grid),
             "distributions": self.distributions(),
-            "existing_rule": self.existing_rule(),
-            "grid": grid,
-            "incidents": self.incidents(),
+            "existing_rule": self.tolerated_bias(),
+            "text_numbers": self.text_numbers(),
         }
+
+    def on_saved_draws(self) -> dict[str, pd.DataFrame]:
+        """The tables that are repeated on the authors' draws, under their names for that."""
+        tables = {"table_1": self.cells(goto.TABLE_1_RULES), "existing_rule": self.tolerated_bias()}
+        tables["text_numbers"] = self.text_numbers()
+        return {f"{name}_saved_draws": table for name, table in tables.items()}
 
     def optima(self, grid: pd.DataFrame) -> pd.DataFrame:
         """Each bias's best rule in the `grid`, refitted; and a safer one if it was too risky."""
         tried = [
             confirm(
-                self._loop(bias),
+                self.loop(bias),
                 judged(grid[grid["bias"] == bias]),
                 self.objectives,
                 like=goto.procedure(bias, 0, 0, self.method),
@@ -206,20 +249,22 @@ class Study:
 
         A refitted rule has its own rows. Those of the quick estimators sum over the rules.
         """
-        keys, counts = ["estimator", *CELL, "replicate", "year"], ["failed", "capped"]
+        keys = ["estimator", *CELL, "replicate", "year"]
         if not self._incidents:
-            return pd.DataFrame(columns=keys + counts)
+            return pd.DataFrame(columns=keys + _COUNTS)
         rows = pd.concat(self._incidents).drop_duplicates(keys, ignore_index=True)
         rows.loc[rows["estimator"] != "refit", ["f_target", "b_trigger"]] = np.nan
-        return rows.groupby(keys, dropna=False)[counts].sum().reset_index()
+        return rows.groupby(keys, dropna=False)[_COUNTS].sum().reset_index()
 
-    def _loop(self, bias: float) -> ClosedLoop:
-        if bias not in self._loops:
+    def loop(self, bias: float = 0.0) -> ClosedLoop:
+        """The closed loop whose pilot serves this bias."""
+        quick = self.estimator == "update"
+        if (bias := 0.0 if quick else bias) not in self._loops:
             f_target, b_trigger = _PILOTS.get(bias, _PILOTS[0])
             # Bias on F inflates the catch a second time, so the rules of interest have lower F.
             pilot = HockeyStick(f_target / (1 + bias * (self.method == "printed")), b_trigger)
-            self._loops[bias] = _Remembering(
-                self.model, self._incidents, pilot_rule=pilot, **self._running
+            self._loops[bias] = (_OnePilot if quick else _Remembering)(
+                self.model, self.estimator, self._incidents, pilot_rule=pilot, **self._running
             )
         return self._loops[bias]
 

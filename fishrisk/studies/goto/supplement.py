@@ -1,0 +1,203 @@
+"""The supplement of Goto et al. (2022), from what the text says of it: we have not seen it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fishrisk.arrays import Floats
+from fishrisk.assessment.data import AssessmentData, Fleet
+from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.residuals import residuals
+from fishrisk.mse.operating_model import OperatingModel
+from fishrisk.mse.recruit_pairs import recruit_pairs
+from fishrisk.mse.trajectories import Trajectories
+from fishrisk.mse.truth import TrueStock
+from fishrisk.plots import style
+from fishrisk.plots.assessment import observed_and_fitted
+from fishrisk.population.recruitment import hockey_stick
+
+_BOX = {"color": style.SKY, "whis": (2.5, 97.5), "showfliers": False, "linewidth": 0.7}
+
+
+def input_tables(data: AssessmentData) -> dict[str, pd.DataFrame]:
+    """Tables S3-S7: weights, maturity and the indices, by year and age."""
+    years = pd.Index(data.years, name="year")
+    tables = {
+        name: pd.DataFrame(data.tables()[name], years, data.ages)
+        for name in ("stock_weight", "catch_weight", "maturity")
+    }
+    for number, fleet in enumerate(data.fleets[1:], start=2):
+        rows = pd.Index(fleet.years, name="year")
+        tables[f"index_{number}"] = pd.DataFrame(fleet.values, rows, _columns(fleet))
+    return {f"input_{name}": table.rename(columns=str) for name, table in tables.items()}
+
+
+def fitted_series(fit: Fit) -> Iterator[tuple[str, Figure, str]]:
+    """Figures S1 and S2, with their names and captions, for the first fleet of each kind."""
+    figures = {"catch": ("S1a", "catch at age"), "biomass": ("S1b", "index of exploitable biomass")}
+    figures["survey"] = ("S2", "survey at age")
+    table = residuals(fit)
+    kinds: list[str] = [fleet.kind for fleet in fit.data.fleets]
+    for kind, (label, words) in figures.items():
+        if kind in kinds:
+            figure = observed_and_fitted(table[table["fleet"] == kinds.index(kind) + 1])
+            yield f"figure_{label.lower()}", figure, f"Figure {label}. The fit to the {words}."
+
+
+@style.themed
+def starting_states(model: OperatingModel) -> Figure:
+    """Figure S3: the replicates' last numbers and F, and the spread of each one's errors."""
+    draws, data, year = model.replicates, model.fit.data, model.years[0] - 1
+    fig, (numbers, f, spread) = style.subplots(1, 3, width=style.PAGE, height=2.4)
+    sns.boxplot(pd.DataFrame(draws.last_numbers / 1000, columns=data.ages), ax=numbers, **_BOX)
+    sns.boxplot(pd.DataFrame(draws.last_f, columns=data.ages), ax=f, **_BOX)
+    numbers.set(title=f"(a) Numbers in {year}", xlabel="Age", ylabel="Millions", yscale="log")
+    f.set(title=f"(b) F in {year}", xlabel="Age", ylabel="F (per year)", ylim=(0, None))
+    errors = {"survival": draws.process_error[..., 1:]}
+    errors |= {_name(fleet, data): part for fleet, part in _by_fleet(data, draws.observation_error)}
+    sds = {name: np.sqrt((part**2).mean(axis=(1, 2))) for name, part in errors.items()}
+    sns.boxplot(pd.DataFrame(sds), ax=spread, orient="h", **_BOX)
+    spread.set(title="(c) Simulated errors", xlabel="Log-scale SD", xlim=(0, None))
+    return fig
+
+
+@style.themed
+def recruitment(model: OperatingModel) -> Figure:
+    """Figure S4: the fitted residuals, the density drawn from, and their autocorrelation."""
+    pairs = recruit_pairs(model.fit).loc[model.first_recruitment_year - model.fit.data.ages[0] :]
+    bend = model.replicates.recruitment_b[0]
+    errors = np.log(pairs["recruits"] / hockey_stick(pairs["ssb"].to_numpy(), 1.0, bend))
+    errors = (errors - errors.mean()).to_numpy()
+    fig, (series, density, lags) = style.subplots(1, 3, width=style.PAGE, height=2.3)
+    series.bar(pairs.index + model.fit.data.ages[0], errors, color=style.GREY)
+    series.set(title="(a) Residuals", xlabel="Year of recruitment", ylabel="Log residual")
+    style.whole_numbers(series)
+    sns.histplot(errors, stat="density", color=style.LIGHT_GREY, ax=density, label="Fitted")
+    drawn = model.replicates.recruitment_error.ravel()
+    sns.kdeplot(drawn, color=style.BLUE, ax=density, label="Simulated")
+    density.set(
+        title="(b) Their density",
+        xlabel="Log residual",
+        xlim=1.6 * np.percentile(drawn, [0.5, 99.5]),
+    )
+    density.legend(loc="upper right", handlelength=1)
+    lag = np.arange(1, min(9, len(errors)))
+    lags.bar(lag, [errors[k:] @ errors[:-k] / (errors @ errors) for k in lag], 0.3)
+    limit = 1.96 / np.sqrt(len(errors))
+    lags.axhspan(-limit, limit, color=style.LIGHT_GREY, lw=0, zorder=0)
+    lags.set(title="(c) Autocorrelation", xlabel="Lag (years)", ylim=(-1, 1), xticks=lag)
+    return fig
+
+
+@style.themed
+def simulated_indices(model: OperatingModel, run: Trajectories) -> Figure:
+    """Figure S5: each index as observed, and then as simulated in `run`."""
+    truth, logs, data = TrueStock(model), [], model.fit.data
+    for catch in run.catch.T:  # taking the run's catches again gives its data again
+        truth.begin_year()
+        truth.fish(catch)
+        logs.append(truth.log_observations())
+    panels = [
+        (
+            f"{_name(fleet, data).capitalize()}{f', age {age}' * bool(len(fleet.ages))}",
+            fleet,
+            i,
+            part,
+        )
+        for fleet, part in _by_fleet(data, np.exp(np.stack(logs, axis=1)))[1:]
+        for i, age in enumerate(_columns(fleet))
+    ]
+    rows = -(-len(panels) // 4)
+    fig, axes = style.subplots(rows, 4, width=style.PAGE, height=0.3 + 1.6 * rows)
+    for ax, (title, fleet, column, part) in zip(axes.flat, panels, strict=False):
+        _fan(ax, run.years, np.nanpercentile(part[..., column], [5, 25, 50, 75, 95], axis=0))
+        ax.plot(fleet.years, fleet.values[:, column], ".", color=style.BLACK, label="Observed")
+        ax.set(title=title, ylim=(0, None))
+        style.whole_numbers(ax, 3)
+    for ax in axes.flat[len(panels) :]:
+        ax.remove()
+    fig.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    fig.supylabel("Index")
+    return fig
+
+
+@style.themed
+def index_errors(model: OperatingModel) -> Figure:
+    """Figure S6: the indices' simulated errors, and their correlation."""
+    data, errors = model.fit.data, {}
+    for fleet, part in _by_fleet(data, model.replicates.observation_error)[1:]:
+        for column, age in enumerate(_columns(fleet)):
+            label = f"{_name(fleet, data)}{f' {age}' * bool(len(fleet.ages))}"
+            errors[label] = part[..., column].ravel()
+    frame = pd.DataFrame(errors)
+    fig, (spread, together) = style.subplots(1, 2, width=style.PAGE, height=2.9)
+    sns.boxplot(frame, ax=spread, orient="h", **_BOX)
+    spread.set(title="(a) Errors, by index and age", xlabel="Log error")
+    looks = {"vmin": -1, "vmax": 1, "cmap": "vlag", "annot_kws": {"size": 6}, "cbar": False}
+    sns.heatmap(frame.corr(), ax=together, annot=True, fmt="z.1f", **looks)
+    together.set_title("(b) Their correlation")
+    together.tick_params("x", labelrotation=45)
+    return fig
+
+
+@style.themed
+def no_bias_search(grid: pd.DataFrame) -> Figure:
+    """Figures S7 and S8: catch and risk over the grid, with no bias."""
+    cells = grid[grid["bias"] == 0].assign(
+        kt=grid["b_trigger"] / 1000, catch=grid["long_catch"] / 1000
+    )
+    fig, axes = style.subplots(1, 2, width=style.PAGE, height=3.3, sharey=True)
+    panels = {
+        "catch": "(a) Long-term catch (thousand t)",
+        "long_risk_pct": "(b) Long-term risk (%)",
+    }
+    for ax, (name, title) in zip(axes, panels.items(), strict=True):
+        table = cells.pivot(index="f_target", columns="kt", values=name)[::-1]
+        table = table.rename(index="{:.2f}".format, columns="{:.0f}".format)
+        sns.heatmap(table, ax=ax, cmap=style.SEQUENTIAL)
+        ax.set(title=title, xlabel="Btrigger (thousand t)", ylabel="Ftarget" * (ax is axes[0]))
+    return fig
+
+
+@style.themed
+def wrong_m(ratios: pd.DataFrame) -> Figure:
+    """Figure S9: assessed over true F and SSB, a column for each true M."""
+    fig, axes = style.subplots(2, 3, width=style.PAGE, height=3.9, sharex=True, sharey="row")
+    for row, (name, words) in zip(axes, {"fbar": "F", "ssb": "SSB"}.items(), strict=True):
+        for ax, (m, part) in zip(
+            row, ratios[ratios["measure"] == name].groupby("true_m"), strict=True
+        ):
+            _fan(ax, part["year"].to_numpy(), part.filter(regex=r"^p\d").to_numpy().T)
+            ax.axhline(1, color=style.BLACK, lw=0.6, ls=":")
+            ax.set_title(f"True M {m}, assumed 0.2" * (name == "fbar"))
+            style.whole_numbers(ax)
+        row[0].set_ylabel(f"Assessed over true {words}")
+    fig.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    fig.supxlabel("The assessment's last year")
+    return fig
+
+
+def _fan(ax: Axes, years: np.ndarray, percentiles: Floats) -> None:
+    lowest, low, median, high, highest = percentiles
+    ax.fill_between(years, lowest, highest, color=style.BLUE, alpha=0.2, lw=0, label="Middle 90%")
+    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.4, lw=0, label="Middle 50%")
+    ax.plot(years, median, color=style.BLUE, label="Median")
+
+
+def _columns(fleet: Fleet) -> list[str]:
+    return list(map(str, fleet.ages)) or ["index"]
+
+
+def _name(fleet: Fleet, data: AssessmentData) -> str:
+    """Its kind, numbered if another fleet shares that."""
+    same = [other for other in data.fleets if other.kind == fleet.kind]
+    return fleet.kind + f" #{same.index(fleet) + 1}" * (len(same) > 1)
+
+
+def _by_fleet(data: AssessmentData, columns: Floats) -> list[tuple[Fleet, Floats]]:
+    ends = np.cumsum([fleet.values.shape[1] for fleet in data.fleets])[:-1]
+    return list(zip(data.fleets, np.split(columns, ends, axis=-1), strict=True))
