@@ -1,6 +1,7 @@
 """The P* trials on the example stock, and the stored full-size results."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from scipy.stats import norm
 
 import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES, RESULTS
+from fishrisk.mse.outlook import Outlook
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.plots import style
 from fishrisk.studies.north_sea import cod_config
+from fishrisk.studies.pstar import council, headlines
 from fishrisk.studies.pstar import figures as plots
 from fishrisk.studies.pstar import findings as pstar_findings
 from fishrisk.studies.pstar import study as pstar_study
@@ -86,6 +89,29 @@ def test_tuned_rules_keep_to_their_ceilings(bench):
     gain = 100 * (pairs["pstar_catch"] / pairs["hockey_catch"] - 1)
     assert pairs["catch_gain_pct"].tolist() == pytest.approx(gain.tolist())
     assert tuned["tuned P*"].rule.buffer(1) == pytest.approx(pairs["buffer"][0])
+
+
+def test_the_assessed_control_delivers_p_star_unless_the_forecast_is_wrong(bench, monkeypatch):
+    bench = Bench(bench.subject, replace(SMALL, p_stars=(0.3,), replicates=40))
+    assert "passes" in headlines.assessed_control_sentence(control_of(bench))
+    sound = Outlook.catch_at
+    monkeypatch.setattr(Outlook, "catch_at", lambda *given: 1.2 * sound(*given))
+    assert "MISSES for example" in headlines.assessed_control_sentence(control_of(bench))
+
+
+def control_of(bench):
+    return pstar_study.assessed_control(bench).assign(stock="example")
+
+
+def test_on_a_stock_a_constant_buffer_delivers_p_star_and_the_cut_only_adds_caution():
+    stock = fr.read_ss3(fr.example("ss3/rockfish_2023/Report.sso"))
+    design = replace(SMALL, intervals=(1,), replicates=300)
+    table = council.on_stock(stock, design).set_index(["rule", "scenario"])
+    constant, cut = table.loc["constant buffer", "base"], table.loc["40-10"]
+    assert constant["realised"] == pytest.approx(0.45, abs=3 * constant["realised_se"])
+    assert cut.at["base", "realised"] < constant["realised"]
+    assert cut.at["base", "depletion"] > constant["depletion"]
+    assert (cut["depletion"].drop(["base", "recruitment_runs"]) < cut.at["base", "depletion"]).all()
 
 
 @pytest.mark.parametrize(

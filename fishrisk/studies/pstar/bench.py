@@ -1,8 +1,10 @@
 """One stock set up for trials of P* rules: running them, and measuring what they do."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtr
 
 from fishrisk.arrays import Floats
@@ -29,13 +31,13 @@ class Bench:
         self.subject, self.design, self._running = subject, design, running
         self.model = condition(
             subject.fit,
-            replicates=max(design.replicates, _CONTROL_REPLICATES),
+            replicates=max(2 * design.replicates, _CONTROL_REPLICATES),
             years=YEARS + 1,
             seed=design.seed,
             first_catch=subject.first_catch,
         )
-        stock = typical_stock(self.model.take(slice(_CONTROL_REPLICATES)))
-        self.levels = Levels.of(stock, b_lim=subject.b_lim, f_limit=subject.f_limit)
+        self.stock = typical_stock(self.model.take(slice(_CONTROL_REPLICATES)))
+        self.levels = Levels.of(self.stock, b_lim=subject.b_lim, f_limit=subject.f_limit)
         self.long_term = default_periods(*self.model.years[[1, -1]].tolist())["long"]
         self.loop = self.loop_of(design.replicates)
         self._summaries: dict[Procedure, tuple[dict[str, float], Floats, Floats]] = {}
@@ -52,9 +54,10 @@ class Bench:
         p_star, sigma = (float(ndtr(-1)), float(cut)) if cut else (0.5, SIGMA)
         return self.procedure(p_star, sigma, **setting)
 
-    def loop_of(self, replicates: int | None) -> ClosedLoop:
+    def loop_of(self, replicates: int | None, first: int = 0) -> ClosedLoop:
         pilot = PStar(self.levels.f_limit, 0.35, SIGMA)
-        return ClosedLoop(self.model.take(slice(replicates)), pilot_rule=pilot, **self._running)
+        rows = slice(first, None if replicates is None else first + replicates)
+        return ClosedLoop(self.model.take(rows), pilot_rule=pilot, **self._running)
 
     def run(
         self,
@@ -70,23 +73,35 @@ class Bench:
         """Measures, then each replicate's realised risk and mean catch. Nothing is run twice."""
         procedures = list(procedures)
         new = [p for p in dict.fromkeys(procedures) if p not in self._summaries]
-        for procedure, run in zip(new, self.run(new), strict=True):
-            by_replicate = overfished(run).mean(axis=1), run.catch[:, 1:].mean(axis=1)
-            self._summaries[procedure] = self.measure(run), *by_replicate
+        summary = partial(_summary, self.levels.b_lim, self.long_term)
+        found = self.loop.summarise(new, summary, "update", f_limit=self.levels.f_limit)
+        for procedure, row in zip(new, found, strict=True):
+            realised, catch = row.pop("by_replicate")
+            self._summaries[procedure] = {k: v.item() for k, v in row.items()}, realised, catch
         return [self._summaries[procedure] for procedure in procedures]
 
     def measure(self, run: Trajectories) -> dict[str, float]:
-        over, ages = overfished(run), assessment_ages(run)
-        long = performance(run, self.levels.b_lim, self.long_term)
-        pairs = {
-            "realised": replicate_mean(over.mean(axis=1)),
-            "catch": (long["catch"], long["catch_se"]),
-            "blim_risk_pct": (long["risk3_pct"], long["risk3_pct_se"]),
-            "realised_oldest": replicate_mean(over[:, ages == ages.max()].mean(axis=1)),
-            "mean_catch": replicate_mean(run.catch[:, 1:].mean(axis=1)),
-            "icv_pct": (long["icv_pct"], long["icv_pct_se"]),
-        }
-        measures: dict[str, Any] = {}
-        for name, (value, se) in pairs.items():
-            measures |= {name: value, f"{name}_se": se}
-        return measures | counts(run)
+        return measure(self.levels.b_lim, self.long_term, run)
+
+
+def measure(b_lim: float, long_term: tuple[int, int], run: Trajectories) -> dict[str, float]:
+    """How often a run overfishes, and its catch and its risk of depletion in the `long_term`."""
+    over, ages = overfished(run), assessment_ages(run)
+    long = performance(run, b_lim, long_term)
+    pairs = {
+        "realised": replicate_mean(over.mean(axis=1)),
+        "catch": (long["catch"], long["catch_se"]),
+        "blim_risk_pct": (long["risk3_pct"], long["risk3_pct_se"]),
+        "realised_oldest": replicate_mean(over[:, ages == ages.max()].mean(axis=1)),
+        "mean_catch": replicate_mean(run.catch[:, 1:].mean(axis=1)),
+        "icv_pct": (long["icv_pct"], long["icv_pct_se"]),
+    }
+    measures: dict[str, Any] = {}
+    for name, (value, se) in pairs.items():
+        measures |= {name: value, f"{name}_se": se}
+    return measures | counts(run)
+
+
+def _summary(b_lim: float, long_term: tuple[int, int], run: Trajectories) -> dict[str, Any]:
+    by_replicate = [overfished(run).mean(axis=1), run.catch[:, 1:].mean(axis=1)]
+    return measure(b_lim, long_term, run) | {"by_replicate": np.array(by_replicate)}

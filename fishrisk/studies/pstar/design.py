@@ -13,8 +13,9 @@ from fishrisk.errors import InputError
 from fishrisk.mse.procedure import Procedure
 
 YEARS = 20  # under advice
-P_STAR, SIGMA = 0.45, 0.5  # the reference rule: the Pacific Council's for data-rich stocks
+P_STAR, SIGMA = 0.45, 0.5  # the Pacific Council's for data-rich stocks, and the reference rule's
 CONTROL_TOLERANCE = 0.02
+ASSESSED_TOLERANCE = 0.03  # that control's sigma is an estimate, and it has fewer replicates
 FULL_REPLICATES, QUICK_REPLICATES = 500, 20
 _MAX_SCENARIOS = 20_000
 

@@ -1,4 +1,4 @@
-"""Figures of the P* trials, drawn from the tables of `mse.pstar_study`."""
+"""Figures of the P* trials, drawn from the tables of `study`."""
 
 from collections.abc import Iterator
 from itertools import cycle
@@ -6,15 +6,64 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
 from fishrisk.plots import style
-from fishrisk.studies.pstar.design import SIGMA
+from fishrisk.studies.pstar.council import COUNCIL
+from fishrisk.studies.pstar.design import P_STAR, SIGMA
+from fishrisk.studies.pstar.findings import how_often
+from fishrisk.studies.pstar.headlines import SCENARIO_WORDS
 
 _LABELS = {"bias": "Bias {:+z.0%}", "sigma": "σ {:g}", "interval": "Every {} y"}
+
+
+@style.themed
+def council_rule(table: pd.DataFrame) -> Figure:
+    """Both risks by the years between assessments, with and without the Council's cut."""
+    base = table[table["scenario"] == "base"]
+    stocks = base.groupby("stock", sort=False)
+    size = {"width": style.PAGE if len(stocks) > 2 else style.WIDE, "height": 3.9}
+    fig, axes = style.subplots(2, len(stocks), sharex=True, sharey="row", squeeze=False, **size)
+    names = {COUNCIL: "Council's rule: 40-10, growing σ"}
+    for (over, low), (stock, own) in zip(axes.T, stocks, strict=True):
+        over.set_title(str(stock))
+        over.axhline(100 * P_STAR, color=style.GREY, lw=0.8, label=f"P* {P_STAR}")
+        for i, (rule, part) in enumerate(own.groupby("rule", sort=False)):
+            label = names.get(str(rule), "Constant buffer, no cut")
+            look = {"color": style.PALETTE[i], "marker": style.MARKERS[i], "label": label}
+            for ax, name, scale in ((over, "realised", 100), (low, "blim_risk_pct", 1)):
+                ax.errorbar(
+                    part["interval"], scale * part[name], 2 * scale * part[f"{name}_se"], **look
+                )
+        low.set_xticks(own["interval"].unique())
+    axes[0, 0].set(ylabel="Years over the true OFL (%)", ylim=(0, None))
+    axes[1, 0].set(ylabel="Risk of depletion (%)", ylim=(0, None))
+    return _finish(fig, "Years between assessments", "", lines=False)
+
+
+@style.themed
+def council_scenarios(table: pd.DataFrame) -> Figure:
+    """Both risks under the Council's rule by scenario, at the shortest and longest interval."""
+    rows = table[table["rule"] == COUNCIL].replace({"scenario": SCENARIO_WORDS})
+    rows = rows.assign(realised=100 * rows["realised"])
+    intervals = sorted({rows["interval"].min(), rows["interval"].max()})
+    size = {"width": style.PAGE, "height": 0.5 + 2.3 * len(intervals)}
+    fig, axes = style.subplots(len(intervals), 2, sharey=True, squeeze=False, **size)
+    titles = {"realised": "Years over the true OFL (%)", "blim_risk_pct": "Risk of depletion (%)"}
+    for pair, interval in zip(axes, intervals, strict=True):
+        for ax, (name, title) in zip(pair, titles.items(), strict=True):
+            cells = rows[rows["interval"] == interval].pivot_table(
+                name, "scenario", "stock", sort=False
+            )
+            looks = {"vmin": 0, "vmax": 100, "cmap": "rocket_r", "annot_kws": {"size": 7}}
+            sns.heatmap(cells, ax=ax, annot=True, fmt=".0f", cbar=False, **looks)
+            ax.set(title=f"{title}, {how_often(interval)}", xlabel="", ylabel="")
+            ax.tick_params(length=0, labelrotation=0, labelsize=6.5)
+    return fig
 
 
 @style.themed

@@ -1,4 +1,4 @@
-"""The tables of `pstar_study` in sentences, and cut down for reading."""
+"""The tables of `study` in sentences, and cut down for reading."""
 
 from collections.abc import Callable
 
@@ -55,7 +55,7 @@ def drift_sentence(by_age: pd.DataFrame) -> str:
     oldest = oldest.assign(percent=100 * np.expm1(oldest["median_error"]))
     return (
         "The spread is not the whole error. Under the reference rule, the oldest forecast's median "
-        f"error in the OFL is {_each(oldest, '{percent:+z.0f}%')}. A forecast carries the last "
+        f"error in the OFL is {each(oldest, '{percent:+z.0f}%')}. A forecast carries the last "
         "three years' biology forward, and the truth draws on the last ten, so a trend in weights "
         "or natural mortality tilts the first forecast. One that runs low makes rare assessments "
         "look safer than they otherwise would."
@@ -73,7 +73,11 @@ def incident_sentence(risk: pd.DataFrame) -> str:
 
 
 def headline(tables: Tables) -> list[str]:
-    """The answer, for the scenarios nearest to the reference rule."""
+    return list(sentences(tables).values())
+
+
+def sentences(tables: Tables) -> dict[str, str]:
+    """What the trials of a buffer with no cut show, in the scenarios nearest the reference rule."""
     risk = nearest(split(tables["realised_risk"])[1], p_star=P_STAR, sigma=SIGMA, growth=0)
     needed = nearest(tables["needed_sigma"], p_star=P_STAR, growth=0)
     rule, best = risk.iloc[0], {"bias": 0, "interval": 1}
@@ -81,12 +85,12 @@ def headline(tables: Tables) -> list[str]:
 
     def risks(**where: float) -> str:
         rows = nearest(risk, **where)
-        return f"{_setting(rows)}, " + _each(rows, "{realised:.3f} ± {realised_se:.3f}")
+        return f"{_setting(rows)}, " + each(rows, "{realised:.3f} ± {realised_se:.3f}")
 
     def sigmas(**where: float) -> str:
         rows = nearest(needed, **where)
-        found = "{sigma:.2f} ({low:.2f}–{high:.2f})"
-        return f"{_setting(rows)}, " + _each(rows, found, "sigma", "none that was tried")
+        pattern = "{sigma:.2f} ({low:.2f}–{high:.2f})"
+        return f"{_setting(rows)}, " + each(rows, pattern, "sigma", "none that was tried")
 
     def cases(words: Callable[..., str]) -> str:
         return "; ".join(dict.fromkeys(words(**where) for where in (best, rare, biased)))
@@ -98,36 +102,39 @@ def headline(tables: Tables) -> list[str]:
     rates, light = (central[central["rule"] == name] for name in ("reference", "light"))
     published = nearest(tables["tuned_rules"], bias=0).query("basis == 'published'")
     pairs = nearest(tables["tuned_rules"].query("basis == 'same limit'"), bias=0)
-    sentences = [
-        f"With P* {rule['p_star']:g} and σ {rule['sigma']:g}, the share of years in which the "
-        f"catch exceeds the true OFL (± one standard error) is: {cases(risks)}.",
-        f"P* does not speak of depletion. With that rule, {_setting(depleted)}, the risk of SSB "
-        "below Blim is " + _each(depleted, "{blim_risk_pct:.0f} ± {blim_risk_pct_se:.0f}%") + ".",
-        f"From an assessment's first year to its tenth, under P* {P_STAR} and σ {SIGMA}, the σ of "
-        "the OFL's error goes from "
-        + _each(rates, "{first_sigma:.2f} to {last_sigma:.2f}")
+    found = {
+        "overfishing": f"With P* {rule['p_star']:g}, a constant σ of {rule['sigma']:g} and no cut "
+        "at low biomass, the share of years in which the catch exceeds the true OFL (± one "
+        f"standard error) is: {cases(risks)}.",
+        "depletion": f"P* does not speak of depletion. With that rule, {_setting(depleted)}, the "
+        "risk of SSB below Blim is "
+        + each(depleted, "{blim_risk_pct:.0f} ± {blim_risk_pct_se:.0f}%")
+        + ".",
+        "growth": f"From an assessment's first year to its tenth, under P* {P_STAR} and σ {SIGMA}, "
+        "the σ of the OFL's error goes from "
+        + each(rates, "{first_sigma:.2f} to {last_sigma:.2f}")
         + ". That is a yearly rate of "
-        + _each(rates, "{rate:.2f} ({low:.2f}–{high:.2f})")
+        + each(rates, "{rate:.2f} ({low:.2f}–{high:.2f})")
         + f", against Wetzel and Hamel's {GROWTH_RATE}, or by their {GROWTH_PER_M} M, "
-        + _each(rates, "{rate_from_m:.2f}")
+        + each(rates, "{rate_from_m:.2f}")
         + ". Under light fishing the rate is "
-        + _each(light, "{rate:.2f} ({low:.2f}–{high:.2f})")
+        + each(light, "{rate:.2f} ({low:.2f}–{high:.2f})")
         + ".",
-        f"The constant σ that would deliver P* {rule['p_star']:g} (95% interval) is: "
+        "sigma": f"The constant σ that would deliver P* {rule['p_star']:g} (95% interval) is: "
         f"{cases(sigmas)}.{_cost_sentence(needed)}",
-        f"Tuned to the same limit on Blim risk, {_setting(pairs.assign(interval=1))}, a P* rule's "
-        "median catch differs from the hockey stick's by "
-        + _each(pairs, _GAIN, "catch_gain_pct", "an unknown amount (no safe pair was found)")
+        "tuned": f"Tuned to the same limit on Blim risk, {_setting(pairs.assign(interval=1))}, "
+        "a P* rule's median catch differs from the hockey stick's by "
+        + each(pairs, _GAIN, "catch_gain_pct", "an unknown amount (no safe pair was found)")
         + ("" if published.empty else ", and from the published one's, at no more risk, by ")
-        + _each(published, _GAIN, "catch_gain_pct", "an unknown amount")
+        + each(published, _GAIN, "catch_gain_pct", "an unknown amount")
         + ".",
-        "The simulated assessment is nearly well specified and knows the limit F, which flatters "
-        "it. A real one is likely to err more, so these results are no ground for lowering "
-        "a σ in use.",
-    ]
+        "caution": "The simulated assessment is nearly well specified and knows the limit F, "
+        "which flatters it. A real one is likely to err more, so these results are no ground for "
+        "lowering a σ in use.",
+    }
     if (replicates := tables["stocks"]["replicates"].min()) < _FEW_REPLICATES:
-        sentences.append(f"With only {replicates} replicates, this is a first look.")
-    return sentences
+        found["size"] = f"With only {replicates} replicates, this is a first look."
+    return found
 
 
 def _cost_sentence(needed: pd.DataFrame) -> str:
@@ -144,16 +151,20 @@ def _cost_sentence(needed: pd.DataFrame) -> str:
 
 def _setting(rows: pd.DataFrame) -> str:
     bias, interval = rows["bias"].iloc[0], rows["interval"].iloc[0]
-    how_often = "yearly" if interval == 1 else f"every {interval} years"
-    return f"assessed {how_often} with {f'{bias:+.0%}' if bias else 'no'} bias"
+    return f"assessed {how_often(interval)} with {f'{bias:+.0%}' if bias else 'no'} bias"
 
 
-def _each(rows: pd.DataFrame, pattern: str, needs: str = "", otherwise: str = "") -> str:
-    return " and ".join(
+def how_often(interval: int) -> str:
+    return "every year" if interval == 1 else f"every {interval} years"
+
+
+def each(rows: pd.DataFrame, pattern: str, needs: str = "", otherwise: str = "") -> str:
+    parts = [
         f"{otherwise if needs and not np.isfinite(row[needs]) else pattern.format_map(row)} "
         f"for {row['stock']}"
         for _, row in rows.iterrows()
-    )
+    ]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def risk_table(risk: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -166,12 +177,12 @@ def risk_table(risk: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     )
     table = _place(constant).assign(
         **{
-            "realised": _with_error(constant, "realised", ".3f"),
-            "in the oldest year": _with_error(constant, "realised_oldest", ".3f"),
+            "realised": with_error(constant, "realised", ".3f"),
+            "in the oldest year": with_error(constant, "realised_oldest", ".3f"),
             "catch (t)": constant["catch"].round(-1),
-            "Blim risk (%)": _with_error(constant, "blim_risk_pct", ".1f"),
-            "growing: realised": _with_error(growing, "realised", ".3f"),
-            "growing: Blim risk (%)": _with_error(growing, "blim_risk_pct", ".1f"),
+            "Blim risk (%)": with_error(constant, "blim_risk_pct", ".1f"),
+            "growing: realised": with_error(growing, "realised", ".3f"),
+            "growing: Blim risk (%)": with_error(growing, "blim_risk_pct", ".1f"),
         }
     )
     return table, caption
@@ -190,7 +201,7 @@ def sigma_table(needed: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         sigma=_with_interval(rows, "sigma", ".2f"),
         buffer=rows["buffer"],
         **{f"first ABC against σ {SIGMA} (%)": _first_change(rows).round()},
-        **{name: _with_error(rows, *how) for name, how in shown.items()},
+        **{name: with_error(rows, *how) for name, how in shown.items()},
     )
     return table, f"The constant σ that delivers P* {rows['p_star'].iloc[0]:g}, and what it does."
 
@@ -235,7 +246,7 @@ def check_table(check: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         **{
             "rule": check["rule"],
             "realised, refitted": check["realised"].map("{:.3f}".format),
-            "difference": _with_error(check, "realised_error", "+z.3f"),
+            "difference": with_error(check, "realised_error", "+z.3f"),
             "in catch (%)": check["catch_error_pct"].map("{:+z.1f}".format),
             "in Blim risk (points)": check["blim_risk_error"].map("{:+z.1f}".format),
         }
@@ -250,8 +261,8 @@ def beside_stored(quick: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     rows = rows.merge(stored, on=keys, how="left", suffixes=("", "_stored"))
     rows = rows.rename(columns={"realised_se_stored": "realised_stored_se"})
     return rows[[*keys, "replicates"]].assign(
-        this_run=_with_error(rows, "realised", ".3f"),
-        stored=_with_error(rows, "realised_stored", ".3f"),
+        this_run=with_error(rows, "realised", ".3f"),
+        stored=with_error(rows, "realised_stored", ".3f"),
     )
 
 
@@ -265,7 +276,7 @@ def _place(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["stock"]].assign(**{"bias": bias, "interval (y)": rows["interval"]})
 
 
-def _with_error(rows: pd.DataFrame, column: str, form: str) -> list[str]:
+def with_error(rows: pd.DataFrame, column: str, form: str) -> list[str]:
     pairs = zip(rows[column], rows[f"{column}_se"], strict=True)
     return [f"{v:{form}} ± {se:{form.lstrip('+')}}" if np.isfinite(v) else "–" for v, se in pairs]
 

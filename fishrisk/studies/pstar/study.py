@@ -1,7 +1,7 @@
 """Does P* deliver the risk that it promises? The trials of docs/methods/pstar-in-the-loop.md."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +19,15 @@ from fishrisk.mse.overfishing import (
     overfished,
     percent_change,
     resampled,
+    spread,
 )
 from fishrisk.mse.performance import period_steps, replicate_mean
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick, PStar
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.mse.trajectories import Trajectories
+from fishrisk.population.stock import Stock
+from fishrisk.studies.pstar import council
 from fishrisk.studies.pstar.bench import Bench
 from fishrisk.studies.pstar.design import P_STAR, SIGMA, Design, Subject
 
@@ -62,10 +65,23 @@ _PAIR_COLUMNS = [
 ]
 
 
-def run_study(subjects: Iterable[Subject], design: Design, **running: Any) -> Tables:
-    """Every one of `TABLES`, with a `stock` column. `running` is passed on to `ClosedLoop`."""
-    found = {subject.name: _tables(Bench(subject, design, **running)) for subject in subjects}
-    return {name: _stack("stock", ((k, v[name]) for k, v in found.items())) for name in TABLES}
+def run_study(
+    subjects: Iterable[Subject],
+    design: Design,
+    stocks: Mapping[str, Stock] | None = None,
+    **running: Any,
+) -> Tables:
+    """Every one of `TABLES`, with a `stock` column. `running` is passed on to `ClosedLoop`.
+
+    The `stocks`, which have no data to assess, are tried under the Council's rule alone.
+    """
+    found = {subject.name: _tables(subject, design, running) for subject in subjects}
+    for name, stock in (stocks or {}).items():
+        found[name] = {"council_rule": council.on_stock(stock, design, **running)}
+    return {
+        name: _stack("stock", ((stock, own[name]) for stock, own in found.items() if name in own))
+        for name in (*TABLES, "council_rule", "assessed_control")
+    }
 
 
 def quick_run(subjects: Iterable[Subject], design: Design, **running: Any) -> pd.DataFrame:
@@ -103,6 +119,30 @@ def realised_risk(bench: Bench) -> pd.DataFrame:
             place = {"sigma": sigma, **setting}
             rows.append({"scenario": scenario, "p_star": p_star} | measures | place)
     return pd.DataFrame(rows)
+
+
+def assessed_control(bench: Bench) -> pd.DataFrame:
+    """A buffer with the assessment's own sigma should deliver P*, if that is all that is wrong.
+
+    The sigma is the central spread of the OFL's error in the design's replicates. The rule is then
+    run on as many new ones, refitted yearly. No median error is corrected, so a biased assessment
+    or forecast fails.
+    """
+    count, p_stars = bench.design.replicates, bench.design.p_stars
+
+    def errors(run: Trajectories) -> Floats:
+        assert run.ofl is not None and run.estimated_ofl is not None
+        logs = np.log(run.estimated_ofl / run.ofl)[:, 1:]
+        return np.asarray(logs[np.isfinite(logs)])
+
+    first = bench.run(bench.procedure(p_star, SIGMA / 2) for p_star in p_stars)
+    sigmas = [spread(errors(run), "central") for run in first]
+    runs = bench.run(map(bench.procedure, p_stars, sigmas), "refit", bench.loop_of(count, count))
+    return pd.DataFrame(
+        {"p_star": p_star, "sigma": sigma, "median_error": np.median(errors(run))}
+        | bench.measure(run)
+        for p_star, sigma, run in zip(p_stars, sigmas, runs, strict=True)
+    )
 
 
 def needed_sigma(bench: Bench) -> pd.DataFrame:
@@ -174,12 +214,15 @@ def estimator_check(bench: Bench, tuned: dict[str, Procedure]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _tables(bench: Bench) -> Tables:
+def _tables(subject: Subject, design: Design, running: dict[str, Any]) -> Tables:
+    bench = Bench(subject, design, **running)
     tables = {"stocks": about(bench), "realised_risk": realised_risk(bench)}
     tables["needed_sigma"] = needed_sigma(bench)
     tables["error_by_age"], tables["growth_rates"] = error_by_age(bench)
     tables["tuned_rules"], tuned = tuned_rules(bench)
     tables["estimator_check"] = estimator_check(bench, tuned)
+    tables["council_rule"] = council.on_fit(bench, **running)
+    tables["assessed_control"] = assessed_control(bench)
     return tables
 
 
