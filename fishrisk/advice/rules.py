@@ -327,6 +327,7 @@ RULES = {
         limit_fraction=_TIER_3_SLOPE,
         abc_spr=0.40,
         limit_spr=0.35,
+        status="benchmark",
     ),
 }
 

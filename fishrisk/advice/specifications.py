@@ -181,6 +181,8 @@ def _limit(
         note = f"The run made no forecast. The limit is taken to be {marks.basis}."
     elif stock.spr_target is None:
         note = "The file shows no SPR target, so the limit is Fmsy; spr or f_limit sets another."
+        if own:  # the run had a target, unlike a table or a BAM file
+            warnings.warn(note, stacklevel=3)
     elif own and own.years and own.basis != marks.basis:
         note = f"The limit here is {marks.basis}; the run's own forecast is at {own.basis}."
     return marks, (note,) * bool(note)

@@ -11,7 +11,7 @@ from fishrisk.advice.rules import ControlRule, Limits
 from fishrisk.advice.slopes import f_on_slope
 from fishrisk.arrays import Floats
 from fishrisk.population import fleets, projection
-from fishrisk.population.forecast import Given, Sharing
+from fishrisk.population.forecast import Given
 from fishrisk.population.projection import FleetF, Rate, State
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
@@ -49,14 +49,11 @@ def fishing_years(
     state, done = projection.initial_state(stock), []
     ssb = stock.past_ssb[-1] if stock.past_ssb else None
     f_abc = None if rule.abc_spr is None else f_at_spr(stock, rule.abc_spr)
-    sharing = stock.forecast.sharing if rule.as_run and stock.forecast else None
     now = stock
     for year in range(stock.year, stock.year + years):
         now, sigma = now.in_year(year), rule.sigma_at(year - assessment_year)
         total, given = fixed.get(year, (None, ()))
-        one = _Rule(
-            year, now, state, rule.in_year(year), marks, sigma, f_abc, total, given, sharing
-        )
+        one = _Rule(year, now, state, rule.in_year(year), marks, sigma, f_abc, total, given)
         limits = one.limits(one.status(ssb if rule.previous_year else None))
         rate, catch, capped = one.taken(limits)
         numbers = projection.recruited(now, state, rate)
@@ -85,7 +82,6 @@ class _Rule:
     f_abc: float | None
     total: float | None
     given: tuple[Given, ...]
-    sharing: Sharing | None
 
     def by_fleet(self, f: Rate, measure: str = "yield") -> Floats:
         numbers = projection.recruited(self.stock, self.state, f)
@@ -164,7 +160,7 @@ class _Rule:
         rule, f = self.rule, self.marks.f * self.rule.f_cut(limits.status)
         if rule.f_fraction is not None:
             f *= rule.value("f_fraction", limits.status)
-        at_f = self.catch(f)
+        at_f, own = self.catch(f), self.stock.forecast if rule.as_run else None
         return fleets.adjusted(
             self.stock,
             self.state,
@@ -172,6 +168,7 @@ class _Rule:
             year=self.year,
             given=self.given,
             fraction=round(limits.acl / at_f, 12) if at_f else 1.0,
-            sharing=self.sharing,
+            sharing=own.sharing if own else None,
+            ceiling=own.ceiling if own else np.inf,
             max_f=self.marks.max_f,
         )

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishrisk.arrays import Floats
+from fishrisk.errors import InputError
 from fishrisk.plots import style
+from fishrisk.population.agreement import TOLERANCE
 from fishrisk.population.projection import Projection, f_at_age
-from fishrisk.population.reference_points import equilibrium, f_at_spr, msy
+from fishrisk.population.reference_points import equilibrium, f_at_spr, msy, unfished_ssb
 from fishrisk.population.stock import Stock
 
 _AT_AGE = {
@@ -17,6 +19,18 @@ _AT_AGE = {
     "selectivity": "Selectivity of all fleets together",
     "fecundity": "Spawning output per fish, relative",
     "mortality": "Natural mortality (per year)",
+}
+_QUANTITIES = {
+    "ssb": "Spawning output",
+    "ofl": "OFL",
+    "ofl of the last season": "OFL, last season",
+    "catch": "Catch",
+    "recruits": "Recruits",
+    "f": "F",
+    "ssb_unfished": "Unfished output",
+    "ssb_spr": "Output at SPR target",
+    "msy": "Yield at its Fmsy",
+    "ssb_msy": "Output at its Fmsy",
 }
 
 
@@ -60,16 +74,38 @@ def yield_curve(stock: Stock, *, ax: Axes | None = None) -> Figure:
     fig, ax = style.panel(ax)
     best = msy(stock)
     curve = equilibrium(stock, best.f * np.r_[0, np.geomspace(0.01, 10, 200)])
-    unfished = curve.ssb[0]
+    unfished = unfished_ssb(stock)
     ax.plot(curve.ssb / unfished, curve.catch, color=style.BLUE)
     ax.plot(best.ssb / unfished, best.catch, "o", color=style.VERMILION, label="MSY")
     if stock.spr_target is not None:
         proxy = equilibrium(stock, f_at_spr(stock, stock.spr_target))
         label = f"SPR {stock.spr_target:g}"
         ax.plot(proxy.ssb / unfished, proxy.catch, "s", color=style.BLACK, label=label)
+    if stock.forecast and (stated := stock.forecast.msy) and stock.forecast.msy_note:
+        ax.plot(stated.ssb / unfished, stated.catch, "x", color=style.BLUE, label="The file's MSY")
     ax.set(title=stock.name, xlabel="Spawning output relative to unfished", xlim=(0, 1.02))
     ax.set(ylabel=f"Equilibrium {stock.catch_basis} (t)", ylim=(0, None))
     ax.legend(loc="lower center")
+    return fig
+
+
+@style.themed
+def agreement(stock: Stock, *, ax: Axes | None = None) -> Figure:
+    """How far each result is from the file's own. Open marks were used to infer a setting."""
+    table = stock.agreement
+    if table.empty:
+        raise InputError(f"{stock.name}: its file has no results to compare with")
+    fig, ax = style.panel(ax)
+    names = list(dict.fromkeys(table["quantity"]))
+    ax.axvspan(-100 * TOLERANCE, 100 * TOLERANCE, color=style.BLUE, alpha=0.12, linewidth=0)
+    for (name, inferred), rows in table.groupby(["quantity", "used_to_infer"]):
+        percent = 100 * rows["difference"].clip(-10, 10)
+        colours = np.where(percent.abs() > 100 * TOLERANCE, style.VERMILION, style.BLUE)
+        place = np.full(len(rows), names.index(name))
+        ax.scatter(percent, place, edgecolors=colours, facecolors="none" if inferred else colours)
+    ax.set_yticks(range(len(names)), [_QUANTITIES.get(name, name) for name in names])
+    ax.set(title=stock.name, xlabel="Difference from the file (%), one mark a year")
+    ax.invert_yaxis()
     return fig
 
 
@@ -97,6 +133,7 @@ VIEWS: style.Views = {
         "at_age": summary,
         **{name: partial(at_age, name=name) for name in _AT_AGE},
         "yield": yield_curve,
+        "agreement": agreement,
     },
     "Projection": {name: partial(projected, name=name) for name in ("ssb", "catch", "f")},
 }

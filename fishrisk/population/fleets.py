@@ -28,11 +28,17 @@ _LAST_STEP = 1e-9
 
 
 def f_by_fleet(
-    stock: Stock, state: State, f: Rate, given: Sequence[Given], max_f: float = MAX_F
+    stock: Stock,
+    state: State,
+    f: Rate,
+    given: Sequence[Given],
+    max_f: float = MAX_F,
+    ceiling: float = np.inf,
 ) -> tuple[FleetF, bool]:
     """Each fleet's F, where those in `given` take what it says and the others keep that of `f`.
 
-    Also whether a catch could not be taken within `max_f` on its fleet's most selected age.
+    Also whether a catch could not be taken within `max_f` on its fleet's most selected age, or
+    within `ceiling` on the fleet's F itself.
     """
     rates, wanted = np.array(fleet_f(stock, f)), np.full(len(stock.relative_f), np.nan)
     weights = np.zeros(stock.selectivity.shape)
@@ -43,7 +49,7 @@ def f_by_fleet(
             wanted[fleet], weights[fleet] = value, weights_of(stock, measure)[fleet]
     solved = np.isfinite(wanted)
     peak = (stock.fleet_time * stock.selectivity.max(axis=(1, 2)))[solved]
-    highest = (1.0 if stock.pope else max_f) / np.where(peak > 0, peak, 1.0)
+    highest = np.minimum((1.0 if stock.pope else max_f) / np.where(peak > 0, peak, 1.0), ceiling)
     needed = highest
     # Catch per unit of F falls only slowly as F rises, so substitution converges.
     for _ in range(_MAX_ITERATIONS if solved.any() else 0):
@@ -66,14 +72,15 @@ def adjusted(
     fraction: float = 1.0,
     sharing: Sharing | None = None,
     max_f: float = MAX_F,
+    ceiling: float = np.inf,
 ) -> tuple[FleetF, bool]:
     """As `f_by_fleet`; then the free fleets' catches are cut to `fraction`, and all are shared.
 
     This is the order of Stock Synthesis's forecast. A held F is left alone throughout.
     """
-    rates, capped = f_by_fleet(stock, state, f, given, max_f)
+    rates, capped = f_by_fleet(stock, state, f, given, max_f, ceiling)
     sharing = sharing if sharing and year >= sharing.first_year else None
-    if fraction == 1 and sharing is None:
+    if fraction == 1 and sharing is None and rates.by_fleet.max() <= ceiling:
         return rates, capped
     measure = sharing.measure if sharing else "dead weight"
     catch = catch_by_fleet(stock, recruited(stock, state, rates), rates, measure)
@@ -87,7 +94,7 @@ def adjusted(
         else Given(fleet, rates.by_fleet[fleet] * cut[fleet], "f")
         for fleet in np.flatnonzero(~held)
     ]
-    rates, short = f_by_fleet(stock, state, rates, targets, max_f)
+    rates, short = f_by_fleet(stock, state, rates, targets, max_f, ceiling)
     return rates, capped or short
 
 

@@ -78,6 +78,7 @@ class Forecast:
         in words, and `is_limit` is false for a recent or arbitrary F.
     rule : its control rule, as settings of a `ControlRule`.
     given : the catches and Fs that it fixed, by year.
+    ceiling : the most F that it let a fleet spend on its catch, where that is seen to bind.
     p_star, sigma, assessment_year : those that give its buffers, if they are a known series.
     pacific : the name of the Pacific Council's rule, if the run follows one.
     table : the source's own `ssb`, `ofl` and `catch` by year.
@@ -93,6 +94,7 @@ class Forecast:
     rule: Mapping[str, Any] = field(default_factory=dict)
     given: Mapping[int, tuple[Given, ...]] = field(default_factory=dict)
     sharing: Sharing | None = None
+    ceiling: float = np.inf
     p_star: float | None = None
     sigma: float | None = None
     assessment_year: int | None = None

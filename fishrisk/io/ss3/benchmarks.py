@@ -1,13 +1,16 @@
 """The rates at which a run computed its reference points, and its limit F among them."""
 
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishrisk.errors import InputError
+from fishrisk.io.ss3.forecast_file import files_beside
 from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.sections import ReportText, is_number
+from fishrisk.io.text import read_text
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
 
@@ -28,6 +31,7 @@ def stated_points(
     report: ReportText, results: SS3Results, spr_target: float | None
 ) -> dict[str, Point]:
     profile, points = _profile(report), {}
+    older = [] if profile else _forecast_report(report)
     for name, loop, suffixes in (
         (SPR, "4", ("spr", "sprtgt")),
         (MSY, "6", ("msy",)),
@@ -40,6 +44,8 @@ def stated_points(
             spr = spr_target or (near if abs(near - in_profile) < 2e-5 else in_profile)
         catch = results.value(*(f"{a}_{b}" for a in ("dead_catch", "totyield") for b in suffixes))
         ssb = results.value(*(f"ssb_{suffix}" for suffix in suffixes))
+        if np.isnan(f):
+            f = next((own for own, at in older if np.isclose(at, ssb, rtol=2e-5)), np.nan)
         points[name] = Point(spr if 0 < spr < 1 else np.nan, f if f > 0 else np.nan, catch, ssb)
     return points
 
@@ -57,6 +63,15 @@ def _profile(report: ReportText) -> dict[str, tuple[float, float]]:
                 if len(words) == 2 and all(map(is_number, words)):
                     found[line[0]] = float(words[0]), float(words[1])
     return found
+
+
+def _forecast_report(report: ReportText) -> list[tuple[float, float]]:
+    """Each point's F multiplier, and the spawning output that shows it to be of this run."""
+    with suppress(InputError):  # the file only confirms what is solved for here
+        for path in files_beside(report.path, ["forecast-report.sso"]):
+            found = re.findall(r"\nFmult (\S+)(?:\n.*){0,6}?\nSPBio (\S+)", read_text(path))
+            return [(float(f), float(ssb)) for f, ssb in found if is_number(f) and is_number(ssb)]
+    return []
 
 
 def solved_f(stock: Stock, point: Point) -> float:

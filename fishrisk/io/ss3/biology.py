@@ -39,7 +39,7 @@ def fishery_measure(tables: AgeTables, measure: str, year: int | None = None) ->
     if name.endswith("wt"):
         selected = selected * tables.factor("bodywt", year)
     then = tables.factor(whole)
-    if np.allclose(selected, then, rtol=2e-5, atol=1e-12):  # the same, as printed
+    if np.abs(selected - then).sum() <= 1e-3 * then.sum():  # the same, as printed
         return counted
     return selected * np.divide(counted, then, out=np.ones_like(then), where=then > 0)
 

@@ -142,7 +142,9 @@ def _equilibrium_rows(run: Run, reading: Reading) -> Iterator[Row]:
     stock, points = reading.stock, reading.points
     if stock.recruitment is None:
         return
-    if (unfished := run.results.value("ssb_unfished")) > 0:
+    unfished = run.results.value("ssb_unfished")
+    # On the virgin curve under another biology, what is printed as unfished is no equilibrium.
+    if unfished > 0 and not (run.keeps_virgin_curve and stock.benchmark):
         yield "ssb_unfished", None, unfished, reference_points.unfished_ssb(stock), False
     target, best = points[benchmarks.SPR], points[benchmarks.MSY]
     floor = 1e-3 * unfished  # a stock that collapses is printed as all but zero
@@ -205,6 +207,8 @@ def disagreements(run: Run, stock: Stock) -> list[str]:
 def _equilibrium_cause(run: Run, stock: Stock) -> str:
     if stock.recruitment and stock.recruitment.curve == "survival":
         return "Before 2026 Stock Synthesis had a slip in this stock-recruit curve's equilibrium."
+    if stock.forecast and stock.forecast.source == "the report" and len(set(stock.fleets)) > 1:
+        return "The benchmark's fleet mix could not be recovered; a forecast.ss would give it."
     return (
         "The report does not print all that its benchmark averages, as when retention, growth or "
         "the stock-recruit parameters vary by year. MSY and Bmsy are in doubt."

@@ -3,7 +3,7 @@
 The file is a stream of numbers whose layout changed between releases, so each layout is tried.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -74,13 +74,13 @@ class _Numbers:
         return found
 
 
-def files_beside(report: Path) -> Iterator[Path]:
-    """The forecast files in the report's folder, whatever their case, gzipped or not."""
+def files_beside(report: Path, names: Sequence[str] = NAMES) -> Iterator[Path]:
+    """These files in the report's folder, whatever their case, gzipped or not."""
     try:
         beside = {p.name.lower().removesuffix(".gz"): p for p in sorted(report.parent.iterdir())}
     except OSError:  # a folder that cannot be listed can still hold a readable report
         return
-    yield from (beside[name] for name in NAMES if name in beside and beside[name].is_file())
+    yield from (beside[name] for name in names if name in beside and beside[name].is_file())
 
 
 def read_forecast_file(
@@ -95,14 +95,17 @@ def read_forecast_file(
             values.append(float(word))
     # Layouts by (numbers of benchmark years, of forecast years and their flag).
     layouts = [(10, 7), (10, 6), (6, 6), (6, 4)]
-    problems = []
+    problems: list[InputError] = []
     for layout in layouts[::-1] if version < "3.30" else layouts:
         try:
             file = ForecastFile(path.name.lower().removesuffix(".gz"))
-            return _parse(file, _Numbers(values), *layout, (fleets, seasons, areas))
+            file = _parse(file, _Numbers(values), *layout, (fleets, seasons, areas))
+            # One with no forecast ends early, so no closing 999 confirms a second guess.
+            if file.limit > 0 or not problems:
+                return file
         except InputError as problem:
             problems.append(problem)
-    raise InputError(f"{path.name} cannot be read: {problems[0]}")
+    raise InputError(f"it cannot be read: {problems[0]}")
 
 
 def _parse(

@@ -69,8 +69,12 @@ class Run:
         names = ["selectivity", "dead weight"]
         if tables.factor_years("sel*ret*wt") and tables.factor_years("sel*ret_nums"):
             names += ["retained weight", "retained numbers"]
+        # Version 3.24 prints the first forecast year alone.
+        if (last := max(tables.factor_years("asel2"), default=0)) > tables.end_year:
+            year = min(year, last)
+        dated = None if self.results.version.startswith("3.0") else year  # 3.03 has one year's
         measures = {
-            name: (biology.fishery_measure(tables, name, year) * tables.fished)[..., first:]
+            name: (biology.fishery_measure(tables, name, dated) * tables.fished)[..., first:]
             for name in names
         }
         found["selectivity"] = measures.pop("selectivity")
@@ -212,6 +216,15 @@ class Run:
         )
         return means[years]
 
+    @cached_property
+    def keeps_virgin_curve(self) -> bool:
+        """Otherwise the benchmark keeps R0 and steepness, and takes S0 from its own biology."""
+        switch = r"\n\s*1\s*#\s*timevary_bio_4SRR"
+        if re.search(switch, self.tables.report.section("SPAWN_RECRUIT")):
+            return True
+        same = np.isclose(self.results.value("ssb_unfished"), self.results.unfished_ssb, rtol=1e-5)
+        return bool(same) and self.results.version < "3.30"
+
     def _benchmark(self, stock: Stock) -> dict[str, Any]:
         """The biology and selectivity of the benchmark years, where they are not the forecast's."""
         tables, year = self.tables, self.tables.benchmark_year
@@ -226,12 +239,12 @@ class Run:
         del fields["measures"]
         fields["recruit_split"] = recruits.benchmark_split(tables, stock.recruit_split)
         changes = _changes({name: getattr(stock, name) for name in fields}, fields)
-        # Unless told otherwise, it keeps R0 and steepness, and takes S0 from that biology.
-        kept = re.search(r"\n\s*1\s*#\s*timevary_bio_4SRR", tables.report.section("SPAWN_RECRUIT"))
         if own := stock.recruitment:
             r0 = own.r0 * recruits.settling(tables, year, stock.recruit_split)
+            if (level := self.results.value("recr_unfished") / recruits.printed_r0(tables)) > 0:
+                r0 *= level  # R0 can vary by year too
             ssb0 = r0 * float(ssb_per_recruit(replace(stock, benchmark=changes)))
-            growth = ssb0 / own.ssb0 if ssb0 > 0 and not kept else 1.0
+            growth = ssb0 / own.ssb0 if ssb0 > 0 and not self.keeps_virgin_curve else r0 / own.r0
             if max(abs(growth - 1), abs(r0 / own.r0 - 1)) > recruits.SAME:
                 changes["recruitment"] = replace(own.scaled(growth), r0=r0)
         return changes

@@ -17,11 +17,12 @@ from fishrisk.advice import pacific
 from fishrisk.arrays import Floats
 from fishrisk.io.ss3 import benchmarks, mixes, recruits
 from fishrisk.io.ss3.population import Run
+from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.sections import is_number
 from fishrisk.io.ss3.settings import Reading, forecast_of, ramp_rounding, rule_settings, with_mixes
 from fishrisk.population import fleets, projection
 from fishrisk.population.forecast import Given, Sharing
-from fishrisk.population.reference_points import unfished_ssb
+from fishrisk.population.reference_points import f_at_spr, unfished_ssb
 from fishrisk.population.stock import Stock
 
 SOURCE = "the report"
@@ -68,6 +69,10 @@ class _Replay(NamedTuple):
 def from_report(run: Run) -> Reading:
     tables, results, years, notes = run.tables, run.results, run.forecast_years, list[str]()
     points = benchmarks.stated_points(tables.report, results, results.spr_target)
+    if np.isnan(points[benchmarks.SPR].spr) and (curve := run.by_year.at_benchmark.recruitment):
+        ssb = points[benchmarks.SPR].ssb  # any curve gives the target from where the stock settles
+        spr = round(float(ssb / curve.ssb0 * curve.r0 / curve.mean(ssb)), 3) or None
+        points = benchmarks.stated_points(tables.report, results, spr)
     target = points[benchmarks.SPR].spr
     stock = replace(run.by_year, held_f=run.held_f(None), spr_target=target if target > 0 else None)
     stock, ratios = recruits.with_forecast_recruits(stock, tables, None, False)
@@ -77,14 +82,14 @@ def from_report(run: Run) -> Reading:
     if stock.benchmark and found.error >= mixes.EXACT:
         plain = replace(stock, benchmark={})
         without = mixes.recover_settings(plain, tables, results, points, ofls)
-        if without.error < found.error:
+        if without.error <= found.error:
             stock, found = plain, without
     ofl = mixes.whole_ofls(results, tables).reindex(years)
     exact = found.error < _NEAR and ofl.notna().any()
-    if years and not exact and (last := mixes.mean_mix(stock, tables, years[-1], years[-1])):
-        found = found._replace(
-            forecast=last._replace(source=f"that of the forecast for {years[-1]}")
-        )
+    # Failing that, the last year is the likeliest to be fished at the forecast's own mix.
+    if years and not exact and not results.version.startswith("3.0"):
+        last = mixes.mean_mix(stock, tables, years[-1], years[-1])
+        found = found._replace(forecast=last or found.forecast)
     stock = with_mixes(stock, found.forecast, found.benchmark, notes)
     inferred: set[tuple[str, int | None]] = {("ofl", year) for year in years[:ofls]}
     if not years or stock.recruitment is None:
@@ -97,11 +102,13 @@ def from_report(run: Run) -> Reading:
         limit = benchmarks.limit_at(stock, found.basis, points[found.basis], notes)
     else:
         limit = _limit_from_ofl(run, stock, points, notes)
-    f = limit.get("f") or benchmarks.solved_f(stock, points[found.basis])
+    f = limit.get("f") or f_at_spr(stock, limit["spr"])
     rule, given, sharing = _recover_rule(run, stock, f, limit["basis"], notes)
     forecast = forecast_of(
         stock, rule, source=SOURCE, years=len(years), given=given, sharing=sharing, **limit
     )
+    if forecast.ramp is None and limit["basis"].endswith("(SPR)") and target in (0.45, 0.5):
+        forecast = replace(forecast, pacific="pacific_40_10")  # its target, in a run with no cut
     inferred |= set(product(("catch", "f"), years))
     return Reading(stock, forecast, points, ratios, notes, frozenset(inferred))
 
@@ -172,7 +179,7 @@ def _recover_rule(
     if not off_mix[-1]:
         fixed = max(fixed, int(off_mix.argmin()))
     usual = pacific.RAMP_BY_SPR.get(stock.spr_target) if basis.endswith("(SPR)") else None
-    fixed, method, ramp, buffers = _fit(replay, years, fixed, usual, run.results.version < "3.30")
+    fixed, method, ramp, buffers = _fit(replay, years, fixed, usual, run.results)
     free = np.arange(len(years)) >= fixed
     # No rule gives more than the OFL.
     free &= ~(buffers > 1 + 5 * _FITS)
@@ -191,7 +198,7 @@ def _recover_rule(
     elif (status[free] < ramp[1]).any():
         shape = f"They are cut below {ramp[1]:.1%} of unfished, to nothing at {ramp[0]:.1%}"
     else:
-        shape = "The stock stays above any ramp, so the Pacific Council's for its target is assumed"
+        shape = f"They do not show its ramp, so the usual one from {ramp[1]:.0%} down is assumed"
     notes.append(
         "The run's rule is recovered from its printed catches; a forecast.ss beside the report "
         f"would state it. {shape}."
@@ -200,9 +207,10 @@ def _recover_rule(
 
 
 def _fit(
-    replay: _Replay, years: np.ndarray, fixed: int, usual: Ramp, old: bool
+    replay: _Replay, years: np.ndarray, fixed: int, usual: Ramp, results: SS3Results
 ) -> tuple[int, int, Ramp, Floats]:
     """How many opening years are fixed, and the method, ramp and buffers by year of the rest."""
+    old = results.version < "3.30"
     methods = (1, 2) if old else (1, 3, 2, 4)
     likely: list[Ramp] = list(dict.fromkeys([usual, None, (0.1, 0.4), (0.02, 0.4)]))
     others: list[Ramp] = [(b, float(t)) for b in _BOTTOMS for t in _TOPS if b < t]
@@ -217,17 +225,22 @@ def _fit(
             low = np.where(np.isnan(buffers), 1e9, buffers).min(axis=1, initial=1e9)
             spread = high - np.minimum(low, high, where=np.isfinite(high), out=np.zeros(len(high)))
             plausible = (high < 1 + _FITS) & ((high > 0.01) | (low > high))
-            for row in np.flatnonzero((spread < 2 * _FITS) & plausible):
+            for row in np.flatnonzero(
+                (spread < _FITS * (2 if len(among) == 1 else 0.5)) & plausible
+            ):
                 # Buffers are typed with few decimals and most ramps end at 40%, which tells
                 # apart the rules that fit alike.
                 odd = abs(high[row] - round(high[row], 3))
                 odd += _FITS * (among[row] >= len(likely) and ramps[among[row]][1] != 0.4)
                 yield spread[row] + odd, method, among[row]
 
-    searches = [range(row, row + 1) for row in range(len(likely))]
-    for first, among in product(opening, [*searches, range(len(likely), len(ramps))]):
-        if among.start >= len(likely) and len(years) - first < 3:
-            continue
+    plain = list(product(opening, [range(row, row + 1) for row in range(len(likely))]))
+    fitted = [
+        (first, range(len(likely), len(ramps))) for first in opening if len(years) - first > 2
+    ]
+    # A fitted ramp can mimic fixed catches. Only standard errors rule those out.
+    sure = len(likely) if results.ssb.se.notna().any() else len(plain)
+    for first, among in [*plain[:sure], *fitted[:1], *plain[sure:], *fitted[1:]]:
         if fitting := list(candidates(first, among)):
             _, method, row = min(fitting, key=lambda each: (round(each[0], 4), each[1] % 2 == 0))
             known = implied[method][row, first:]

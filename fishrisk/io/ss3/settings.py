@@ -18,10 +18,12 @@ from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.population.forecast import Forecast, Given, Sharing
+from fishrisk.population.reference_points import spawning_potential_ratio, unfished_ssb
 from fishrisk.population.stock import Stock
 
 _UNITS = {2: "dead weight", 3: "retained weight", 5: "dead numbers", 6: "retained numbers"}
 _LIMITS = {1: benchmarks.SPR, 2: benchmarks.MSY, 3: benchmarks.BIOMASS}
+EDITED = "it may have been edited after the run"
 RULE_NAME = "assessment's own rule"
 
 
@@ -42,10 +44,11 @@ class Reading(NamedTuple):
 
 def from_file(run: Run, file: ForecastFile) -> Reading:
     tables, notes = run.tables, list[str]()
-    if file.years != len(run.forecast_years):
-        raise InputError(
-            f"it has {file.years} forecast year(s), and the report {len(run.forecast_years)}"
-        )
+    years = len(run.forecast_years)
+    if file.limit <= 0 and years <= 1:  # versions differ in whether 0 is one year or none
+        file = replace(file, limit=years - 1, years=years)
+    if file.years != years:
+        raise InputError(f"{EDITED}: it has {file.years} forecast year(s), and the report {years}")
     mix_years = _years(tables, file.mix_years)
     stock, ratios = recruits.with_forecast_recruits(
         replace(run.by_year, held_f=run.held_f(mix_years), spr_target=file.spr_target or None),
@@ -70,6 +73,7 @@ def from_file(run: Run, file: ForecastFile) -> Reading:
     stock = with_mixes(stock, mix or first_fleet, benchmark or first_fleet, notes)
 
     points = benchmarks.stated_points(tables.report, run.results, stock.spr_target)
+    _refuse_another_target(run, stock, points[benchmarks.SPR])
     limit: dict[str, Any] = {"basis": "no limit"}
     if file.limit in _LIMITS:
         limit = benchmarks.limit_at(stock, name := _LIMITS[file.limit], points[name], notes)
@@ -89,7 +93,41 @@ def from_file(run: Run, file: ForecastFile) -> Reading:
         sharing=_sharing(tables, file) if file.passes > 1 else None,
         **limit,
     )
-    return Reading(stock, forecast, points, ratios, notes)
+    return Reading(stock, _anchored(forecast, stock, run.results), points, ratios, notes)
+
+
+def _refuse_another_target(run: Run, stock: Stock, point: benchmarks.Point) -> None:
+    """The report's own SPR can be off where biology varies, so ours at its F has the last word."""
+    shown = benchmarks.stated_points(run.tables.report, run.results, run.results.spr_target)
+    own = shown[benchmarks.SPR].spr
+    ours = float(spawning_potential_ratio(stock, point.f)) if point.f > 0 else own
+    if abs(own - point.spr) > (0.002 if point.f > 0 else 0.011) and abs(ours - own) < 0.002:
+        raise InputError(f"{EDITED}: its SPR target is {point.spr:g}, and the report's {own:.3g}")
+
+
+def _anchored(forecast: Forecast, stock: Stock, results: SS3Results) -> Forecast:
+    """The ramp as fractions of our unfished level, where that is not the report's."""
+    if forecast.ramp is None or stock.recruitment is None:
+        return forecast
+    scale = _unfished(results) / (unfished_ssb(stock) or np.nan)
+    if not abs(scale - 1) > recruits.SAME:
+        return forecast
+    ramp = tuple(scale * end for end in forecast.ramp)
+    return replace(forecast, rule={**forecast.rule, "ramp": ramp})
+
+
+def with_ceiling(run: Run, reading: Reading) -> Reading | None:
+    """The reading with the control file's ceiling on F, if a forecast F sits on a round maximum."""
+    f = run.tables.fleet_f[run.tables.at(run.year) :]
+    highest = float(f.max(initial=0))
+    if highest < 0.5 or abs(highest - round(highest, 2)) > 1e-4:
+        return None
+    years = run.year + np.flatnonzero((f > 0.999 * highest).any(axis=1))
+    return reading._replace(
+        forecast=replace(reading.forecast, ceiling=highest),
+        notes=[*reading.notes, f"As in the run, no fleet's F passes {highest:g} under its rule."],
+        inferred=reading.inferred | {("catch", int(year)) for year in years},
+    )
 
 
 def with_mixes(stock: Stock, mix: Mix, benchmark_mix: Mix, notes: list[str]) -> Stock:

@@ -12,13 +12,14 @@ from fishrisk import limits
 from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
-from fishrisk.io.ss3.forecast_file import ForecastFile, files_beside, read_forecast_file
+from fishrisk.io.ss3.forecast_file import files_beside, read_forecast_file
 from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results, results_of
 from fishrisk.io.ss3.sections import ReportText
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
-from fishrisk.population.agreement import TOLERANCE
+from fishrisk.population.agreement import TOLERANCE, worst_misses
+from fishrisk.population.forecast import Forecast
 from fishrisk.population.history import StockHistory
 from fishrisk.population.stock import Stock
 
@@ -74,6 +75,10 @@ def stock_and_results(
         raise _cannot_project(report, results, error) from None
     misses = checking.disagreements(run, stock)
     own = own_forecast(results).assign(ofl=mixes.whole_ofls(results, run.tables))
+    if results.version.startswith("3.0") and "ofl" in set(
+        worst_misses(stock.agreement)["quantity"]
+    ):
+        own["ofl"] = np.nan  # they are catches, as the disagreement says
     notes = [*run.notes, *stock.notes, *_remarks(run, reading), *filter(None, [msy_note])]
     forecast = replace(reading.forecast, table=own, msy=msy, msy_note=msy_note)
     stock = replace(stock, forecast=forecast, disagreements=tuple(misses), notes=tuple(notes))
@@ -98,9 +103,12 @@ def _refuse_broken(report: ReportText, results: SS3Results) -> None:
         year, lowest = negative.index[0], negative.iloc[0].min()
         reason = f"its forecast has negative catches ({lowest:,.0f} t in {year})"
     elif not (results.series("ssb").value > 1e-100).any() and results.unfished_ssb < 1e-100:
-        reason = "its results are all zeros, as in the Report.sso that an MCMC leaves behind"
+        reason = (
+            "its results are all zeros, as in the Report.sso that an MCMC leaves behind. Give the "
+            "best fit's, or this folder's derived_posteriors.sso as an ensemble"
+        )
     if reason:
-        raise InputError(f"{report.path}: the run is broken: {reason}. Run the model again")
+        raise InputError(f"{report.path}: the run is broken: {reason}")
 
 
 def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) -> CannotProject:
@@ -128,19 +136,7 @@ def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) 
 
 def _best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
     """The settings that give the report's forecast: a file's if they do, else those recovered."""
-    tables, tried, unused, files = run.tables, [], {}, list[ForecastFile]()
-    sizes = len(tables.fleets), tables.seasons, int(tables.series.integers("area").max())
-    for path in files_beside(tables.report.path):
-        try:
-            file = read_forecast_file(path, run.results.version, *sizes)
-            if not any(replace(file, name=other.name) == other for other in files):
-                files.append(file)
-                reading = settings.from_file(run, file)
-                tried.append((checking.checked(run, reading), reading))
-        except InputError as error:
-            unused[path.name] = str(error).removeprefix(f"{path.name} ")
-    # Where forecast.ss and the run's echo of it differ, an edit too small to miss by 1% shows too.
-    tried.sort(key=lambda each: round(_miss(each[0]), 4))
+    tried, unused = _from_files(run)
     if not tried or _miss(tried[0][0]) > TOLERANCE:
         try:
             reading = recovery.from_report(run)
@@ -154,19 +150,54 @@ def _best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
             if not tried or (_miss(recovered) <= TOLERANCE and not fitted):
                 tried.insert(0, (recovered, reading))
     (stock, reading), *others = tried
+    source = reading.forecast.source
     for other, own in others:
-        if own.forecast.source == "forecast.ss" or reading.forecast.source == recovery.SOURCE:
-            unused[own.forecast.source] = (
-                f"its settings miss the report's results by {_miss(other):.1%}"
-            )
+        if _miss(other) > _miss(stock) + 1e-4:
+            why = f"its settings miss the report's results by {_miss(other):.1%}"
+        elif not _same_rule(own.forecast, reading.forecast):
+            why = "its rule or catches are not those that the run echoed"
+        else:
+            continue
+        unused[own.forecast.source] = f"{settings.EDITED}: {why}"
     doubts = [
-        f"{name} is not used, as it may have been edited after the run: {why}. The settings are "
-        f"those of {reading.forecast.source}."
+        f"{name} is not used, as {why}. The settings are those of {source}."
         for name, why in unused.items()
-        if name.lower().removesuffix(".gz") == "forecast.ss"
-        or reading.forecast.source == recovery.SOURCE
+        if name == "forecast.ss" or source == recovery.SOURCE
     ]
     return stock, reading, doubts
+
+
+def _from_files(run: Run) -> tuple[list[tuple[Stock, settings.Reading]], dict[str, str]]:
+    """The readings of the files beside the report, best first, and why others give none."""
+    tables, tried, unused = run.tables, [], {}
+    sizes = len(tables.fleets), tables.seasons, int(tables.series.integers("area").max())
+    for path in files_beside(tables.report.path):
+        try:
+            reading = settings.from_file(run, read_forecast_file(path, run.results.version, *sizes))
+            both = [(checking.checked(run, reading), reading)]
+            if _miss(both[0][0]) > 1e-3 and (capped := settings.with_ceiling(run, reading)):
+                both.append((checking.checked(run, capped), capped))
+            tried.append(min(both, key=lambda each: _miss(each[0])))
+        except InputError as error:
+            unused[path.name.lower().removesuffix(".gz")] = str(error)
+    if len(tried) == 2:
+        # The run's echo of forecast.ss shows even an edit that leaves its results alone.
+        (own, first), (echo, second) = tried
+        slack = -1e-4 if _same_rule(first.forecast, second.forecast) else 1e-4
+        tried = tried[::-1] if _miss(echo) < _miss(own) + slack else tried
+    return tried, unused
+
+
+def _same_rule(one: Forecast, other: Forecast) -> bool:
+    """Whether ramp, fixed catches and last buffer are alike, to the figures that are echoed."""
+
+    def values(forecast: Forecast) -> list[float]:
+        given = [each.value for year in forecast.given.values() for each in year]
+        buffer = forecast.rule.get("f_fraction", forecast.rule.get("ofl_fraction"))
+        return [*(forecast.ramp or ()), buffer, *given]
+
+    ours, theirs = values(one), values(other)
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-4, atol=0)
 
 
 def _miss(stock: Stock) -> float:
@@ -182,6 +213,8 @@ def _remarks(run: Run, reading: settings.Reading) -> list[str]:
         unknown = ", and so is which of its forecast catches were fixed"
         unknown *= reading.forecast.source == recovery.SOURCE
         notes.append(f"The run has no standard errors, so its uncertainty is unknown{unknown}.")
+    if stock.spr_target is None:
+        notes.append("The report shows no SPR target, so a named rule takes Fmsy as its limit.")
     if stock.held_f is not None:
         held = dict.fromkeys(np.array(stock.fleets)[stock.held_f > 0])
         notes.append(f"The F of {', '.join(held)} is held as in the run, whatever the rule says.")
