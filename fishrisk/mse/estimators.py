@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.fit import REFIT_TOLERANCE, Fit
@@ -19,9 +17,7 @@ from fishrisk.mse.outlook import Noise, Outlook
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
 from fishrisk.population.dynamics import spawning_output
-from fishrisk.streams import stream
 
-FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
 _REFIT_STEPS = 200
 _PEELS = 5
 _UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be
@@ -114,10 +110,13 @@ class Refit(_Assessor):
         self._steps = int(model.years[0] - start.data.years[-1]) + procedure.interval
         dimensions = start.states.shape[1] + self._steps * len(start.data.ages)
         self._mirrored = model.normals("forecast", dimensions) < 0
+        self._seen = self._count_observations()
 
     def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
         self.extend(step)
         observed = self.monitoring.observed
+        before, self._seen = self._seen, self._count_observations()
+        self.curvature *= (before / self._seen)[:, None, None]  # variances fall as data accrue
         at = Estimates(
             self.values.copy(), self.curvature.copy(), self.states[:, : self.known].copy()
         )
@@ -132,6 +131,10 @@ class Refit(_Assessor):
         self.last_states[:, step] = self.states[:, self.known - 1]
         self.rho[good, step] = self._retrospective(step)[good]
         return self.outlook(self._noise(step, covariance)), ~good
+
+    def _count_observations(self) -> Floats:
+        fleets = slice(self.assessment.parameters.fleet_start[0], None)
+        return np.isfinite(self.monitoring.observed[..., fleets]).sum(axis=(1, 2))
 
     def _retrospective(self, step: int) -> Floats:
         """Mohn's rho (replicate; SSB, Fbar), with the last five years' assessments as peels."""
@@ -154,23 +157,9 @@ class Refit(_Assessor):
         outlook.catch_ratio = self.pilot.ratios[:, truth.step, 0]
 
     def _noise(self, step: int, covariance: Floats) -> Noise:
-        """Sobol points, mirrored at random so that replicates do not share their error."""
-        mirrored, size = self._mirrored[:, step, None], covariance.shape[1]
-        sobol = qmc.Sobol(mirrored.shape[2], seed=stream(self.model.seed, "forecast points", step))
-        uniforms = np.vstack([np.full(sobol.d, 0.5), sobol.random(FORECAST_DRAWS)]).clip(
-            1e-9, 1 - 1e-9
-        )
-        normals = np.where(mirrored, -1.0, 1.0) * ndtri(uniforms)
-        variances, axes = np.linalg.eigh(covariance)
-        # Sobol's first dimensions are its most even, so they take the largest variances.
-        root = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[..., ::-1]
         ages = len(self.data.ages)
         sd = np.exp(self.values[:, self.assessment.parameters.sd[:ages]]) * (np.arange(ages) > 0)
-        later = normals[..., size:].reshape(len(sd), len(uniforms), self._steps, ages)
-        picks = np.where(
-            mirrored[..., size::ages], 1 - uniforms[:, size::ages], uniforms[:, size::ages]
-        )
-        return Noise(normals[..., :size] @ root.swapaxes(1, 2), later * sd[:, None, None], picks)
+        return Noise.draw(self.model.seed, step, self._mirrored[:, step], covariance, sd)
 
 
 class Update(_Assessor):

@@ -1,17 +1,21 @@
 """The managers' forecast from an assessment to the year that they advise on."""
 
 import copy
+import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from fishrisk.arrays import Floats
+from fishrisk.arrays import Flags, Floats
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.quantities import fbar, numbers_and_f
 from fishrisk.mse.procedure import Procedure
 from fishrisk.population import dynamics
+from fishrisk.streams import stream
 
+FORECAST_DRAWS = 256  # quasi-random, which fixes a median as well as 1000 random ones
 _RECENT_YEARS = 3  # averaged for selectivity and biology
 
 
@@ -23,6 +27,37 @@ class Noise:
     process: Floats  # (step, age): log errors
     recruits: Floats  # (step): uniforms that pick from the pool
 
+    @classmethod
+    def draw(cls, seed: int, step: int, mirrored: Flags, covariance: Floats, sd: Floats) -> "Noise":
+        """Sobol points, `mirrored` (replicate, dimension) so that replicates do not share their
+        error. `covariance` is of the last year's states, and `sd` the process error's by age."""
+        size, ages = covariance.shape[1], sd.shape[1]
+        uniforms, normals = _sobol(seed, step, mirrored.shape[1])
+        sign = np.where(mirrored, -1.0, 1.0)
+        variances, axes = np.linalg.eigh(covariance)
+        axes *= np.copysign(1, axes.sum(axis=1, keepdims=True))  # or rounding decides their signs
+        # Sobol's first dimensions are its most even, so they take the largest variances.
+        root = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[..., ::-1] * sign[:, None, :size]
+        scale = sign[:, None, size:].reshape(len(sd), 1, -1, ages) * sd[:, None, None]
+        picks = uniforms[:, size::ages]
+        return cls(
+            np.asfortranarray((root @ normals[:, :size].T).mT),
+            np.multiply(normals[:, size:].reshape(len(normals), -1, ages), scale, order="F"),
+            np.where(mirrored[:, None, size::ages], 1 - picks, picks),
+        )
+
+
+@functools.lru_cache(maxsize=64)  # every chunk of every rule asks for the same ones
+def _sobol(seed: int, step: int, dimensions: int) -> tuple[Floats, Floats]:
+    """Uniform and normal points (draw, dimension), of which the first is the centre."""
+    from scipy.stats import qmc  # slow to import, and only a refit needs it
+
+    points = qmc.Sobol(dimensions, seed=stream(seed, "forecast points", step)).random(
+        FORECAST_DRAWS
+    )
+    uniforms = np.vstack([np.full(dimensions, 0.5), points]).clip(1e-9, 1 - 1e-9)
+    return uniforms, ndtri(uniforms)
+
 
 class Outlook:
     """Forecasts for all replicates, from estimated `states` (replicate, year, state).
@@ -30,6 +65,7 @@ class Outlook:
     With `noise`, answers are medians over its draws, as in SAM's forecast. Without, there is one
     noise-free draw, and answers are multiplied by `ratios` (replicate; catch, SSB) to stand for
     those medians. Bias goes on the last year's states only, not on selectivity or past recruits.
+    Arrays lie in memory with the replicate innermost, as NumPy is slow along a few ages.
     """
 
     def __init__(
@@ -61,15 +97,18 @@ class Outlook:
         )
         self._log_pool = states[:, first_recruitment_year - data.years[0] :, 0]
 
-        pattern = numbers_and_f(states[:, recent], config)[1].mean(axis=1, keepdims=True)
+        states = np.asfortranarray(states[:, recent])
+        recent_f = numbers_and_f(states, config)[1].swapaxes(0, 1)
+        pattern = np.asfortranarray(sum(recent_f) / len(recent_f))[:, None]
         self._selectivity = pattern / fbar(pattern, config)[..., None]
         bias = np.repeat([procedure.bias, procedure.f_bias], [ages, states.shape[2] - ages])
         draws = states[:, -1:] + np.log1p(bias) + (0.0 if noise is None else noise.states)
         self._numbers, f = numbers_and_f(draws, config)
-        self._status_quo = fbar(f, config)
+        self._status_quo = np.asfortranarray(fbar(f, config))
         self._relative_f = self._status_quo / self._typical(self._status_quo)[:, None]
         self._relative_f[:, 0] = 1
-        self.last_fbar, self.last_ssb = self._status_quo[:, 0], self._ssb(f)[:, 0]
+        self.last_fbar = self._status_quo[:, 0]
+        self.last_ssb = self._ssb(self._numbers[:, 0], f[:, 0])
 
     def advance(self, catch: Floats | None = None) -> None:
         """On by a year, in which `catch` tonnes are taken, or else the status quo F."""
@@ -79,7 +118,7 @@ class Outlook:
             taken = np.repeat(catch[:, None], level.shape[1], axis=1).astype(float)
             taken[:, 0] /= self.catch_ratio
             level, _ = dynamics.solve_f(taken, self._numbers, self._selectivity, self._m, selected)
-        survivors = self._numbers * dynamics.survival(level[..., None] * self._selectivity, self._m)
+        survivors = self._numbers * dynamics.survival(self._at_age(level), self._m)
         log_recruits = self._log_pool.mean(axis=1, keepdims=True)
         if self.noise is not None:
             picks = self.noise.recruits[:, 1:, self._steps] * self._log_pool.shape[1]
@@ -113,16 +152,24 @@ class Outlook:
         return one
 
     def _catch(self, level: Floats | float) -> Floats:
-        f = (np.asarray(level)[..., None] * self._relative_f)[..., None] * self._selectivity
+        f = self._at_age(np.asarray(level)[..., None] * self._relative_f)
         return dynamics.sum_over_ages(
             dynamics.catch_at_age(self._numbers, f, self._m) * self._weight
         )
 
-    def _ssb(self, f: Floats) -> Floats:
-        return dynamics.spawning_output(self._numbers, self._fecundity, f, self._m, *self._before)
+    def _at_age(self, level: Floats) -> Floats:
+        return np.multiply(level[..., None], self._selectivity, order="F")
+
+    def _ssb(self, numbers: Floats, f: Floats) -> Floats:
+        return dynamics.spawning_output(numbers, self._fecundity, f, self._m, *self._before)
 
     def _ssb_at_status_quo(self) -> Floats:
-        return self._ssb(self._status_quo[..., None] * self._selectivity)
+        return self._ssb(self._numbers, self._at_age(self._status_quo))
 
     def _typical(self, draws: Floats) -> Floats:
-        return draws[:, 0] if self.noise is None else np.median(draws[:, 1:], axis=1)
+        if self.noise is None:
+            return draws[:, 0]
+        ranked, half = np.sort(draws[:, 1:]), FORECAST_DRAWS // 2  # quicker than np.median
+        return np.where(
+            np.isnan(ranked[:, -1]), np.nan, ranked[:, half - 1 : half + 1].mean(axis=1)
+        )

@@ -5,6 +5,8 @@ per year. Nothing is checked here: these run in inner loops, on inputs checked w
 A replicate's result never depends on the other replicates in the batch, to the last bit.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fishrisk.arrays import Flags, Floats
@@ -14,10 +16,13 @@ Values = Floats | float
 _TINY = 1e-300  # stands in for Z = 0, where (1 - exp(-Z)) / Z tends to 1
 _LAST_STEP = 1e-8  # Newton's error is about the square of its last relative step
 _MAX_ITERATIONS = 200
+_FEW_AGES = 16  # NumPy is slow along so short an axis
 
 
 def sum_over_ages(at_age: Floats) -> Floats:
     """Sum over the last axis, in an order that does not depend on the array's memory layout."""
+    if 0 < at_age.shape[-1] <= _FEW_AGES:
+        return sum(at_age.T).T  # type: ignore[union-attr]
     return np.ascontiguousarray(at_age).sum(axis=-1)
 
 
@@ -34,7 +39,7 @@ def survival(f: Values, m: Values, *, pope: bool = False) -> Floats:
 def age_one_year(survivors: Floats, recruits: Values, *, plus_group: bool = True) -> Floats:
     """Next year's numbers: `survivors` (..., age) a year older, with `recruits` (...) youngest."""
     leading = np.broadcast_shapes(survivors.shape[:-1], np.shape(recruits))
-    numbers = np.empty((*leading, survivors.shape[-1]))
+    numbers = np.empty_like(survivors, float, shape=(*leading, survivors.shape[-1]))
     numbers[..., 0] = recruits
     numbers[..., 1:] = survivors[..., :-1]
     if plus_group:
@@ -103,6 +108,11 @@ def solve_f(
 
     at_age = np.broadcast_shapes(biomass.shape, selectivity.shape, np.shape(m))
     shape = np.broadcast_shapes(at_age[:-1], np.shape(catch), np.shape(max_f))
+    order: Any = "F" if at_age[-1] <= _FEW_AGES else "C"  # a long axis innermost
+    biomass, selectivity, m = (
+        np.asarray(np.broadcast_to(values, (*shape, at_age[-1])), order=order)
+        for values in (biomass, selectivity, m)
+    )
     f, capped = np.zeros(shape), np.zeros(shape, dtype=bool)
     active = ~np.broadcast_to(np.less_equal(catch, 0.0), shape)
     # Catch is concave and rising in F, so Newton's method climbs from zero without overshooting.
@@ -110,7 +120,7 @@ def solve_f(
     for _ in range(_MAX_ITERATIONS):
         if not active.any():
             break
-        f_at_age = f[..., None] * selectivity
+        f_at_age = np.multiply(f[..., None], selectivity, order=order)
         minus_z = np.minimum(-(f_at_age + m), -_TINY)
         change = np.expm1(minus_z)
         mean_alive = change / minus_z
