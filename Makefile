@@ -1,5 +1,6 @@
 .DEFAULT_GOAL := all
-.PHONY: help all install test test-release lint format lab figures full full-pstar bench browser-test notebooks lock
+.PHONY: help all install test test-release lint format lab figures full full-pstar bench
+.PHONY: agreement browser-test notebooks lock
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -54,13 +55,16 @@ full: $(READY) ## run the Goto study at paper size (about 40 minutes; resumes if
 	$(STORE) figures goto_2022
 
 full-pstar: $(READY) ## run the P* study at full size (a quarter of an hour; resumes if stopped)
-	$(BIN)/fishrisk run pstar_in_the_loop -p full true
+	$(BIN)/fishrisk run pstar_in_the_loop -p full true -p workers 2
 	$(STORE) results pstar_in_the_loop
 	$(BIN)/fishrisk run pstar_in_the_loop
 	$(STORE) figures pstar_in_the_loop
 
 bench: $(READY) ## run the benchmarks
 	$(BIN)/python benchmarks/run.py
+
+agreement: $(READY) ## compare public Stock Synthesis runs with their own forecasts (needs FISHRISK_DATA)
+	$(BIN)/python scripts/ss3_agreement.py
 
 browser-test: $(READY) ## move the sliders in headless Chromium (needs chromium on the PATH)
 	$(BIN)/pytest tests/browser
