@@ -4,7 +4,8 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.arrays import Flags, Ints
-from fishrisk.assessment.config import Config
+from fishrisk.assessment.check_options import check_options
+from fishrisk.assessment.config import F_CORRELATIONS, SEPARABLE, SSB, Config
 from fishrisk.assessment.data import AssessmentData, Fleet
 from fishrisk.errors import InputError
 
@@ -17,7 +18,7 @@ def default_config(data: AssessmentData) -> Config:
 
     Each age has its own F and, in each survey, its own catchability, except that the two oldest
     share. F increments are AR(1) over ages. There is one sd for F, one for recruitment, one for
-    survival and one per fleet. Fbar spans the ages that give the middle half of the catch weight.
+    survival and one per fleet. A biomass index is of SSB. Fbar's ages are chosen as in SAM.
     """
     ages, fleets = data.ages, data.fleets
     f_state = _keys_by_age(_observed_ages(fleets[0], ages))
@@ -46,6 +47,7 @@ def default_config(data: AssessmentData) -> Config:
         catch_scale=np.empty((0, len(ages)), dtype=np.int64),
         fbar_ages=_main_ages(data),
         source=DEFAULT,
+        biomass_kinds={i: SSB for i, fleet in enumerate(fleets) if fleet.kind == "biomass"},
     )
 
 
@@ -57,6 +59,7 @@ def check_config(data: AssessmentData, config: Config) -> None:
         _check_shapes(data, config)
         _check_fleets(data, config)
         _check_keys(data, config)
+        check_options(data, config)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
 
@@ -66,10 +69,7 @@ def first_usable_year(data: AssessmentData) -> int:
 
     The first year's numbers have no prior. These two merge or die, so no later year informs them.
     """
-    seen = np.zeros(data.maturity.shape, bool)
-    for fleet in data.fleets:
-        if fleet.kind != "biomass":
-            seen[np.ix_(fleet.years - data.years[0], data.columns(fleet))] |= fleet.values > 0
+    seen = data.seen()[:, [fleet.kind != "biomass" for fleet in data.fleets]].any(axis=1)
     return int(data.years[seen[:, -2:].all(axis=1).argmax()])
 
 
@@ -101,9 +101,12 @@ def _keys_by_age(observed: Flags) -> Ints:
 
 
 def _main_ages(data: AssessmentData) -> tuple[int, int]:
+    """The middle half of the ages, each weighted by its summed log catches times catch weights."""
     catch = data.fleets[0]
-    weight = data.catch_weight[np.ix_(catch.years - data.years[0], catch.ages - data.ages[0])]
-    cumulative = np.nansum(catch.values * weight, axis=0).cumsum()
+    logs = np.nansum(np.log(np.where(catch.values > 0, catch.values, np.nan)), axis=0)
+    if (logs < 0).any() or not logs.any():  # catches below a thousand fish
+        logs = np.nansum(catch.values, axis=0)
+    cumulative = (logs * np.nansum(data.catch_weight, axis=0)[data.columns(catch)]).cumsum()
     young, old = catch.ages[np.searchsorted(cumulative, cumulative[-1] * np.array([0.25, 0.75]))]
     return int(young), int(old)
 
@@ -118,9 +121,11 @@ def _check_shapes(data: AssessmentData, config: Config) -> None:
     if ages < 2:
         raise InputError("the model needs at least two ages")
     if len(config.catchability) != fleets:
+        tags = len(config.catchability) > fleets and (config.observation_sd[-1] < 0).all()
         raise InputError(
             f"the keys are for {len(config.catchability)} fleets, but the data have {fleets}: "
             + ", ".join(repr(fleet.name) for fleet in data.fleets)
+            + ". The last has no keys, as tags have; tagging data are not supported" * bool(tags)
         )
     for name, keys, shape in (
         ("keyLogFsta", config.f_state, (ages,)),
@@ -130,14 +135,16 @@ def _check_shapes(data: AssessmentData, config: Config) -> None:
         ("keyVarObs", config.observation_sd, (fleets, ages)),
         ("keyCorObs", config.age_distance, (fleets, ages - 1)),
         ("keyParScaledYA", config.catch_scale, (len(config.scaled_years), ages)),
+        ("keyQpow", _or(config.catchability_power, config.catchability), (fleets, ages)),
+        ("predVarObsLink", _or(config.variance_link, config.catchability), (fleets, ages)),
     ):
         if not isinstance(keys, np.ndarray) or keys.dtype.kind != "i" or keys.shape != shape:
             raise InputError(f"{name} must be an array of whole numbers with shape {shape}")
     structures = config.observation_correlation
     if len(structures) != fleets or set(structures) - {"ID", "AR", "US"}:
         raise InputError(f"obsCorStruct must be ID, AR or US for each of {fleets} fleets")
-    if config.f_correlation not in (0, 1, 2):
-        raise InputError(f"corFlag = {config.f_correlation} is not supported; expected 0, 1 or 2")
+    if config.f_correlation not in F_CORRELATIONS:
+        raise InputError(f"corFlag = {config.f_correlation} is not supported; expected 0 to 3")
     young, old = config.fbar_ages
     if not config.min_age <= young <= old <= config.max_age:
         raise InputError(
@@ -148,12 +155,16 @@ def _check_shapes(data: AssessmentData, config: Config) -> None:
         raise InputError(f"fbarRange must include a fished age; found {young} to {old}")
 
 
+def _or(keys: Ints | None, otherwise: Ints) -> Ints:
+    return otherwise if keys is None else keys
+
+
 def _check_fleets(data: AssessmentData, config: Config) -> None:
     for i, fleet in enumerate(data.fleets):
         biomass, name = fleet.kind == "biomass", f"fleet {i + 1} ({fleet.name!r})"
         if config.biomass_fleets is not None and biomass != (i in config.biomass_fleets):
             raise InputError(
-                f"keyBiomassTreat must be {2 if biomass else -1} for {name}, which is "
+                f"keyBiomassTreat must be {'0 or more' if biomass else -1} for {name}, which is "
                 + ("a biomass index" if biomass else "by age")
             )
         if biomass and config.observation_correlation[i] != "ID":
@@ -162,7 +173,7 @@ def _check_fleets(data: AssessmentData, config: Config) -> None:
             raise InputError(
                 f"obsCorStruct US is limited to {_MOST_FREE_AGES} ages; {name} has more"
             )
-        if i in config.plus_group_fleets and not biomass and fleet.ages[-1] < config.max_age:
+        if not i and 0 in config.plus_group_fleets and fleet.ages[-1] < config.max_age:
             raise InputError(
                 f"maxAgePlusGroup = 1 is not supported for {name}, whose last age "
                 f"({fleet.ages[-1]}) is below the model's ({config.max_age})"
@@ -181,8 +192,8 @@ def _check_keys(data: AssessmentData, config: Config) -> None:
     pairs = used[:, 1:] & used[:, :-1] & autoregressive[:, None]
     # A state takes its sd from its youngest age.
     first = np.isin(np.arange(len(ages)), np.unique(config.f_state, return_index=True)[1])
-    first &= config.f_state >= 0
-    everywhere = np.ones(len(ages), bool)
+    first &= (config.f_state >= 0) & (config.f_correlation != SEPARABLE)
+    everywhere, no_keys = np.ones(len(ages), bool), np.full(used.shape, -1)
     # A key for an age that a fleet lacks suggests that the fleets are in another order.
     for name, keys, needed, useful in (
         ("keyLogFsta", config.f_state, _observed_ages(data.fleets[0], ages), everywhere),
@@ -191,6 +202,8 @@ def _check_keys(data: AssessmentData, config: Config) -> None:
         ("keyLogFpar", config.catchability, surveyed, surveyed),
         ("keyVarObs", config.observation_sd, used, used),
         ("keyCorObs", config.age_distance, pairs, everywhere[1:]),
+        ("keyQpow", _or(config.catchability_power, no_keys), False, surveyed),
+        ("predVarObsLink", _or(config.variance_link, no_keys), False, used),
     ):
         for *row, column in np.argwhere(needed & (keys < 0))[:1]:
             fleet = f" of fleet {row[0] + 1} ({data.fleets[row[0]].name!r})" if row else ""

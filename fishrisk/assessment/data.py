@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
-from fishrisk.arrays import Floats, Ints
+from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.errors import InputError
 
 
@@ -27,7 +27,7 @@ class Fleet:
     time: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AssessmentData:
     """Observations and biology. The first fleet is the catch, in thousands of fish.
 
@@ -56,6 +56,27 @@ class AssessmentData:
     def columns(self, fleet: Fleet) -> Ints:
         """The age index of each of a fleet's columns; a biomass index counts as the first age."""
         return np.zeros(1, np.int64) if fleet.kind == "biomass" else fleet.ages - self.ages[0]
+
+    def seen(self) -> Flags:
+        """Where there is an observation; axes (year, fleet, age)."""
+        seen = np.zeros((len(self.years), len(self.fleets), len(self.ages)), bool)
+        for number, fleet in enumerate(self.fleets):
+            rows = fleet.years[:, None] - self.years[0]
+            seen[rows, number, self.columns(fleet)] = fleet.values > 0
+        return seen
+
+    def with_another_year(self) -> "AssessmentData":
+        """The data with one more year, of the last one's biology and no observations."""
+        tables = {name: np.vstack([table, table[-1]]) for name, table in self.tables().items()}
+        years = np.append(self.years, self.years[-1] + 1)
+        return AssessmentData(years, self.ages, self.fleets, **tables)
+
+    def _repr_html_(self) -> str:
+        return self.coverage().to_html(index=False)
+
+    def __repr__(self) -> str:
+        span = f"{self.years[0]}-{self.years[-1]}, ages {self.ages[0]}-{self.ages[-1]}"
+        return f"AssessmentData of {span}: {len(self.fleets)} fleets"
 
     def coverage(self) -> pd.DataFrame:
         """A row per fleet: its kind, years and ages, and how many values it has and lacks."""

@@ -1,6 +1,9 @@
 """Fitting the state-space assessment, and what a fit holds."""
 
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +11,20 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.arrays import Floats
-from fishrisk.assessment.config import Config
+from fishrisk.assessment.check_options import idle_settings, with_arguments
+from fishrisk.assessment.config import HOCKEY_STICK, ROUNDED, SHARP, Cell, Config
 from fishrisk.assessment.configure import check_config, default_config, first_year_gap
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise, newton_step
 from fishrisk.assessment.quantities import numbers_and_f, summarise
-from fishrisk.assessment.start import cold_start, rough_curvature, warm_start
+from fishrisk.assessment.start import (
+    cold_start,
+    moved_breakpoints,
+    rough_curvature,
+    sam_start,
+    warm_start,
+)
 from fishrisk.assessment.uncertainty import Uncertainty
 from fishrisk.errors import InputError
 
@@ -23,6 +33,7 @@ _COLD_TOLERANCE = 1e-8
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS, _STEPS = 10, 100
 _PROBES = 7  # with the fit itself they fill the widest vector
+_LEVELS = ("logFpar", "rec_pars", "sepFalpha")  # which have no plateau to leave
 _FLAT_SE, _SMALL_LOG_SD = 2.0, -2.0
 
 
@@ -93,6 +104,11 @@ class Fit:
         years, ages = pd.Index(self.data.years, name="year"), pd.Index(self.data.ages, name="age")
         return pd.DataFrame(table, years, ages)
 
+    def _repr_html_(self) -> str:
+        recent = self.estimates.tail(5)
+        table = recent.to_html(float_format=lambda x: f"{x:,.{3 if x < 10 else 0}f}")
+        return f"<p>{self!r}</p>{table}"
+
     def __repr__(self) -> str:
         years, outcome = self.data.years, "converged" if self.converged else "NOT CONVERGED"
         return (
@@ -107,27 +123,92 @@ def assess(
     *,
     start: Fit | None = None,
     tolerance: float | None = None,
+    weights: pd.DataFrame | Mapping[Cell, float] | None = None,
+    fixed: pd.DataFrame | Mapping[tuple[str, int], float] | None = None,
+    initial: pd.DataFrame | Mapping[tuple[str, int], float] | None = None,
+    closed_years: Iterable[int] | None = None,
 ) -> Fit:
     """Fit the state-space model of Nielsen & Berg (2014) by the Laplace approximation.
 
     The search ends when a further step promises less than `tolerance` in log likelihood: 1e-8
     by default, and 5e-3 from a `start`, such as last year's fit. A search that tight (below
     1e-4) also checks the Hessian, and only a minimum counts as converged.
+
+    Four arguments replace the configuration's own: observation `weights` by (fleet, year, age),
+    with fleets from 1 and age -1 for a biomass index; parameters held `fixed`, and `initial`
+    values of others, by SAM's (name, index) and on its scale; and `closed_years`, in which F was
+    zero. The first three may be tables with those columns and `weight` or `value`.
     """
     config = default_config(data) if config is None else config
+    config = with_arguments(config, weights, fixed, initial, closed_years)
     check_config(data, config)
     if tolerance is None:
         tolerance = _COLD_TOLERANCE if start is None else REFIT_TOLERANCE
     tolerance = limits.number("tolerance", tolerance, 1e-10, 1)
+    if start is None:
+        for sentence in idle_settings(data, config):
+            warnings.warn(sentence, stacklevel=2)
+    fit = (
+        _first_fit(data, config, tolerance)
+        if start is None
+        else _fit(data, config, tolerance, start)
+    )
+    if config.bend == SHARP and fit.config.bend != SHARP:
+        warnings.warn(
+            "A year's SSB lies at the hockey stick's corner, where the Laplace approximation "
+            f"fails, so the corner is rounded over about {ROUNDED:.0%} of SSB. SAM's is sharp.",
+            stacklevel=2,
+        )
+    return fit
+
+
+def _first_fit(data: AssessmentData, config: Config, tolerance: float) -> Fit:
+    """A fit from the data alone. Two options give the likelihood several peaks."""
+    if config.recruitment != HOCKEY_STICK:
+        # With heavy tails each choice of outliers is a peak: look for the one that SAM reports.
+        with suppress(InputError):
+            like_sam = config.has_tails and not config.initial
+            if like_sam and (fit := _fit(data, config, tolerance, like_sam=True)).converged:
+                return fit
+        return _fit(data, config, tolerance)
+    rounded = replace(config, bend=max(config.bend, ROUNDED))
+    best = _fit(data, rounded, tolerance)
+    for values in moved_breakpoints(best, best.estimates["ssb"].to_numpy()):
+        other = _fit(data, rounded, tolerance, replace(best, values=values), retry=False)
+        best = min(best, other, key=lambda fit: (not fit.converged, fit.nll))
+    pairs = zip(best.labels, best.values, strict=True)
+    values = np.array([config.initial.get(label, value) for label, value in pairs])
+    sharp = _fit(data, config, tolerance, replace(best, values=values), retry=False)
+    return sharp if sharp.converged else best
+
+
+def _at_corner(model: Model, at: Estimates, data: AssessmentData, config: Config) -> bool:
+    if config.recruitment != HOCKEY_STICK or config.bend != SHARP:
+        return False
+    corner = model.parameters.take(at.values[0], model.parameters.places("rec_pars"))[1]
+    parents = summarise(at.states[0], data, config)["ssb"][: len(data.years) - config.min_age]
+    return bool((np.abs(np.log(parents) - corner) < 18 * SHARP).any())  # beyond, the bend is nil
+
+
+def _fit(
+    data: AssessmentData,
+    config: Config,
+    tolerance: float,
+    start: Fit | None = None,
+    *,
+    retry: bool = True,
+    like_sam: bool = False,
+) -> Fit:
     model = Model(data, config)
     if start is None:
-        at = cold_start(model, data, config)
+        at = sam_start(model, data, config) if like_sam else cold_start(model, data, config)
     else:
         at = warm_start(model, data, config, start)
     nll, converged, found = _search(model, at, tolerance)
-    if start is not None and not converged:
-        return assess(data, config)
-    if not np.isfinite(nll):
+    converged = converged and not _at_corner(model, at, data, config)
+    if start is not None and not converged and retry:
+        return _first_fit(data, config, _COLD_TOLERANCE)
+    if start is None and not np.isfinite(nll):
         raise InputError(
             "the data do not determine the stock's numbers and F. "
             + (
@@ -152,7 +233,7 @@ def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:
     The gradient vanishes there whether or not a better fit lies further in.
     """
     names = np.array([name for name, _ in model.parameters.labels])
-    stranded = (np.diag(at.curvature[0]) > _FLAT_SE**2) & (names != "logFpar")
+    stranded = (np.diag(at.curvature[0]) > _FLAT_SE**2) & ~np.isin(names, _LEVELS)
     if not stranded.any():
         return None
     inside = np.where(np.char.startswith(names, "logSd"), _SMALL_LOG_SD, model.parameters.start)

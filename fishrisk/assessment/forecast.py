@@ -9,7 +9,9 @@ from scipy.optimize import brentq
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.config import CONSTANT
 from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.observations import Observer
 from fishrisk.assessment.quantities import fbar, numbers_and_f
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
@@ -49,6 +51,10 @@ class Forecast:
         below = self.draws["ssb"] < limits.number("ssb", ssb, 0)
         return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"), name="risk")
 
+    def _repr_html_(self) -> str:
+        medians = self.summary[list(self.draws)]
+        return medians.to_html(float_format=lambda x: f"{x:,.{3 if x < 10 else 0}f}")
+
     def __repr__(self) -> str:
         return repr(self.summary[list(self.draws)])
 
@@ -72,8 +78,10 @@ def forecast(
     draws so that their median meets it. Other years keep the F of the year before.
 
     Selectivity and biology are means over `average_years`, and recruits are resampled from
-    `recruitment_years`: each a number of recent years, or the first and last year. Survival has
-    the fitted process error. A `deterministic` run has no error and takes the mean recruitment.
+    `recruitment_years`: each a number of recent years, or the first and last year. As in SAM, a
+    fitted curve is not used; a number of years stops at the last break of a constant recruitment.
+    Survival has the fitted process error.
+    A `deterministic` run has no error and takes the mean recruitment.
 
     The fit's last year is survived at its own M, as in the fit. SAM 0.8.1 uses the mean M there
     too, and `sam_mortality` does the same.
@@ -107,7 +115,8 @@ def forecast(
 
 def last_catch_year(fit: Fit) -> int:
     catch = fit.data.fleets[0]
-    return int(catch.years[(catch.values > 0).any(axis=1)][-1])
+    known = (catch.values > 0).any(axis=1) | np.isin(catch.years, fit.config.closed_years)
+    return int(catch.years[known][-1])
 
 
 def forecast_assumptions(fit: Fit, average_years: Years, recruitment_years: Years) -> str:
@@ -118,15 +127,19 @@ def forecast_assumptions(fit: Fit, average_years: Years, recruitment_years: Year
         "Selectivity, weights, maturity and natural mortality are the means of {}–{}. ".format(
             *averaged
         )
-        + f"Recruits are drawn from those of {start}–{end} (mean {recruits.mean():,.0f} thousand)."
+        + f"Recruits are drawn from those of {start}–{end} (mean {recruits.mean():,.0f} thousand)"
+        + (", not from the fitted curve." if fit.config.has_curve else ".")
     )
 
 
 def _periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, int], ...]:
     catch_years = int(fit.data.fleets[0].years[0]), last_catch_year(fit)
+    first, last = fit.data.years[[0, -1]].tolist()
+    if fit.config.recruitment == CONSTANT and not isinstance(recruited, list | tuple):
+        first = max([first, *(int(y) + 1 for y in fit.config.recruitment_breaks if y < last)])
     return (
         _span("average_years", averaged, *catch_years),
-        _span("recruitment_years", recruited, *fit.data.years[[0, -1]].tolist()),
+        _span("recruitment_years", recruited, first, last),
     )
 
 
@@ -183,8 +196,7 @@ class _Future:
         f = fit.f.to_numpy()[recent].mean(axis=0)
         self.selectivity = f / fbar(f, fit.config)
         self.recruits = fit.numbers.loc[first_recruits:last_recruits].to_numpy()[:, 0]
-        keys = [fit.labels.index(("logSdLogN", key)) for key in fit.config.n_sd[1:].tolist()]
-        self.survival_sd = np.exp(fit.values[keys])
+        self.observer = Observer(fit.data, fit.config, fit.values)
 
     def biology(self, year: int) -> dict[str, Floats]:
         return self.in_base_year if year == self.base else self.mean
@@ -207,7 +219,7 @@ class _Future:
         if self.seed is not None:
             older[:, 0] = stream(self.seed, "forecast recruits", year).choice(self.recruits, len(f))
             errors = stream(self.seed, "forecast survival", year).normal(size=older[:, 1:].shape)
-            older[:, 1:] *= np.exp(self.survival_sd * errors)
+            older *= np.exp(self.observer.process_errors(np.pad(errors, ((0, 0), (1, 0)))))
         return older
 
     def outcome(self, year: int, numbers: Floats, f: Floats) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.kernels.laplace import GRADIENT, MODE, TERMINAL, approximate
 from fishrisk.assessment.kernels.tables import allocate
 from fishrisk.assessment.parameters import Parameters
-from fishrisk.assessment.terms import build_tables, log_observations
+from fishrisk.assessment.terms import build_tables, likelihood_constant, log_observations
 
 CLOSED = 1e-6  # the multiplier on F that stands for zero, which has no logarithm
 
@@ -25,11 +25,17 @@ class Model:
     def __init__(self, data: AssessmentData, config: Config) -> None:
         self.parameters = Parameters(data, config)
         self.tables = build_tables(data, config, self.parameters)
-        self.observed = log_observations(data, self.tables.states_per_year)
+        self.observed = log_observations(data, config, self.parameters)
+        self.memory = self.tables.memory
+        self._constant = likelihood_constant(data, config)
         self._f_states = slice(len(data.ages), self.tables.states_per_year)
-        self._scratch = allocate(self.tables, len(self.parameters))
+        self._scratch = allocate(self.tables, len(self.parameters) + len(self.parameters.fixed))
+        for year in np.flatnonzero(np.isin(data.years, config.closed_years)).tolist():
+            self.scale_f(self.observed[None], None, year, np.zeros(1))
 
-    def scale_f(self, observed: Floats, states: Floats, year: int, multiplier: Floats) -> None:
+    def scale_f(
+        self, observed: Floats, states: Floats | None, year: int, multiplier: Floats
+    ) -> None:
         """Make it known, in place, that F in row `year` is `multiplier` (data set) times what its
         random walk would have it; 0 is a closure. The walk carries on beneath.
 
@@ -37,13 +43,18 @@ class Model:
         out of it, and costs nothing. `states` move with it. Multipliers of one year compound.
         """
         step, f = np.log(np.maximum(multiplier, CLOSED))[:, None], self._f_states
-        observed[:, year, f] -= step
-        observed[:, year + 1 : year + 2, f] += step[:, None]
-        states[:, year : year + 1, f] += step[:, None]
+        before, now = self.parameters.f_level_rows
+        observed[:, year, now] -= step
+        observed[:, year + 1 : year + 2, before] += step[:, None]
+        if states is not None:
+            states[:, year : year + 1, f] += step[:, None]
 
     def known_steps(self, observed: Floats, year: int) -> Floats:
         """What `scale_f` adds to the states (data set, state) expected from the year before."""
-        return -observed[:, year, : self.tables.states_per_year]
+        before, now = (observed[:, year, rows] for rows in self.parameters.f_level_rows)
+        steps = np.zeros((len(observed), self.tables.states_per_year))
+        steps[:, self._f_states] = -now - before if self.parameters.separable else -now
+        return steps
 
     def nll_and_gradient(
         self, observed: Floats, rows: Ints, values: Floats, states: Floats, tolerance: float
@@ -60,8 +71,10 @@ class Model:
         tolerance: float,
         fixed_year: int = -1,
     ) -> Floats:
-        """Find the mode only. `states` may start at a `fixed_year`, which is taken as known."""
-        return self._run(MODE, observed, rows, values, states, tolerance, fixed_year + 1)[0]
+        """Find the mode only. `states` may start at a `fixed_year`, from which `memory` years
+        (one, unless recruitment follows an earlier SSB) are taken as known."""
+        first = 0 if fixed_year < 0 else fixed_year + self.memory
+        return self._run(MODE, observed, rows, values, states, tolerance, first)[0]
 
     def terminal_covariance(
         self,
@@ -95,11 +108,11 @@ class Model:
         first: int = 0,
     ) -> tuple[Floats, Floats, Floats]:
         count, size = len(rows), self.tables.states_per_year
-        last = max(first - 1, 0) + states.shape[1]
+        last = max(first - self.memory, 0) + states.shape[1]
         # The kernel checks no bounds.
-        assert observed.shape[1:] == self.observed.shape and last <= len(self.observed)
+        assert observed.shape[1:] == self.observed.shape and first < last <= len(self.observed)
         assert values.shape == (count, len(self.parameters)) and states.shape[::2] == (count, size)
-        values = np.ascontiguousarray(values)
+        values = np.ascontiguousarray(self.parameters.complete(values))
         covariance = self.parameters.covariance(values)
         outputs = {MODE: 0, GRADIENT: 1, TERMINAL: size}[job]
         nll, terminal = np.empty(count), np.empty((count, outputs, size))
@@ -111,4 +124,4 @@ class Model:
         )
         if outputs:
             direct += self.parameters.pull_back(values[:, None], covariance[:, None], in_covariance)
-        return nll, direct, terminal
+        return nll + self._constant, direct[..., : len(self.parameters)], terminal

@@ -47,4 +47,4 @@ def unscaled_observations(
         return (numbers * survival(fleet.time * f, fleet.time * m))[..., data.columns(fleet)]
     exploitable = sum_over_ages(weight * numbers * survival(f / 2, m / 2) * f)
     with np.errstate(invalid="ignore"):
-        return (exploitable * f.shape[-1] / sum_over_ages(f))[..., None]
+        return (exploitable / sum_over_ages(f))[..., None]

@@ -1,19 +1,25 @@
 """Observations against the fit, with one-step-ahead residuals."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular
 
 from fishrisk.arrays import Floats
+from fishrisk.assessment.config import CONSTANT
 from fishrisk.assessment.fit import Fit
+from fishrisk.assessment.model import CLOSED
+from fishrisk.assessment.observations import Observer, expected_recruits
 from fishrisk.assessment.parameters import Parameters
-from fishrisk.assessment.quantities import numbers_and_f, unscaled_observations
+from fishrisk.assessment.quantities import numbers_and_f, summarise
 from fishrisk.assessment.start import next_states
-from fishrisk.assessment.terms import log_observations
+from fishrisk.assessment.terms import log_observations, spawner_lags
 
 _VAGUE = 1e5  # variance of the first year's log states, which have no prior
 _UNPREDICTABLE = 25.0  # a log-scale variance that only that vagueness can give
 _NUDGE = 1e-5
+_PROCESS_GROUPS = ("rec_pars", "sepFlogitRho", "sepFalpha")
 
 
 def residuals(fit: Fit) -> pd.DataFrame:
@@ -25,24 +31,31 @@ def residuals(fit: Fit) -> pd.DataFrame:
     sd: independent and standard normal if the model is right. It comes from a Kalman filter on the
     model linearised at the fitted states, and is NaN for the first few, which nothing predicts.
     """
-    data, size = fit.data, fit.states.shape[1]
-    parameters = Parameters(data, fit.config)
-    nudged = fit.states + _NUDGE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
-    predicted = _predictions(fit, parameters, nudged)
-    observed = log_observations(data, size)[:, size:]
-    with np.errstate(invalid="ignore"):  # the log catch of an unfished age
-        slopes = (predicted[1 : size + 1] - predicted[size + 1 :]) / (2 * _NUDGE)
+    data, size, config = fit.data, fit.states.shape[1], fit.config
+    if config.has_tails:
+        warnings.warn(
+            "The residuals take no account of the heavy tails (fracMixObs, fracMixN, fracMixF): "
+            "an outlier that the fit discounts shows in full, and disturbs the next few.",
+            stacklevel=2,
+        )
+    observer = Observer(data, config, fit.values)
+    parameters, first = observer.parameters, observer.parameters.fleet_start[0]
+    nudges = _NUDGE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
+    predicted = observer.expected(*numbers_and_f(fit.states + nudges, config), data.tables())
+    catch_scale = parameters.catch_scale[:, data.columns(data.fleets[0])]
+    predicted[..., : catch_scale.shape[1]] -= parameters.take(fit.values, catch_scale)
+    slopes = (predicted[1 : size + 1] - predicted[size + 1 :]) / (2 * _NUDGE)
+    covariance, scale = parameters.covariance_matrix(fit.values), observer.scale(predicted[0])
     standardised = _filter(
-        fit.states,
-        predicted[0],
+        log_observations(data, config, parameters)[:, first:] - predicted[0],
         slopes.transpose(1, 2, 0),
-        observed,
-        parameters.covariance_matrix(fit.values),
+        covariance[first:, first:] * scale[:, None] * scale[:, :, None],
+        *_linear_processes(fit, parameters, covariance),
     )
     frames = []
     for number, fleet in enumerate(data.fleets):
         row, column = np.nonzero(fleet.values > 0)
-        at = fleet.years[row] - data.years[0], parameters.fleet_start[number] - size + column
+        at = fleet.years[row] - data.years[0], parameters.fleet_start[number] - first + column
         ages = [None] * len(row) if fleet.kind == "biomass" else fleet.ages[column]
         frame = {
             "fleet": number + 1,
@@ -50,7 +63,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
             "year": fleet.years[row],
             "age": pd.array(ages, dtype="Int64"),
             "observed": fleet.values[row, column],
-            "fitted": np.exp(predicted[0, :, size:][at]),
+            "fitted": np.exp(predicted[0][at]),
             "residual": standardised[at],
         }
         frames.append(pd.DataFrame(frame))
@@ -69,43 +82,75 @@ def residual_summary(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["fleet", "name", "n", "mean", "sd", "autocorrelation"])
 
 
-def _predictions(fit: Fit, parameters: Parameters, states: Floats) -> Floats:
-    """For states (..., year, state): next year's expected states, then the log observations."""
-    data, m = fit.data, fit.data.natural_mortality
-    numbers, f = numbers_and_f(states, fit.config)
-    values = np.append(fit.values, 0.0)  # key -1 adds nothing
-    following = [next_states(states[..., t, :], m[t], fit.config) for t in range(len(m))]
-    parts = [np.stack(following, axis=-2)]
-    for number, fleet in enumerate(data.fleets):
-        offset = (
-            values[parameters.catchability[number]] if number else -values[parameters.catch_scale]
-        )
-        with np.errstate(divide="ignore"):
-            expected = np.log(unscaled_observations(fleet, data, numbers, f, m, data.catch_weight))
-        parts.append(expected + offset[..., data.columns(fleet)])
-    return np.concatenate(parts, axis=-1)
+def _process_errors(fit: Fit, parameters: Parameters, states: Floats) -> Floats:
+    """For states (..., year, state): how far each lies from its mean. The first year's is idle."""
+    data, config, ages = fit.data, fit.config, len(fit.data.ages)
+    following = [
+        next_states(states[..., t, :], m, config) for t, m in enumerate(data.natural_mortality)
+    ]
+    errors = states - np.roll(np.stack(following, axis=-2), 1, axis=-2)
+    own = {name: parameters.take(fit.values, parameters.places(name)) for name in _PROCESS_GROUPS}
+    if config.recruitment == CONSTANT:
+        errors[..., 0] = states[..., 0] - own["rec_pars"]
+    elif config.has_curve:
+        parents = np.maximum(np.arange(len(data.years)) - config.min_age, 0)
+        ssb = summarise(states, data, config)["ssb"][..., parents]
+        errors[..., 0] = states[..., 0] - expected_recruits(config, own["rec_pars"], ssb)
+    walk = states[..., ages:] - np.log(CLOSED) * np.isin(data.years, config.closed_years)[:, None]
+    rho, drift = np.ones(1), np.zeros(1)
+    if parameters.separable:
+        level = walk.mean(axis=-1, keepdims=True)
+        walk = np.concatenate([walk[..., :-1] - level, level], axis=-1)
+        rho, drift = np.tanh(own["sepFlogitRho"]), own["sepFalpha"]
+        drift[-1] *= -1
+    errors[..., ages:] = walk - rho * np.roll(walk, 1, axis=-2) - drift
+    return errors
+
+
+def _linear_processes(fit: Fit, parameters: Parameters, covariance: Floats) -> tuple[Floats, ...]:
+    """By year, the departure from the fitted states: its mean, its slopes in the departures of the
+    years before (the latest first), and its covariance."""
+    (years, size), ages = fit.states.shape, len(fit.data.ages)
+    period = 1 + max([1, *spawner_lags(fit.config)])  # years this far apart can be nudged together
+    year = np.arange(years)
+    nudges = (year % period == np.arange(period)[:, None])[:, None, :, None] * np.eye(size)[:, None]
+    above, below = (
+        _process_errors(fit, parameters, fit.states + d * nudges) for d in (_NUDGE, -_NUDGE)
+    )
+    change = (above - below) / (2 * _NUDGE)
+    slopes = np.concatenate(
+        [change[(year - ago) % period, :, year] for ago in range(period)], axis=1
+    )
+    slopes[0, :size] = np.eye(size)
+    inverse = np.linalg.inv(slopes[:, :size].swapaxes(1, 2))
+    rows = np.arange(size)
+    if parameters.separable:
+        rows[ages:] = parameters.pair_rows[ages - size :] + 1
+    mean = -np.einsum("yij,yj->yi", inverse, _process_errors(fit, parameters, fit.states))
+    noise = inverse @ covariance[np.ix_(rows, rows)] @ inverse.swapaxes(1, 2)
+    return mean, -inverse @ slopes[:, size:].swapaxes(1, 2), noise
 
 
 def _filter(
-    states: Floats, predicted: Floats, slopes: Floats, observed: Floats, errors: Floats
+    misses: Floats, designs: Floats, errors: Floats, means: Floats, steps: Floats, noises: Floats
 ) -> Floats:
-    """Standardised innovations (year, observation). The filter tracks departures from `states`."""
-    size = states.shape[1]
-    departure, covariance = np.zeros(size), _VAGUE * np.eye(size)
-    standardised = np.full(observed.shape, np.nan)
-    for t, values in enumerate(observed):
+    """Standardised innovations (year, observation). Every argument is by year."""
+    size, tracked = steps.shape[1:]
+    departure, covariance = np.zeros(tracked), np.diag(_VAGUE * (np.arange(tracked) < size))
+    standardised = np.full(misses.shape, np.nan)
+    for t, miss in enumerate(misses):
         if t:
-            step = slopes[t - 1, :size]
-            departure = predicted[t - 1, :size] + step @ departure - states[t]
-            covariance = step @ covariance @ step.T + errors[:size, :size]
-        seen = np.flatnonzero(~np.isnan(values))
+            step = np.vstack([steps[t], np.eye(tracked - size, tracked)])
+            departure, covariance = step @ departure, step @ covariance @ step.T
+            departure[:size] += means[t]
+            covariance[:size, :size] += noises[t]
+        seen = np.flatnonzero(~np.isnan(miss))
         if not len(seen):
             continue
-        design, noise = slopes[t, size + seen], errors[np.ix_(size + seen, size + seen)]
+        design = np.pad(designs[t, seen], ((0, 0), (0, tracked - size)))
         # Row by row, the Cholesky factor conditions each observation on those before it.
-        root = np.linalg.cholesky(design @ covariance @ design.T + noise)
-        surprise = values[seen] - predicted[t, size + seen] - design @ departure
-        innovation = solve_triangular(root, surprise, lower=True)
+        root = np.linalg.cholesky(design @ covariance @ design.T + errors[t][np.ix_(seen, seen)])
+        innovation = solve_triangular(root, miss[seen] - design @ departure, lower=True)
         gain = solve_triangular(root, design @ covariance, lower=True).T
         departure, covariance = departure + gain @ innovation, covariance - gain @ gain.T
         covariance = (covariance + covariance.T) / 2

@@ -1,17 +1,21 @@
 """Where a fit starts: from the data alone, or from a neighbouring fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from fishrisk.arrays import Floats
-from fishrisk.assessment.config import Config
+from fishrisk.assessment.config import HOCKEY_STICK, Config
 from fishrisk.assessment.data import AssessmentData
-from fishrisk.assessment.model import Model
+from fishrisk.assessment.keys import GROUPS
+from fishrisk.assessment.model import CLOSED, Model
+from fishrisk.assessment.observations import Observer, expected_recruits
 from fishrisk.assessment.optimise import Estimates
-from fishrisk.assessment.quantities import numbers_and_f
+from fishrisk.assessment.options import by_column
+from fishrisk.assessment.parameters import Parameters
+from fishrisk.assessment.quantities import numbers_and_f, summarise
 from fishrisk.errors import InputError
 from fishrisk.population.dynamics import age_one_year, survival
 
@@ -41,22 +45,60 @@ def cold_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
     filled = pd.DataFrame(log_catch).interpolate(limit_direction="both")
     log_n = filled.interpolate(axis=1, limit_direction="both").to_numpy() - np.log(_F)
     log_f = np.full((len(data.years), int(config.f_state.max()) + 1), np.log(_F))
+    closed = np.isin(data.years, config.closed_years)[:, None]
+    states = np.hstack([log_n, log_f + np.log(CLOSED) * closed])
 
-    values = parameters.start.copy()
-    ratios: dict[int, list[float]] = {}
-    for number, fleet in enumerate(data.fleets[1:], start=1):
-        observed = model.observed[:, slice(*parameters.fleet_start[number : number + 2])]
-        if fleet.kind == "biomass":
-            expected = np.log(np.nansum(np.exp(log_n) * data.catch_weight, 1, keepdims=True) + 1e-9)
-        else:
-            expected = log_n[:, data.columns(fleet)]
-        keys = parameters.catchability[number, data.columns(fleet)]
-        for key, ratio in zip(keys, (observed - expected).T, strict=True):
-            ratios.setdefault(int(key), []).extend(ratio[np.isfinite(ratio)])
-    for key, pooled in ratios.items():
-        if key >= 0:
-            values[key] = np.median(pooled)
-    return Estimates(values[None], rough_curvature(model)[None], np.hstack([log_n, log_f])[None])
+    values = np.append(parameters.start, parameters.fixed)
+    keys = by_column(data, parameters.catchability)
+    free = np.unique(keys[(keys >= 0) & (keys < len(parameters))])
+    values[free] = 0.0
+    observer = Observer(data, config, values)
+    expected = observer.expected(*numbers_and_f(states, config), data.tables())
+    ratios = model.observed[:, parameters.fleet_start[0] :] - expected
+    for key in free:
+        values[key] = np.nanmedian(ratios[:, keys == key])
+    _start_options(values, parameters, data, config, states)
+    for place, label in enumerate(parameters.labels):
+        values[place] = config.initial.get(label, values[place])
+    return Estimates(values[None, : len(parameters)], rough_curvature(model)[None], states[None])
+
+
+def sam_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
+    """SAM's own start, with every log state at zero."""
+    at, labels = cold_start(model, data, config), model.parameters.labels
+    at.states[:], at.values[0, [name == "logFpar" for name, _ in labels]] = (
+        0.0,
+        GROUPS["logFpar"][0],
+    )
+    return at
+
+
+def moved_breakpoints(fit: Neighbour, ssb: Floats) -> Iterator[Floats]:
+    """The fit's values, with a hockey stick's free breakpoint across the range of SSB."""
+    if ("rec_pars", 1) in fit.labels:
+        for corner in np.quantile(np.log(ssb), [0.15, 0.4, 0.65, 0.9]):
+            yield np.where([label == ("rec_pars", 1) for label in fit.labels], corner, fit.values)
+
+
+def _start_options(
+    values: Floats, parameters: Parameters, data: AssessmentData, config: Config, states: Floats
+) -> None:
+    """Set `values` so that recruitment and a separable F are about as in `states`."""
+    places, recruits = parameters.places("rec_pars"), np.median(states[:, 0])
+    if config.has_curve:
+        ssb = summarise(states, data, config)["ssb"]
+        if not ssb.all():
+            raise InputError(f"a stock-recruit curve needs spawners in {data.years[ssb == 0][0]}")
+        middle = float(np.median(np.log(ssb)))
+        if places[1] < len(parameters):
+            values[places[1]] = middle if config.recruitment == HOCKEY_STICK else -middle
+        curve = expected_recruits(config, np.array([0, values[places[1]]]), ssb)
+        values[places[0]] = recruits - np.median(curve)
+    else:
+        values[places[places >= 0]] = recruits
+    if parameters.separable:
+        rho = np.tanh(values[parameters.places("sepFlogitRho")[-1]])
+        values[parameters.places("sepFalpha")[-1]] = -(1 - rho) * np.log(_F)
 
 
 def rough_curvature(model: Model) -> Floats:

@@ -1,11 +1,12 @@
 """The equations of the state-space model (Nielsen & Berg 2014), written as tables of residuals.
 
 A year's states are log N by age, then the log F states. Its residuals are the N process errors,
-the F increments, then each fleet's observations by age. `kernels.tables` explains the form.
+the F increments, any pairs of rows that take the place of those (a recruitment curve's, then a
+separable F's), and each fleet's observations by age. `kernels.tables` explains the form.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -13,16 +14,19 @@ from typing import Any
 import numpy as np
 
 from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment import config as codes
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData, Fleet
 from fishrisk.assessment.kernels.band import width
+from fishrisk.assessment.kernels.general import T_PEAK
 from fishrisk.assessment.kernels.tables import CATCH, DECAY, EXPLOITABLE, LINEAR, PAIR, Tables
+from fishrisk.assessment.options import general_tables
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.errors import InputError
 
 _SMALLEST_WEIGHT = 1e-100  # stands for zero, which has no logarithm
 
-_Part = tuple[tuple[int, int, int], ...]  # each atom's state, kind and F state
+_Part = tuple[float, tuple[tuple[int, int, int], ...]]  # sign; each atom's state, kind and F state
 
 
 @dataclass(frozen=True)
@@ -30,56 +34,117 @@ class _Atom:
     state: int
     kind: int = LINEAR
     f_state: int = 0
-    time: float = 0.0
-    m: Floats | float = 0.0  # by year
+    rate: Floats | float = 0.0  # by year
     constant: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
 class _Residual:
-    """The prediction is the log-sum-exp of `plus`, less that of `minus`, plus an offset."""
+    """The prediction sums a sign times the log-sum-exp of each part's atoms, and an offset."""
 
-    plus: list[_Atom]
-    minus: list[_Atom] = field(default_factory=list)
+    parts: list[tuple[float, list[_Atom]]]
     offset_key: Ints | int = -1  # by year
     offset_sign: float = 1.0
 
 
-def _equations(data: AssessmentData, config: Config, parameters: Parameters) -> list[_Residual]:
-    ages, size = len(data.ages), len(data.ages) + int(config.f_state.max()) + 1
-    fished = np.flatnonzero(config.f_state >= 0).tolist()
-    f_state = (ages + config.f_state).tolist()
-    m_ago = data.natural_mortality, np.roll(data.natural_mortality, 1, axis=0)
+class _Equations:
+    def __init__(self, data: AssessmentData, config: Config, parameters: Parameters) -> None:
+        self.data, self.config, self.parameters = data, config, parameters
+        self.ages, self.size = len(data.ages), len(data.ages) + int(config.f_state.max()) + 1
+        self.fished = np.flatnonzero(config.f_state >= 0).tolist()
+        self.f_state = (self.ages + config.f_state).tolist()
 
-    def survivors(age: int, time: float, years_ago: int = 0) -> _Atom:
-        m, back = m_ago[years_ago][:, age], years_ago * size
-        kind = DECAY if age in fished else LINEAR
-        return _Atom(age - back, kind, f_state[age] - back, time, constant=-time * m)
+    def survivors(
+        self, age: int, time: Floats | float, ago: int = 0, constant: Floats | float | None = None
+    ) -> _Atom:
+        """Those alive after a share `time` of the F of a year `ago`, and by default of its M."""
+        if constant is None:
+            constant = -time * self.data.natural_mortality[:, age]
+        if ago:
+            time, constant = (np.roll(by_year, ago) for by_year in (time, constant))
+        kind, back = DECAY if age in self.fished and np.any(time) else LINEAR, ago * self.size
+        return _Atom(age - back, kind, self.f_state[age] - back, time, constant)
 
-    def exploitable(age: int) -> _Atom:
-        weight = np.fmax(data.catch_weight[:, age], _SMALLEST_WEIGHT)
-        constant = np.log(weight) - 0.5 * data.natural_mortality[:, age]
-        return _Atom(age, EXPLOITABLE, f_state[age], 0.5, constant=constant)
+    def caught(self, age: int, constant: Floats | float = 0.0) -> _Atom:
+        kind = CATCH if age in self.fished else LINEAR  # an unfished age is never observed
+        return _Atom(age, kind, self.f_state[age], self.data.natural_mortality[:, age], constant)
 
-    residuals = [_Residual([_Atom(-size)], [_Atom(0)])]  # recruitment is a random walk
-    for age in range(1, ages):
-        sources = [age - 1, age] if config.plus_group and age == ages - 1 else [age - 1]
-        residuals.append(_Residual([survivors(a, 1.0, 1) for a in sources], [_Atom(age)]))
-    residuals += [_Residual([_Atom(k - size)], [_Atom(k)]) for k in range(ages, size)]
-    for number, fleet in enumerate(data.fleets):
-        for age in data.columns(fleet).tolist():
-            q = parameters.catchability[number, age]
-            if fleet.kind == "survey":
-                residuals.append(_Residual([survivors(age, fleet.time)], offset_key=q))
-            elif fleet.kind == "biomass":
-                _require_catch_weights(data, fleet)
-                mean_f = [_Atom(f_state[a], constant=-math.log(ages)) for a in fished]
-                residuals.append(_Residual([exploitable(a) for a in fished], mean_f, q))
-            else:
-                kind = CATCH if age in fished else LINEAR  # an unfished age is never observed
-                caught = _Atom(age, kind, f_state[age], m=data.natural_mortality[:, age])
-                residuals.append(_Residual([caught], [], parameters.catch_scale[:, age], -1.0))
-    return residuals
+    def spawners(self, ago: int = 0) -> list[_Atom]:
+        data = self.data
+        weight = data.maturity * data.stock_weight
+        constant = _log(weight) - data.m_before_spawning * data.natural_mortality
+        return [
+            self.survivors(age, data.f_before_spawning[:, age], ago, constant[:, age])
+            for age in np.flatnonzero(weight.any(axis=0) | ~weight.any()).tolist()
+        ]
+
+    def processes(self) -> list[_Residual]:
+        ages, size, config, places = self.ages, self.size, self.config, self.parameters.places
+
+        def walk(state: int) -> _Residual:
+            return _Residual([(1, [_Atom(state - size)]), (-1, [_Atom(state)])])
+
+        recruits = [(-1.0, [_Atom(0)])]
+        constant = config.recruitment == codes.CONSTANT
+        residuals = [_Residual(recruits, places("rec_pars")) if constant else walk(0)]
+        for age in range(1, ages):
+            sources = [age - 1, age] if config.plus_group and age == ages - 1 else [age - 1]
+            alive = [self.survivors(source, 1.0, 1) for source in sources]
+            residuals.append(_Residual([(1, alive), (-1, [_Atom(age)])]))
+        residuals += map(walk, range(ages, size))
+        for ago in spawner_lags(config):
+            residuals.append(_Residual([(1, self.spawners(ago))]))
+            residuals.append(_Residual(recruits, places("rec_pars")[0]))
+        if self.parameters.separable:  # each state less the mean, but the last; then the mean
+            n = size - ages
+            shares = np.vstack([np.eye(n)[:-1] - 1 / n, np.full(n, 1 / n)]).tolist()
+            for j, (row, alpha) in enumerate(zip(shares, places("sepFalpha"), strict=True)):
+                before = [(share, [_Atom(k - n)]) for k, share in enumerate(row)]
+                now = [(-share, [_Atom(ages + k)]) for k, share in enumerate(row)]
+                residuals += [_Residual(before), _Residual(now, alpha, 1 if j < n - 1 else -1)]
+        return residuals
+
+    def observations(self, number: int, fleet: Fleet) -> list[_Residual]:
+        q, columns = self.parameters.catchability[number], self.data.columns(fleet).tolist()
+        if fleet.kind == "biomass":
+            return [_Residual(self.index(self.config.biomass_kind(number), fleet), q[0])]
+        if fleet.kind == "catch":
+            scale = self.parameters.catch_scale
+            return [_Residual([(1, [self.caught(a)])], scale[:, a], -1) for a in columns]
+        groups = [[age] for age in columns]
+        if number in self.config.plus_group_fleets:
+            groups[-1] += range(columns[-1] + 1, self.ages)
+        alive = [[self.survivors(age, fleet.time) for age in group] for group in groups]
+        return [_Residual([(1, atoms)], q[a]) for a, atoms in zip(columns, alive, strict=True)]
+
+    def index(self, kind: int, fleet: Fleet) -> list[tuple[float, list[_Atom]]]:
+        data, m, f_state = self.data, self.data.natural_mortality, self.f_state
+        if kind == codes.SSB:
+            return [(1, self.spawners())]
+        if kind == codes.FBAR:
+            low, high = (age - self.config.min_age for age in self.config.fbar_ages)
+            share, fished = -math.log(high + 1 - low), (a for a in self.fished if low <= a <= high)
+            return [(1, [_Atom(f_state[a], constant=share) for a in fished])]
+        if kind in (codes.TOTAL_BIOMASS, codes.TOTAL_NUMBERS):
+            each = _log(data.stock_weight) * (kind == codes.TOTAL_BIOMASS) - fleet.time * m
+            return [(1, [self.survivors(a, fleet.time, 0, each[:, a]) for a in range(self.ages)])]
+        _require_catch_weights(data, fleet)
+        weight = _log(data.catch_weight)
+        if kind == codes.CATCH_WEIGHT:
+            return [(1, [self.caught(a, weight[:, a]) for a in self.fished])]
+        each = weight - m / 2
+        exploitable = [_Atom(a, EXPLOITABLE, f_state[a], 0.5, each[:, a]) for a in self.fished]
+        return [(1, exploitable), (-1, [_Atom(f_state[a]) for a in self.fished])]
+
+
+def spawner_lags(config: Config) -> list[int]:
+    """How many years back each pair of a curve's rows looks. The shorter lags serve one early
+    year each, whose recruits' parents precede the data and are taken as the first year's."""
+    return list(range(min(config.min_age, 1), config.min_age + 1)) if config.has_curve else []
+
+
+def _log(weight: Floats) -> Floats:
+    return np.log(np.fmax(weight, _SMALLEST_WEIGHT))
 
 
 def _require_catch_weights(data: AssessmentData, fleet: Fleet) -> None:
@@ -93,11 +158,13 @@ def _require_catch_weights(data: AssessmentData, fleet: Fleet) -> None:
 
 
 def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -> Tables:
-    residuals = _equations(data, config, parameters)
-    years, size = len(data.years), len(data.ages) + int(config.f_state.max()) + 1
-    atoms = [atom for residual in residuals for atom in residual.plus + residual.minus]
+    equations = _Equations(data, config, parameters)
+    residuals, years, size = equations.processes(), len(data.years), equations.size
+    for number, fleet in enumerate(data.fleets):
+        residuals += equations.observations(number, fleet)
+    atoms = [atom for residual in residuals for _, part in residual.parts for atom in part]
     shapes = tuple(
-        tuple(tuple((a.state, a.kind, a.f_state) for a in part) for part in (r.plus, r.minus))
+        tuple((sign, tuple((a.state, a.kind, a.f_state) for a in part)) for sign, part in r.parts)
         for r in residuals
     )
     reach, indices = _indices(shapes, tuple(parameters.block_start.tolist()), size)
@@ -111,14 +178,15 @@ def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -
     return Tables(
         states_per_year=size,
         ages=len(data.ages),
+        memory=max([1, *spawner_lags(config)]),
         reach=np.tile(reach, years),
         block_start=parameters.block_start,
         packed_start=parameters.packed_start,
-        offset_sign=np.array([residual.offset_sign for residual in residuals]),
+        offset_sign=np.array([residual.offset_sign for residual in residuals], float),
         offset_key=by_year([residual.offset_key for residual in residuals], np.int64),
-        atom_time=np.array([atom.time for atom in atoms], float),
         atom_constant=by_year([atom.constant for atom in atoms], np.float64),
-        atom_m=by_year([atom.m for atom in atoms], np.float64),
+        atom_rate=by_year([atom.rate for atom in atoms], np.float64),
+        **general_tables(data, config, parameters),
         **indices,
     )
 
@@ -133,9 +201,7 @@ def _indices(
     part_start, atom_start, part_slot_start = [0], [0], [0]
     part_sign, atom_slot, atom_f_slot = [], [], []
     for residual in residuals:
-        for sign, part in zip((1.0, -1.0), residual, strict=True):
-            if not part:
-                continue
+        for sign, part in residual:
             used = {state for state, *_ in part} | {f for _, kind, f in part if kind != LINEAR}
             slots = {state: len(slot_state) + i for i, state in enumerate(sorted(used))}
             atom_slot += [slots[state] for state, *_ in part]
@@ -158,7 +224,7 @@ def _indices(
     return reach, dict(
         part_start=np.array(part_start),
         slot_start=slot_start,
-        part_sign=np.array(part_sign),
+        part_sign=np.array(part_sign, float),
         atom_start=np.array(atom_start),
         part_slot_start=np.array(part_slot_start),
         atom_kind=atom_kind,
@@ -196,20 +262,25 @@ def _pairs(
 
 def _reach(spans: list[list[int]], size: int) -> Ints:
     """How far below the diagonal each of a year's columns fills, given which states interact."""
-    furthest = np.repeat([-1, size - 1], size)
+    furthest = np.full(size, size - 1)
     for states in spans:
-        lowest = min(states) + size
-        furthest[lowest] = max(furthest[lowest], max(states))
-    # A column is both this year's, and next year's "year before"; fill-in only ever spreads down.
-    return np.maximum.accumulate(np.maximum(furthest[:size] + size, furthest[size:])) - np.arange(
-        size
-    )
+        back, column = divmod(min(states), size)
+        furthest[column] = max(furthest[column], max(states) - back * size)
+    # Fill-in only ever spreads down, and comes also from the columns of the year before.
+    furthest[0] = max(furthest[0], furthest.max() - size)
+    return np.maximum.accumulate(furthest) - np.arange(size)
 
 
-def log_observations(data: AssessmentData, processes: int) -> Floats:
+def log_observations(data: AssessmentData, config: Config, parameters: Parameters) -> Floats:
     """Axes (year, residual), NaN for missing. The first year has no process errors."""
-    columns = [np.zeros((len(data.years), processes))]
-    columns[0][0] = np.nan
+    year, ages = np.arange(len(data.years)), len(data.ages)
+    processes = np.zeros((len(year), parameters.fleet_start[0]))
+    processes[0] = np.nan
+    for row, lag in zip(parameters.pair_rows, spawner_lags(config), strict=False):
+        processes[:, 0] = processes[np.minimum(year, config.min_age) != lag, row : row + 2] = np.nan
+    if parameters.separable:
+        processes[:, ages : parameters.pair_rows[0]] = np.nan
+    columns = [processes]
     for fleet in data.fleets:
         table = np.full((len(data.years), fleet.values.shape[1]), np.nan)
         table[fleet.years - data.years[0]] = np.log(
@@ -217,3 +288,16 @@ def log_observations(data: AssessmentData, processes: int) -> Floats:
         )
         columns.append(table)
     return np.hstack(columns)
+
+
+def likelihood_constant(data: AssessmentData, config: Config) -> float:
+    """What no state or parameter changes: a separable F's change of variables, and the error that
+    SAM's Laplace approximation makes over each missing observation with heavy tails."""
+    total = 0.0
+    if config.f_correlation == codes.SEPARABLE:
+        total += len(data.years) * math.log(config.f_state.max() + 1)
+    if config.observation_tails is not None:
+        missing = np.array([np.isnan(fleet.values).sum() for fleet in data.fleets])
+        normal, student = 1 - config.observation_tails, T_PEAK * config.observation_tails
+        total += missing @ (np.log(normal + 4 / 3 * student) - 3 * np.log(normal + student)) / 2
+    return float(total)

@@ -29,6 +29,12 @@ KINDS = {
     "dw": ("discard weights", ("wedi",)),
 }
 _OPTIONAL = ("lf", "lw", "dw")
+_PROCESSES = {
+    "sw": "stockWeightModel",
+    "cw": "catchWeightModel",
+    "mo": "matureModel",
+    "nm": "mortalityModel",
+}
 _RECENT_YEARS = 3
 
 Paths = PathLike | Sequence[PathLike] | None
@@ -141,6 +147,11 @@ def find_files(folder: PathLike | None = None, **paths: Paths) -> dict[str, list
             )
         if found:
             files[kind] = found
+        if "cn" not in files and any(re.match(r"cn_(\d+|sum)\.", path.name) for path in present):
+            raise InputError(
+                f"{root}: cn_00001.dat and the like hold several catch fleets, which are not "
+                "supported; add them up in one cn.dat, with one cw.dat"
+            )
         if kind not in files and kind not in _OPTIONAL:
             raise InputError(
                 f"{root or 'Lowestoft files'}: no file of {content}; expected {kind}.dat or "
@@ -238,4 +249,9 @@ def _check(
     raise InputError(
         f"{table.path}, line {table.lines[year - table.years[0]]} (year {year}, age {age}): "
         f"expected {content} {span}, found {'no value' if np.isnan(value) else f'{value:g}'}"
+        + (
+            f". SAM's {_PROCESSES[kind]} can fill gaps; biology as a process is not supported."
+            if kind in _PROCESSES and np.isnan(value)
+            else ""
+        )
     )

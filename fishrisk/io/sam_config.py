@@ -5,38 +5,50 @@ import re
 import numpy as np
 
 from fishrisk import limits
-from fishrisk.arrays import Ints
-from fishrisk.assessment.config import Config
+from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment.check_options import unsupported
+from fishrisk.assessment.config import BIOMASS_KINDS, CONSTANT, RECRUITMENT, Cell, Config
 from fishrisk.errors import InputError
 from fishrisk.io.numerals import parse_number
-from fishrisk.io.text import PathLike, read_text
+from fishrisk.io.sam_tables import find_tables, with_tables
+from fishrisk.io.text import PathLike, as_path, read_text
 from fishrisk.limits import shown
 
 _READ = (
-    "minAge maxAge maxAgePlusGroup keyLogFsta corFlag keyLogFpar keyVarF keyVarLogN keyVarObs "
-    "obsCorStruct keyCorObs noScaledYears keyScaledYears keyParScaledYA fbarRange "
-    "keyBiomassTreat ageRangeTSB"
+    "minAge maxAge maxAgePlusGroup keyLogFsta corFlag keyLogFpar keyQpow keyVarF keyVarLogN "
+    "keyVarObs obsCorStruct keyCorObs stockRecruitmentModelCode noScaledYears keyScaledYears "
+    "keyParScaledYA fbarRange keyBiomassTreat fixVarToWeight fracMixF fracMixN fracMixObs "
+    "constRecBreaks predVarObsLink keyXtraSd ageRangeTSB"
 )
 # Options that the model lacks, by the values that switch them off.
 _OFF = {
-    ("0",): "stockRecruitmentModelCode fracMixF fracMixN fracMixObs stockWeightModel "
-    "catchWeightModel matureModel mortalityModel logNMeanAssumption initState "
-    "recruitmentAutocorrelation",
-    ("-1", "NA"): "keyQpow predVarObsLink keyLogFmu keyLogFrho",
+    ("0",): "stockWeightModel catchWeightModel matureModel mortalityModel logNMeanAssumption "
+    "initState recruitmentAutocorrelation",
+    ("-1", "NA"): "keyLogFmu keyLogFrho",
     ("LN",): "obsLikelihoodFlag",
-    (): "keyXtraSd keyVarLogP",
+    (): "keyVarLogP",
 }
-# Settings that have no effect while the options above are off and observations are unweighted.
+# Settings that have no effect while the options above are off, or with the recruitment codes here.
 _IDLE = (
-    "fixVarToWeight constRecBreaks hockeyStickCurve keyStockWeightMean keyStockWeightObsVar "
-    "keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar"
+    "hockeyStickCurve keyStockWeightMean keyStockWeightObsVar keyCatchWeightMean "
+    "keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar"
 )
 _OFF_VALUES = {name: values for values, names in _OFF.items() for name in names.split()}
 _KNOWN = {name.lower(): name for name in (*_READ.split(), *_OFF_VALUES, *_IDLE.split())}
 
 
-def read_sam_config(path: PathLike) -> Config:
-    """Read a configuration. An option that the model does not have is refused by name."""
+def read_sam_config(
+    path: PathLike,
+    *,
+    weights: PathLike | None = None,
+    fixed: PathLike | None = None,
+    initial: PathLike | None = None,
+) -> Config:
+    """Read a configuration. An option that the model does not have is refused by name.
+
+    The rest are tables of observation weights, of parameters to hold fixed and of starting values:
+    by default weights.csv, fixed.csv and initial.csv, if they lie beside the configuration.
+    """
     file = _Options(path)
     for name, off in _OFF_VALUES.items():
         for line, words in file.rows.get(name, []):
@@ -57,11 +69,11 @@ def read_sam_config(path: PathLike) -> Config:
     treatment = np.full(fleets, -1)
     if file.count("keyBiomassTreat"):
         treatment = file.vector("keyBiomassTreat", fleets)
-    if other_treatments := sorted(set(treatment.tolist()) - {-1, 2}):
-        raise file.error(
-            "keyBiomassTreat",
-            f"= {other_treatments[0]} is not supported; expected 2 (exploitable biomass) or -1",
-        )
+    if other_treatments := sorted(set(treatment.tolist()) - {-1, *BIOMASS_KINDS}):
+        raise file.error("keyBiomassTreat", unsupported(other_treatments[0], BIOMASS_KINDS))
+    recruitment = int(file.each("stockRecruitmentModelCode", 1, 9999)[0])
+    if recruitment not in RECRUITMENT:
+        raise file.error("stockRecruitmentModelCode", unsupported(recruitment, RECRUITMENT))
     structure = file.words("obsCorStruct") if "obsCorStruct" in file.rows else ["ID"] * fleets
     if len(structure) != fleets or set(structure) - {"ID", "AR", "US"}:
         raise file.error(
@@ -72,12 +84,12 @@ def read_sam_config(path: PathLike) -> Config:
     if file.count("keyCorObs"):
         distance = file.matrix("keyCorObs", fleets, ages - 1)
     youngest, oldest = file.vector("fbarRange", 2, min_age, max_age).tolist()
-    return Config(
+    config = Config(
         min_age=min_age,
         max_age=max_age,
         plus_group=bool(plus[0]),
         f_state=f_state,
-        f_correlation=int(file.vector("corFlag", 1, 0, 2)[0]),
+        f_correlation=int(file.vector("corFlag", 1, 0, 3)[0]),
         f_sd=file.catch_row("keyVarF", ages),
         n_sd=file.vector("keyVarLogN", ages, 0),
         catchability=file.matrix("keyLogFpar", fleets, ages),
@@ -87,10 +99,31 @@ def read_sam_config(path: PathLike) -> Config:
         scaled_years=file.vector("keyScaledYears", scaled, 0),
         catch_scale=file.matrix("keyParScaledYA", scaled, ages),
         fbar_ages=(youngest, oldest),
-        biomass_fleets=tuple(np.flatnonzero(treatment == 2).tolist()),
+        biomass_fleets=tuple(np.flatnonzero(treatment >= 0).tolist()),
         plus_group_fleets=tuple(np.flatnonzero(plus).tolist()) if len(plus) > 1 else (),
         source=str(path),
+        biomass_kinds={i: kind for i, kind in enumerate(treatment.tolist()) if kind >= 0},
+        recruitment=recruitment,
+        recruitment_breaks=tuple(file.reals("constRecBreaks") if recruitment == CONSTANT else ()),
+        catchability_power=file.optional_keys("keyQpow", fleets, ages),
+        variance_link=file.optional_keys("predVarObsLink", fleets, ages),
+        extra_sd=_extra_sd(file),
+        observation_tails=file.shares("fracMixObs", fleets),
+        n_tails=file.shares("fracMixN", ages),
+        f_tails=0.0 if (tails := file.shares("fracMixF", 1)) is None else float(tails[0]),
+        variance_fleets=tuple(np.flatnonzero(file.each("fixVarToWeight", fleets, 1)).tolist()),
     )
+    named = {"weights": weights, "fixed": fixed, "initial": initial}
+    given = {kind: table for kind, table in named.items() if table}
+    return with_tables(config, {**find_tables(as_path(path).parent), **given})
+
+
+def _extra_sd(file: "_Options") -> dict[Cell, int]:
+    rows = file.matrix("keyXtraSd", len(file.rows.get("keyXtraSd", [])), 4).tolist()
+    keys = {(fleet, year, age): key for fleet, year, age, key in rows}
+    if len(keys) < len(rows):
+        raise file.error("keyXtraSd", "names a fleet, year and age twice")
+    return keys
 
 
 class _Options:
@@ -111,6 +144,8 @@ class _Options:
                     problem = "is given twice" if name else "is not supported"
                     raise InputError(f"{path}, line {number}: option {shown(written)} {problem}")
                 self.rows[name], self.lines[name] = [], number
+                if words and not _is_setting(words[0]):  # a remark: SAM skips the rest of the line
+                    continue
             if words and name:
                 self.rows[name].append((number, [_plain(word) for word in words]))
         if not self.rows:
@@ -148,6 +183,32 @@ class _Options:
             )
         return self.vector(name, rows * columns).reshape(rows, columns)
 
+    def each(self, name: str, length: int, high: int) -> Ints:
+        """Whole numbers given once or `length` times, and otherwise 0."""
+        given = self.count(name)
+        values = self.vector(name, 1 if given == 1 else length, 0, high) if given else 0
+        return np.broadcast_to(values, length)
+
+    def reals(self, name: str) -> list[float]:
+        values = [parse_number(word) for word in self.words(name)]
+        if None in values:
+            raise self.error(name, f"must be numbers; found {shown(self.words(name))}")
+        return [value for value in values if value is not None]
+
+    def shares(self, name: str, length: int) -> Floats | None:
+        """Fractions given once or `length` times; None if all are 0."""
+        values = self.reals(name)
+        if not any(values):
+            return None
+        if len(values) not in (1, length) or min(values) < 0 or max(values) > 1:
+            raise self.error(
+                name, f"must have {length} value(s) from 0 to 1; found {shown(values)}"
+            )
+        return np.resize(values, length)
+
+    def optional_keys(self, name: str, rows: int, columns: int) -> Ints | None:
+        return self.matrix(name, rows, columns) if set(self.words(name)) - {"-1", "NA"} else None
+
     def catch_row(self, name: str, ages: int) -> Ints:
         keys = self.matrix(name, max(len(self.rows.get(name, [])), 1), ages)
         if (keys[1:] >= 0).any():
@@ -155,6 +216,10 @@ class _Options:
                 name, "has keys below its first row: several catch fleets are not supported"
             )
         return keys[0]
+
+
+def _is_setting(word: str) -> bool:
+    return parse_number(word) is not None or word.upper() in ("NA", "ID", "AR", "US", "LN", "ALN")
 
 
 def _plain(word: str) -> str:

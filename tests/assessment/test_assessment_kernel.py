@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from reference_sam import Reference
+from reference_sam import Reference, exploitable_shift
 from simulated_stocks import simulate
 
 import fishrisk as fr
@@ -97,9 +97,11 @@ def test_the_reference_gives_sams_likelihood(real_data, name):
     config = fr.read_sam_config(folder / "model.cfg")
     n, f = (pd.read_csv(folder / f"{x}_at_age.csv", index_col=0).to_numpy() for x in "nf")
     states = np.log(np.hstack([n, f[:, : config.f_state.max() + 1]]))
-    at_optimum = Reference(data, config, pd.read_csv(folder / "parameters.csv")["estimate"])
+    estimates = pd.read_csv(folder / "parameters.csv")["estimate"].to_numpy()
+    shift = exploitable_shift(data, config, len(estimates))
+    at_optimum = Reference(data, config, estimates + shift)
     joint = json.loads((folder / "fit.json").read_text())["joint_nll_at_mode"]
     assert at_optimum.joint_nll(states) == pytest.approx(joint, abs=1e-6)
     point = json.loads((folder / "likelihood_points.json").read_text())["points"][0]
-    elsewhere = Reference(data, config, point["parameters"])
+    elsewhere = Reference(data, config, point["parameters"] + shift)
     assert elsewhere.laplace_nll(states) == pytest.approx(point["nll"], abs=1e-6)

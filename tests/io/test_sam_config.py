@@ -66,6 +66,26 @@ def test_a_newer_file_with_its_extra_options_off(tmp_path, data):
     assert not read(tmp_path, maxAgePlusGroup="0 0 0").plus_group
 
 
+def test_a_remark_after_an_options_name_is_skipped(tmp_path):
+    text = TEXT.replace("$obsCorStruct", '$obsCorStruct | Possible values are: "ID" "AR" "US"')
+    np.testing.assert_equal(vars(read(tmp_path, text)), vars(read(tmp_path)))
+
+
+def test_tables_beside_the_configuration(tmp_path):
+    (tmp_path / "Weights.CSV").write_text("Year;Fleet;Age;Weight\n2001;2;3;1,5\n2002;3;-1;NA\n")
+    (tmp_path / "fixed.csv").write_text("name,index,value\nlogSdLogN,1,-5\n")
+    config = read(tmp_path)
+    assert (config.weights, config.fixed) == ({(2, 2001, 3): 1.5}, {("logSdLogN", 1): -5})
+    for text, cause in (
+        ("name,index,value\nlogSdLogN,1,-5\nlogSdLogN,1,-4", "line 3.*given twice"),
+        ("name,index,value,scale\nlogSdLogN,1,0.1,natural", "found 'scale'"),
+        ("name,value\nlogSdLogN,1", "index"),
+    ):
+        (tmp_path / "other.csv").write_text(text)
+        with pytest.raises(fr.InputError, match=cause):
+            fr.read_sam_config(tmp_path / "model.cfg", fixed=tmp_path / "other.csv")
+
+
 def rows(*keys):
     return "\n".join(" ".join(row.replace("-", "-1 ").replace(".", " ").split()) for row in keys)
 
@@ -73,14 +93,16 @@ def rows(*keys):
 @pytest.mark.parametrize(
     ("option", "value"),
     [
-        ("stockRecruitmentModelCode", "2"),
-        ("keyQpow", rows("-------", "0.------", "-------")),
-        ("corFlag", "3"),
-        ("fracMixObs", "0 0.1 0"),
+        ("stockRecruitmentModelCode", "62"),
+        ("keyQpow", rows("-------", "0.------")),
+        ("corFlag", "4"),
+        ("fracMixObs", "0 1.1 0"),
         ("obsLikelihoodFlag", '"ALN" "LN" "LN"'),
         ("obsCorStruct", '"ID" "XX" "ID"'),
-        ("keyBiomassTreat", "-1 -1 0"),
-        ("keyXtraSd", "1 2001 3 0"),
+        ("keyBiomassTreat", "-1 -1 3"),
+        ("keyXtraSd", "1 2001 3"),
+        ("keyXtraSd", "1 2001 3 0\n1 2001 3 1"),
+        ("fixVarToWeight", "1 0"),
         ("keyVarLogP", "0 1"),
         ("stockWeightModel", "1"),
         ("logNMeanAssumption", "0 1"),
@@ -100,9 +122,9 @@ def test_what_the_model_lacks_is_refused_by_name(tmp_path, option, value):
 @pytest.mark.parametrize(
     ("option", "value", "cause"),
     [
-        ("keyBiomassTreat", "-1 -1 -1", "must be 2 for fleet 3"),
+        ("keyBiomassTreat", "-1 -1 -1", "must be 0 or more for fleet 3"),
         ("keyBiomassTreat", "-1 2 2", "must be -1 for fleet 2"),
-        ("maxAgePlusGroup", "1 1 0", "not supported for fleet 2"),
+        ("keyQpow", rows("0.------", "-------", "-------"), "uses key 0"),
         ("keyLogFsta", rows("-0.1.2.3.4.4", "-------", "-------"), "a key for age 2"),
         ("keyLogFsta", rows("0.1.2.3.4.6.6", "-------", "-------"), "uses key 5"),
         ("keyLogFpar", rows("-------", "0.1.2.3.4.--", "5.------"), "age 7 of fleet 2"),

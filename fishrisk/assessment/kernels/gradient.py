@@ -9,6 +9,7 @@ t_i = trace(S M_i) / 2. Derivatives accumulate in `d_parameters` (through the of
 """
 
 from fishrisk.assessment.kernels.compiling import inlined, kernel
+from fishrisk.assessment.kernels.general import add_general_terms
 from fishrisk.assessment.kernels.joint import is_observed, multiply
 from fishrisk.assessment.kernels.lanes import LaneArray, Lanes, as_lanes, clear, everywhere
 from fishrisk.assessment.kernels.tables import LINEAR, Scratch, Tables, span
@@ -34,6 +35,9 @@ def add_explicit_terms(t: Tables, s: Scratch, last: int) -> None:
                         traces[i] += _curvature_of_sum(t, s, y, part, q[i])
                     else:
                         traces[i] += _curvature_of_atom(t, s, y, part, q[i])
+            if t.is_general[block]:
+                _set_aside(s, y, at, rows, traces, True)
+                continue
             multiply(as_lanes(s.precision)[y], at, rows, traces, weighted_traces)
             for i in rows:
                 for slot in span(t.slot_start, i):
@@ -44,6 +48,18 @@ def add_explicit_terms(t: Tables, s: Scratch, last: int) -> None:
                 weighted_traces[i] -= 0.5 * q[i]
             _add_outer(as_lanes(s.d_covariance), at, rows, q, weighted_traces)
             _add_precision_terms(s, y, at, rows.stop - rows.start)
+    if len(t.general_blocks):
+        add_general_terms(t, s, last, 1.0)
+
+
+@inlined
+def _set_aside(s: Scratch, y: int, at: int, rows: range, shift: LaneArray, spread: bool) -> None:
+    """Keep what `add_general_terms` needs of a block."""
+    n, half = rows.stop - rows.start, as_lanes(s.by_packed)[0]
+    for i in range(n):
+        as_lanes(s.shift)[y, rows.start + i] = shift[rows.start + i]
+        for j in range(n if spread else 0):
+            as_lanes(s.spread)[y, at + i * n + j] = half[at + i * n + j] + half[at + j * n + i]
 
 
 @inlined
@@ -149,11 +165,16 @@ def add_direction_terms(t: Tables, s: Scratch, v: LaneArray, last: int) -> None:
                 for slot in span(t.slot_start, i):
                     total += jacobian[slot] * v[base + t.slot_state[slot]]
                 moves[i] = total
+            if t.is_general[block]:
+                _set_aside(s, y, at, rows, moves, False)
+                continue
             multiply(as_lanes(s.precision)[y], at, rows, moves, weighted_moves)
             for i in rows:
                 if t.offset_key[y, i] >= 0:
                     d_parameters[t.offset_key[y, i]] += t.offset_sign[i] * weighted_moves[i]
             _add_outer(as_lanes(s.d_covariance), at, rows, as_lanes(s.weighted)[y], weighted_moves)
+    if len(t.general_blocks):
+        add_general_terms(t, s, last, 0.0)
 
 
 @inlined

@@ -8,6 +8,7 @@ Routines cover years `first` up to `last`.
 import math
 
 from fishrisk.assessment.kernels.compiling import inlined, kernel
+from fishrisk.assessment.kernels.general import evaluate_general, prepare_general
 from fishrisk.assessment.kernels.lanes import (
     LaneArray,
     Lanes,
@@ -60,8 +61,10 @@ def prepare(t: Tables, s: Scratch, first: int, last: int) -> Lanes:
     """Apply the parameters: offsets and precisions. Gives the densities' summed constants."""
     observed, present, precision = as_lanes(s.observed), as_lanes(s.present), as_lanes(s.precision)
     parameters, covariance = as_lanes(s.parameters), as_lanes(s.covariance)
-    total = everywhere(0.0)
+    total = prepare_general(t, s, first, last) if len(t.general_blocks) else everywhere(0.0)
     for block in range(len(t.block_start) - 1):
+        if t.is_general[block]:
+            continue
         start, stop = t.block_start[block], t.block_start[block + 1]
         at, n, constant = t.packed_start[block], stop - start, everywhere(0.0)
         for y in range(first, last):
@@ -81,10 +84,10 @@ def prepare(t: Tables, s: Scratch, first: int, last: int) -> Lanes:
 
 
 @inlined
-def f_effect(kind: int, time: float, m: float, log_f: Lanes, f: Lanes, slopes: LaneArray) -> Lanes:
+def f_effect(kind: int, rate: float, log_f: Lanes, f: Lanes, slopes: LaneArray) -> Lanes:
     """What fishing adds to an atom. Its first three derivatives in log F go to `slopes`."""
     if kind == CATCH:  # log of F (1 - exp(-Z)) / Z
-        survival, over_z = exp(0.0 - f - m), 1.0 / (f + m)
+        survival, over_z = exp(0.0 - f - rate), 1.0 / (f + rate)
         odds = survival / (1.0 - survival)
         bend = odds * (1.0 + odds)
         one = f * (odds - over_z)
@@ -92,7 +95,7 @@ def f_effect(kind: int, time: float, m: float, log_f: Lanes, f: Lanes, slopes: L
         three = f * f * f * (bend * (1.0 + 2.0 * odds) - 2.0 * over_z * over_z * over_z)
         slopes[0], slopes[1], slopes[2] = 1.0 + one, one + two, one + 3.0 * two + three
         return log_f + log((1.0 - survival) * over_z)
-    loss = f * -time
+    loss = f * -rate
     slopes[1] = slopes[2] = loss
     if kind == DECAY:
         slopes[0] = loss
@@ -105,7 +108,7 @@ def f_effect(kind: int, time: float, m: float, log_f: Lanes, f: Lanes, slopes: L
 def evaluate(t: Tables, s: Scratch, states: LaneArray, first: int, last: int) -> Lanes:
     """The value at `states`, less constants. Leaves J, q and the atoms' slopes in the scratch."""
     f, residual, total = as_lanes(s.f), as_lanes(s.by_residual)[0], everywhere(0.0)
-    for y in range(max(first - 1, 0), last):
+    for y in range(max(first - t.memory, 0), last):
         for k in range(y * t.states_per_year + t.ages, (y + 1) * t.states_per_year):
             f[k] = exp(states[k])
     for y in range(max(first, 0), last):
@@ -114,15 +117,21 @@ def evaluate(t: Tables, s: Scratch, states: LaneArray, first: int, last: int) ->
         clear(as_lanes(s.jacobian)[y], 0, len(t.slot_state))
         for block in range(len(t.block_start) - 1):
             rows = span(t.block_start, block)
-            if is_observed(present, rows):
-                for i in rows:
-                    miss = observed[i]
-                    for part in span(t.part_start, i):
-                        miss -= _predict(t, s, states, y, part)
-                    residual[i] = where(present[i], miss, 0.0)
+            if not is_observed(present, rows):
+                continue
+            for i in rows:
+                predicted = everywhere(0.0)
+                for part in span(t.part_start, i):
+                    predicted += _predict(t, s, states, y, part)
+                residual[i] = where(present[i], observed[i] - predicted, 0.0)
+                if t.is_general[block]:
+                    as_lanes(s.inner)[y, i] = predicted
+            if not t.is_general[block]:
                 multiply(precision, t.packed_start[block], rows, residual, weighted)
                 for i in rows:
                     total += 0.5 * residual[i] * weighted[i]
+    if len(t.general_blocks):
+        total += evaluate_general(t, s, everywhere(1.0), first, last)
     return total
 
 
@@ -135,8 +144,8 @@ def _predict(t: Tables, s: Scratch, states: LaneArray, y: int, part: int) -> Lan
     for a in atoms:
         share[a] = states[base + t.atom_state[a]] + t.atom_constant[y, a]
         if t.atom_kind[a] != LINEAR:
-            k, m = base + t.atom_f_state[a], t.atom_m[y, a]
-            share[a] += f_effect(t.atom_kind[a], t.atom_time[a], m, states[k], f[k], slopes[a])
+            k = base + t.atom_f_state[a]
+            share[a] += f_effect(t.atom_kind[a], t.atom_rate[y, a], states[k], f[k], slopes[a])
     if atoms.stop - atoms.start == 1:
         value, share[atoms.start] = share[atoms.start], everywhere(1.0)
     else:
@@ -170,7 +179,9 @@ def assemble(t: Tables, s: Scratch, exact: Lanes, first: int, last: int) -> None
     """Gradient and Hessian at the states last evaluated; Gauss-Newton where not `exact`."""
     gradient, hessian, part_weight = as_lanes(s.gradient), as_lanes(s.factor), as_lanes(s.by_part)
     flat, ridge = hessian[0], (1.0 - exact) * _RIDGE  # columns follow each other in memory
-    for y in range(max(first - 1, 0), last):
+    if len(t.general_blocks) and any_lane(1.0 - exact):
+        evaluate_general(t, s, exact, first, last)
+    for y in range(max(first - t.memory, 0), last):
         base, present = y * t.states_per_year, as_lanes(s.present)[y]
         jacobian, weighted = as_lanes(s.jacobian)[y], as_lanes(s.weighted)[y]
         precision, origin = as_lanes(s.precision)[y], base * len(flat)

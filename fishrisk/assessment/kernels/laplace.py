@@ -23,6 +23,7 @@ from fishrisk.assessment.kernels.tables import Scratch, Tables
 MODE, GRADIENT, TERMINAL = range(3)  # what `approximate` works out
 
 _NEWTON_STEPS = 200
+_LEAST_GAIN = 1e-13  # short of which the search goes on where there is no minimum yet
 _HALVINGS = 30
 _LONGEST_STEP = 2.0  # in any log state
 
@@ -42,7 +43,7 @@ def _find_mode(t: Tables, s: Scratch, first: int, last: int, tolerance: float) -
     gradient, factor = as_lanes(s.gradient), as_lanes(s.factor)
     low, high = first * t.states_per_year, last * t.states_per_year
     constant = prepare(t, s, first, last) - 0.5 * (high - low) * math.log(2 * math.pi)
-    for k in range(max(low - t.states_per_year, 0), low):
+    for k in range(max(low - t.memory * t.states_per_year, 0), low):
         trial[k] = states[k]
     value, result = evaluate(t, s, states, first, last), everywhere(math.nan)
     for _ in range(_NEWTON_STEPS):
@@ -56,8 +57,9 @@ def _find_mode(t: Tables, s: Scratch, first: int, last: int, tolerance: float) -
             step[k] = 0.0 - gradient[k]
         solve(factor, t.reach, low, high, step)
         gain = -0.5 * _dot(gradient, step, low, high)
-        result = where(gain < tolerance, constant + value - gain + 0.5 * log_determinant, math.nan)
-        moving = (gain > tolerance) * is_finite(gain)
+        result = constant + value - as_lanes(s.unseen)[0] - gain + 0.5 * log_determinant
+        result = where(gain < tolerance, result, math.nan)
+        moving = (gain > where(convex, tolerance, _LEAST_GAIN)) * is_finite(gain)
         if not any_lane(moving):
             break
         longest = everywhere(_LONGEST_STEP)
@@ -69,7 +71,7 @@ def _find_mode(t: Tables, s: Scratch, first: int, last: int, tolerance: float) -
             for k in range(low, high):
                 trial[k] = where(moving, states[k] + length * step[k], states[k])
             value = evaluate(t, s, trial, first, last)
-            worse = moving * (1.0 - (value < before * (1.0 + 1e-10)))  # allows for rounding
+            worse = moving * (1.0 - (value < before + 1e-10 * (high - low)))  # allows for rounding
             if not any_lane(worse):
                 break
             length = where(worse, 0.5 * length, length)
@@ -134,11 +136,11 @@ def approximate(
     """The Laplace approximation for data sets `observed[rows]`, axes (year, residual).
 
     Every other array has one entry per row. `states`, axes (year, state), cover the years up to
-    `last` and, where `first` > 0, start with one year that stays fixed; they move to the mode.
+    `last` and, where `first` > 0, start with `t.memory` fixed years; they move to the mode.
     GRADIENT fills the derivatives of `nll`. TERMINAL fills those of each last-year state, and
     `terminal` with the states' covariance given the parameters.
     """
-    size, fixed = t.states_per_year, max(first - 1, 0)
+    size, fixed = t.states_per_year, max(first - t.memory, 0)
     end, result = (last - 1) * size, s.by_slot[0]
     for group in range(0, len(rows), WIDTH):
         used = min(WIDTH, len(rows) - group)

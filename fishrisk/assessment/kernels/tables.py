@@ -1,12 +1,13 @@
 """The tables through which the kernels see a model, and their scratch space.
 
-Every term of the likelihood is a normal density of a residual,
+Every term of the likelihood is the density of a residual,
 
     residual = observation - offset - sum over its parts of sign x log(sum of exp(atom)),
 
 where an atom is one state, plus a constant, plus perhaps a function of one log F. A process
 error is a residual whose observation is zero. Correlated residuals form a block. Each state
 that a part depends on has a slot, which holds that element of the prediction's Jacobian.
+A block is normal unless it is `general` (see that module).
 The same residuals recur every year; `*_start` arrays give the range that belongs to each item.
 """
 
@@ -15,13 +16,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishrisk.arrays import Floats, Ints
+from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.kernels.band import width
 from fishrisk.assessment.kernels.compiling import inlined
 from fishrisk.assessment.kernels.lanes import WIDTH, unchecked
 
 LINEAR, DECAY, CATCH, EXPLOITABLE = range(4)  # an atom's function of F; see `joint.f_effect`
+STRAIGHT, POWER, AUTOREGRESSION, RICKER, BEVERTON_HOLT, HOCKEY_STICK = range(6)  # a row's curve
+# A cell's scale multiplies the row's sd, replaces it, or follows the mean. SAM makes a missing
+# observation a state, and so one with a link moves the mode though it is UNSEEN.
+RELATIVE, ABSOLUTE, LINKED, UNSEEN = range(4)
 
+ROW = np.dtype(
+    [
+        ("curve", np.int64),
+        ("shape", np.int64),  # the curve's parameter; like the next two, -1 for none
+        ("sd", np.int64),
+        ("link", np.int64),
+        ("helper", np.int64),
+        ("width", np.float64),  # over which a hockey stick bends
+        ("tails", np.float64),  # the share of Student's t
+    ]
+)
+CELL = np.dtype([("kind", np.int64), ("extra", np.int64), ("log_scale", np.float64)])
 PAIR = np.dtype(
     [
         ("one", np.int32),  # slots, with one >= two
@@ -39,6 +56,7 @@ PAIR = np.dtype(
 class Tables(NamedTuple):
     states_per_year: int
     ages: int
+    memory: int  # how many years back a residual looks
     reach: Ints  # (all states,) of the band Hessian
     block_start: Ints  # residuals
     packed_start: Ints  # where each block's square matrix begins, when they are laid end to end
@@ -50,16 +68,19 @@ class Tables(NamedTuple):
     atom_start: Ints  # by part
     part_slot_start: Ints
     atom_kind: Ints
-    atom_time: Floats  # fraction of the year for which a DECAY atom's fish die
     atom_state: Ints  # like `slot_state`
     atom_f_state: Ints
     atom_slot: Ints
     atom_f_slot: Ints
     atom_constant: Floats  # (year, atom)
-    atom_m: Floats  # (year, atom)
+    atom_rate: Floats  # (year, atom): M for a CATCH, or else the share of the year's F
     slot_state: Ints  # counted from the year's first state, so negative for the year before
     pair_start: Ints  # by block: its slots, two at a time
     pairs: Any  # records of PAIR
+    is_general: Flags  # by block
+    general_blocks: Ints
+    rows: Any  # records of ROW, by residual
+    cells: Any  # records of CELL, (year, residual)
 
 
 @inlined
@@ -94,6 +115,13 @@ class Scratch(NamedTuple):
     by_slot: Any  # (2, slot)
     by_part: Any
     by_packed: Any  # (2, packed)
+    unseen: Any  # what UNSEEN cells add to the value, and log det(H) / 2 takes back
+    inner: Any  # (year, residual); this and the rest serve general blocks only
+    counts: Any  # (year, residual): whether it has a density
+    shift: Any  # (year, residual)
+    whitening: Any  # (year, packed)
+    spread: Any  # (year, packed)
+    work: Any  # (residual, quantity)
 
 
 def allocate(tables: Tables, parameters: int) -> Scratch:
@@ -101,6 +129,7 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
     states, packed = len(tables.reach), int(tables.packed_start[-1])
     atoms, slots = len(tables.atom_kind), len(tables.slot_state)
     band = (states, width(tables.reach))
+    general = years if len(tables.general_blocks) else 0
     shapes: dict[str, tuple[int, ...]] = dict(
         parameters=(parameters,),
         covariance=(packed,),
@@ -125,6 +154,13 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
         by_slot=(2, slots),
         by_part=(len(tables.part_sign),),
         by_packed=(2, packed),
+        unseen=(1,),
+        inner=(general, residuals),
+        counts=(general, residuals),
+        shift=(general, residuals),
+        whitening=(general, packed),
+        spread=(general, packed),
+        work=(residuals, 13),
     )
     # One allocation, which the system hands back warm. It starts on a vector boundary, so that no
     # load straddles two cache lines.

@@ -1,0 +1,65 @@
+"""Tables of what SAM leaves to a script: observation weights, and parameters' values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fishrisk.assessment.config import Cell, Config
+from fishrisk.errors import InputError
+from fishrisk.io.tables import Table, key, read_table
+from fishrisk.io.text import PathLike
+
+
+def find_tables(folder: Path) -> dict[str, Path]:
+    """A folder's weights.csv, fixed.csv and initial.csv, in any case, by their stems."""
+    names = ("weights.csv", "fixed.csv", "initial.csv")
+    present = sorted(path for path in folder.glob("*") if path.name.lower() in names)
+    return {path.stem.lower(): path for path in present}
+
+
+def with_tables(config: Config, paths: Mapping[str, PathLike]) -> Config:
+    """`config` with the tables at `paths`, which are named as by `find_tables`."""
+    tables: dict[str, Any] = {
+        kind: read_weights(path) if kind == "weights" else read_values(path)
+        for kind, path in paths.items()
+    }
+    return replace(config, **tables)
+
+
+def read_weights(path: PathLike) -> dict[Cell, float]:
+    """Columns fleet (from 1), year, age (-1 for a biomass index) and weight, blank for none."""
+    table = _read(path, "fleet", "year", "age", "weight")
+    columns = (
+        table.whole("fleet", 1, 9999),
+        table.whole("year", 0, 9999),
+        table.whole("age", -1, 999),
+    )
+    cells = zip(*(column.tolist() for column in columns), strict=True)
+    weights = _by_key(table, list(cells), table.numbers("weight", 0, blanks=True).tolist())
+    return {cell: weight for cell, weight in weights.items() if weight >= 0}
+
+
+def read_values(path: PathLike) -> dict[tuple[str, int], float]:
+    """Columns name, index (from 0) and value, all as in SAM."""
+    table = _read(path, "name", "index", "value")
+    labels = zip(table.text("name"), table.whole("index", 0, 9999).tolist(), strict=True)
+    return _by_key(table, list(labels), table.numbers("value").tolist())
+
+
+def _read(path: PathLike, *names: str) -> Table:
+    table = read_table(path, names)
+    for name in names:
+        table.require(name)
+    if other := [name for name in table.columns if name and key(name) not in names]:
+        raise InputError(f"{table.source}: expected only {', '.join(names)}; found {other[0]!r}")
+    return table
+
+
+def _by_key(table: Table, keys: list[Any], values: list[float]) -> dict[Any, float]:
+    result = {}
+    for row, (name, value) in enumerate(zip(keys, values, strict=True)):
+        if name in result:
+            raise InputError(f"{table.where(row, 0)}: {name} is given twice")
+        result[name] = value
+    return result
