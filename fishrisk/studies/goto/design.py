@@ -93,6 +93,8 @@ def with_saved_draws(
         return columns(errors, pattern).reshape(len(start), len(model.years), -1)
 
     pattern = pool.to_numpy()[by_year("selectivity_year")[..., 0] - pool.index[0]]
+    log_q = np.log(columns(start, "q_"))
+    log_q[:, -1] += np.log(pool.shape[1])  # their index weights by F over its mean, ours its sum
     drawn = Replicates(
         number=np.arange(len(start)),
         last_numbers=columns(start, "n2017"),
@@ -100,7 +102,7 @@ def with_saved_draws(
         recent_ssb=columns(start, "ssb"),
         recruitment_a=start["sr_a"].to_numpy(),
         recruitment_b=start["sr_b"].to_numpy(),
-        log_catchability=np.pad(np.log(columns(start, "q_")), [(0, 0), (pool.shape[1], 0)]),
+        log_catchability=np.pad(log_q, [(0, 0), (pool.shape[1], 0)]),
         biology_year=by_year("biology_year")[..., 0],
         selectivity=pattern / fbar(pattern, model.fit.config)[..., None],
         recruitment_error=by_year("rec")[..., 0],
