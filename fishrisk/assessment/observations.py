@@ -32,8 +32,8 @@ class Observer:
         self._rows = row_options(data, config, self.parameters)
         self._first = int(self.parameters.fleet_start[0])
         self._columns = self._rows[self._first :]
-        self._log_q = self._take(by_column(data, self.parameters.catchability))
-        self._power = np.exp(self._take(self._columns["shape"]))
+        self.log_q = self._take(by_column(data, self.parameters.catchability))
+        self.power = np.exp(self._take(self._columns["shape"]))
 
     def expected(
         self,
@@ -47,13 +47,23 @@ class Observer:
         `numbers`, `f` and each of the data's tables in `biology` have axes (..., age). The catch
         is taken from `fished`, if those differ from the numbers that surveys see.
         """
+        return self.log_q + self.power * self.unscaled(numbers, f, biology, fished)
+
+    def unscaled(
+        self,
+        numbers: Floats,
+        f: Floats,
+        biology: Mapping[str, Floats],
+        fished: Floats | None = None,
+    ) -> Floats:
+        """The same before catchability and its power."""
         caught = numbers if fished is None else fished
         seen = [
-            self._unscaled(number, numbers if number else caught, f, biology)
+            self._of_fleet(number, numbers if number else caught, f, biology)
             for number in range(len(self.data.fleets))
         ]
         values = np.concatenate(seen, axis=-1)
-        return self._log_q + self._power * np.log(np.where(values > 0, values, np.nan))
+        return np.log(np.where(values > 0, values, np.nan))
 
     def errors(self, expected: Floats, normals: Floats) -> Floats:
         """A year after the data's errors (..., column) about `expected`, from standard normals."""
@@ -93,7 +103,7 @@ class Observer:
         matrix = self.parameters.covariance_matrix(self.values)[..., self._first :, self._first :]
         return np.asarray(np.linalg.cholesky(matrix * (1 + 1e-10 * np.eye(len(self._columns)))))
 
-    def _unscaled(self, number: int, n: Floats, f: Floats, biology: Mapping[str, Floats]) -> Floats:
+    def _of_fleet(self, number: int, n: Floats, f: Floats, biology: Mapping[str, Floats]) -> Floats:
         fleet, m = self.data.fleets[number], biology["natural_mortality"]
         columns = self.data.columns(fleet)
         if fleet.kind == "catch":
