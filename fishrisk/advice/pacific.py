@@ -81,7 +81,8 @@ def pacific_buffers(
 def recognised_buffers(buffers: pd.Series) -> tuple[float, float, float, int] | None:
     """The P*, sigma, growth rate and assessment year of the Council's that give `buffers` by year.
 
-    Buffers of 1, which years with fixed catches have, are passed over.
+    Buffers of 1, which years with fixed catches have, are passed over. Where two fit, as
+    for 0.913, the usual P* of 0.45 is preferred.
     """
     used = buffers[buffers < 1]
     if used.empty:
@@ -91,7 +92,7 @@ def recognised_buffers(buffers: pd.Series) -> tuple[float, float, float, int] | 
     if used.nunique() > 1:
         years = sorted(range(first - 12, first + 2), key=lambda year: abs(year - first))
         series = [(CATEGORY_SIGMA[tier], GROWTH_RATE, year) for year in years for tier in (1, 2)]
-    for (sigma, rate, year), p_star in product(series, (0.45, 0.4)):
+    for p_star, (sigma, rate, year) in product((HIGHEST_P_STAR, 0.4), series):
         sigmas = sigma * (1 + rate * np.maximum(used.index - year - 1, 0))
         if (np.abs(np.exp(np.minimum(sigmas, SIGMA_CAP) * ndtri(p_star)) - used) < 5.1e-4).all():
             return p_star, sigma, rate, year

@@ -75,10 +75,20 @@ class Specifications:
         if rule.as_run and own and own.sigma is None and rule.sigma == ControlRule.sigma:
             use = "the buffer" if rule.p_star is not None else "only the P* shown"
             notes.append(f"The run states no sigma. That of {rule.sigma:g} sets {use}.")
+        elif rule.as_run and own and own.sigma == rule.sigma:
+            notes.append(
+                f"Sigma is taken to be {own.sigma:g}, which gives the run's buffers at a P* of "
+                f"{own.p_star:g}."
+            )
         if not rule.has_buffer:
             notes.append(f"The {rule.name} has no buffer: its ABC is the OFL.")
-        if (np.abs(advised["catch"] - advised["acl"]) > 0.005 * advised["ofl"]).any():
-            notes.append("Fixed fleets, a held F, caps or allocations move the catch from the ACL.")
+        shared = rule.as_run and own and (own.sharing or np.isfinite(own.ceiling))
+        moved = (np.abs(advised["catch"] - advised["acl"]) > 0.005 * advised["ofl"]).any()
+        if shared or moved or advised["year"].isin(self.given).any():
+            notes.append(
+                "The advised catch also reflects fleets with a fixed catch or F, caps or "
+                "allocations, which the OFL and ABC leave out."
+            )
         return tuple(notes)
 
     def under(self, rule: ControlRule) -> "Specifications":
@@ -207,7 +217,7 @@ def _fixed(stock: Stock, rule: ControlRule, catches: Catches | None, last: int) 
         given = {each.fleet: each for each in own.get(int(key), ())}
         for name, catch in named.items():
             choice("a fleet of fixed_catches", name, list(dict.fromkeys(stock.fleet_names)))
-            parts = np.flatnonzero(np.array(stock.fleet_names) == name)
+            parts = np.flatnonzero(np.array(stock.fleet_names) == name).tolist()
             # A fleet that fishes in several seasons splits its catch as it would at a low F.
             usual = catch_by_fleet(stock, stock.numbers, 1e-6, "dead weight")[parts] + 1e-300
             tonnes = number(f"fixed_catches of {name} in {key}", catch, 0) * usual / usual.sum()

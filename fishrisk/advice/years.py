@@ -58,15 +58,19 @@ def fishing_years(
         rate, catch, capped = one.taken(limits)
         numbers = projection.recruited(now, state, rate)
         ssb = float(projection.ssb_at(now, numbers, rate))
-        f = rate
-        if isinstance(f, FleetF):
-            scaled = f.by_fleet - projection.fleet_f(now, 0.0)
-            f = max(scaled.sum(), 0.0) / (now.relative_f.sum() or 1.0)
-        done.append(
-            Year(year, now, state, numbers, limits, one.is_fixed(), rate, f, catch, capped, ssb)
-        )
+        f, is_fixed = _multiplier(now, rate), one.is_fixed()
+        if rule.as_run and not is_fixed and catch < limits.acl:  # the run's caps and inputs cut too
+            limits = limits._replace(acl=catch, cut=limits.abc - catch)
+        done.append(Year(year, now, state, numbers, limits, is_fixed, rate, f, catch, capped, ssb))
         state = projection.step(now, state, rate)
     return done
+
+
+def _multiplier(stock: Stock, rate: Rate) -> float:
+    if not isinstance(rate, FleetF):
+        return float(rate)
+    scaled = rate.by_fleet - projection.fleet_f(stock, 0.0)
+    return float(max(scaled.sum(), 0.0) / (stock.relative_f.sum() or 1.0))
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,7 @@ class _Rule:
             if parts[~kept].any():
                 scale = max(wanted - parts[kept].sum(), 0.0) / parts[~kept].sum()
                 dead = self.by_fleet(rate, "dead weight") * scale
-                targets = [Given(at, dead[at]) for at in np.flatnonzero(~kept)]
+                targets = [Given(at, dead[at]) for at in np.flatnonzero(~kept).tolist()]
                 rate, capped = fleets.f_by_fleet(stock, state, rate, targets, max_f)
                 return rate, self.catch(rate), capped
         f, short = projection.f_for_state(stock, state, wanted, max_f)

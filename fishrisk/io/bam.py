@@ -4,6 +4,7 @@ import dataclasses
 import re
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -150,7 +151,7 @@ def _stock(file: Section, weight: str, file_name: str) -> Stock:
     basis = re.search("gut|whole", f"{weight} {info.text('units.landings')}".casefold())
     gutted = basis is not None and basis[0] == "gut"
     spawn_time, r0 = parms["spawn.time"].number(1), parms["BH.R0"].number()
-    curve = {
+    curve: dict[str, Any] = {
         "r0": r0,
         "ssb0": r0 * parms["BH.Phi0"].number(),
         "steepness": parms["BH.steep"].number(1),

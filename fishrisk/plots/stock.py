@@ -99,12 +99,14 @@ def agreement(stock: Stock, *, ax: Axes | None = None) -> Figure:
     names = list(dict.fromkeys(table["quantity"]))
     ax.axvspan(-100 * TOLERANCE, 100 * TOLERANCE, color=style.BLUE, alpha=0.12, linewidth=0)
     for (name, inferred), rows in table.groupby(["quantity", "used_to_infer"]):
-        percent = 100 * rows["difference"].clip(-10, 10)
-        colours = np.where(percent.abs() > 100 * TOLERANCE, style.VERMILION, style.BLUE)
+        percent = 100 * rows["difference"].clip(upper=1e4)  # what could not be computed is infinite
+        colours = np.where(percent.abs() > 100 * TOLERANCE, style.VERMILION, style.BLUE).tolist()
         place = np.full(len(rows), names.index(name))
         ax.scatter(percent, place, edgecolors=colours, facecolors="none" if inferred else colours)
     ax.set_yticks(range(len(names)), [_QUANTITIES.get(name, name) for name in names])
-    ax.set(title=stock.name, xlabel="Difference from the file (%), one mark a year")
+    ax.set(title=stock.name, xlabel="Difference from the file (%)")
+    ax.set_xscale("symlog", linthresh=100 * TOLERANCE)
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.invert_yaxis()
     return fig
 

@@ -92,7 +92,7 @@ def adjusted(
         Given(fleet, wanted[fleet], measure)
         if catch[fleet] > 0
         else Given(fleet, rates.by_fleet[fleet] * cut[fleet], "f")
-        for fleet in np.flatnonzero(~held)
+        for fleet in np.flatnonzero(~held).tolist()
     ]
     rates, short = f_by_fleet(stock, state, rates, targets, max_f, ceiling)
     return rates, capped or short

@@ -52,7 +52,8 @@ def numbers_per_recruit(stock: Stock, f: Rate) -> Floats:
     if all(span.movement is None for span in stock.spans):
         alive = dynamics.survivorship(survival, plus_group=stock.plus_group)
         return stock.recruit_split[:, None] * alive
-    transfer = stay = np.eye(len(stock.numbers))
+    stay = np.eye(len(stock.numbers))
+    transfer: Any = stay
     for span, alive in zip(stock.spans, by_season, strict=True):
         moves = stay if span.movement is None else span.movement
         transfer = (

@@ -107,6 +107,16 @@ def test_other_variants_and_faults_are_refused_by_name(tmp_path, old, new, messa
         read(tmp_path, TEXT.replace(old, new))
 
 
+def test_agreement_with_the_files_own_projection(tmp_path):
+    assert fr.read_bam(fr.example("bam.rdat")).agrees is True
+    text = fr.example("bam.rdat").read_text()
+    changed = re.sub(r"(SSB\.proj\s*=\s*c\(\s*)[\d.e+]+", r"\g<1>1000", text)
+    (tmp_path / "run.rdat").write_text(changed)
+    with pytest.warns(UserWarning, match="1000 in the file"):
+        stock = fr.read_bam(tmp_path / "run.rdat")
+    assert (stock.agrees, len(stock.disagreements)) == (False, 1)
+
+
 def test_starting_numbers_that_do_not_follow_from_the_year_before_are_flagged(tmp_path):
     number = f"{read(tmp_path, TEXT).numbers[0, 4]:.6e}"
     with pytest.warns(UserWarning, match="not the survivors of 2024"):

@@ -130,6 +130,11 @@ def test_another_p_star_gives_the_councils_buffers_and_keeps_the_rest(real_data)
     assert own(stock, sigma=0.5).advised["buffer"].iloc[0] == pytest.approx(0.935, abs=5e-4)
 
 
+def test_a_buffer_of_0_913_is_category_2s(real_data):
+    specs = own(read_stock_file(real_data / "ss3/pop_2017").stock, p_star=0.4)
+    assert specs.advised["buffer"].iloc[0] == pytest.approx(0.833, abs=5e-4)  # at a sigma of 0.72
+
+
 def test_fleets_that_count_in_numbers_and_a_held_bycatch_f(real_data):
     specs = own(wild(real_data, "vermilion-snapper_2020"))
     # dead(B) of the four fleets in the report's TIME_SERIES, and its F_2018.
@@ -256,6 +261,7 @@ def test_caps_and_allocations_in_forecast_ss_are_applied(run, monkeypatch):
     by_fleet = own(capped).catch_by_fleet
     assert by_fleet.loc[2025].tolist() == pytest.approx(BY_FLEET[2], rel=1e-4)
     assert by_fleet.loc[2026].tolist() == pytest.approx([100, BY_FLEET[3, 1]], rel=1e-4)
+    assert own(capped).table["acl"][3] == pytest.approx(100 + BY_FLEET[3, 1], rel=1e-4)
     groups = "1 1\n2 2\n-9999 -1\n2023 0.25 0.75\n-9999 0 0 #"
     stock = read_stock_file(run(begun.replace("-9999 -1 # groups", groups))).stock
     assert own(stock).catch_by_fleet.loc[2026].tolist() == pytest.approx(

@@ -57,7 +57,8 @@ def checked(run: Run, reading: Reading) -> Stock:
         )
     fixed = dict(stock.fixed_catches)
     if reading.forecast.source.startswith("forecast"):
-        fixed = {each.year: fixed.get(each.year, each.catch) for each in fished if each.fixed}
+        given = [each for each in fished if each.year in reading.forecast.given]
+        fixed = {x.year: fixed.get(x.year, x.catch) for x in given if x.fixed or x.year in fixed}
     return replace(stock, agreement=table, fixed_catches=fixed, notes=tuple(notes))
 
 
@@ -130,7 +131,7 @@ def _as_printed(
     state = projection.initial_state(stock, numbers)
     for each in fished:
         dead = projection.catch_by_fleet(each.stock, each.numbers, each.rate, "dead weight")
-        scaled = np.flatnonzero(projection.fleet_f(stock, 0.0) == 0)
+        scaled = np.flatnonzero(projection.fleet_f(stock, 0.0) == 0).tolist()
         rate, _ = fleets.f_by_fleet(
             each.stock, state, each.rate, [Given(at, dead[at]) for at in scaled]
         )

@@ -161,11 +161,11 @@ def _recover_rule(
     scaled = np.asarray(projection.fleet_f(stock, 0.0)) == 0
     at = tables.at(stock.year) + np.arange(len(years))
     dead, printed = tables.dead_catch[at] * scaled, tables.fleet_f[at]
-    catches = [tuple(Given(i, row[i]) for i in np.flatnonzero(scaled)) for row in dead]
+    catches = [tuple(Given(i, row[i]) for i in np.flatnonzero(scaled).tolist()) for row in dead]
     state, unfished, rows = projection.initial_state(stock), unfished_ssb(stock), []
-    for year, given, own in zip(years, catches, printed, strict=True):
+    for year, taken, own in zip(years, catches, printed, strict=True):
         now = stock.in_year(year)
-        rates, _ = fleets.f_by_fleet(now, state, projection.FleetF(own), given)
+        rates, _ = fleets.f_by_fleet(now, state, projection.FleetF(own), taken)
         ours = projection.catch_by_fleet(now, state.numbers, _STEPS * f)[:, scaled].sum(axis=1)
         rows.append((projection.ssb_at(now, state.numbers, f) / unfished, ours / _STEPS))
         state = projection.step(now, state, rates)
@@ -178,7 +178,7 @@ def _recover_rule(
     fixed = len(run.results.fixed_catches)
     if not off_mix[-1]:
         fixed = max(fixed, int(off_mix.argmin()))
-    usual = pacific.RAMP_BY_SPR.get(stock.spr_target) if basis.endswith("(SPR)") else None
+    usual = pacific.RAMP_BY_SPR.get(stock.spr_target or 0) if basis.endswith("(SPR)") else None
     fixed, method, ramp, buffers = _fit(replay, years, fixed, usual, run.results)
     free = np.arange(len(years)) >= fixed
     # No rule gives more than the OFL.

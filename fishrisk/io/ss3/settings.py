@@ -201,12 +201,14 @@ def rule_of(file: ForecastFile, results: SS3Results) -> dict[str, Any]:
 def forecast_of(stock: Stock, rule: dict[str, Any], **fields: Any) -> Forecast:
     """With what the rule shows of the Pacific Council's conventions."""
     control = ControlRule(**rule)
-    years = np.arange(stock.year, stock.year + max(fields["years"], 1))
+    years = range(stock.year, stock.year + max(fields["years"], 1))
     by_year = [control.in_year(year) for year in years]
     buffers = pd.Series([now.ofl_fraction or now.f_fraction or 0.0 for now in by_year], years)
     if known := pacific.recognised_buffers(buffers):
         p_star, sigma, growth, assessed = known
         rule = rule | {"sigma": sigma, "sigma_growth": growth, "sigma_cap": pacific.SIGMA_CAP}
+        if control.f_fraction is None and buffers.equals(buffers.round(pacific.BUFFER_DECIMALS)):
+            rule["decimals"] = pacific.BUFFER_DECIMALS
         fields |= {"p_star": p_star, "sigma": sigma, "assessment_year": assessed}
     if fields["basis"].endswith("(SPR)"):
         fields["pacific"] = pacific_rule(stock.spr_target, control)

@@ -54,8 +54,8 @@ def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None)
     selectivity serve reference points and projections alike, in place of the run's own.
     """
     stock, _, doubts = stock_and_results(path, relative_f_years)
-    for doubt in doubts:
-        warnings.warn(f"{ReportText.find(path)}: {doubt}", stacklevel=2)
+    if doubts:
+        warnings.warn(f"{ReportText.find(path)}: {' '.join(doubts)}", stacklevel=2)
     return replace(stock, notes=(*doubts, *stock.notes))
 
 

@@ -81,7 +81,11 @@ class AgeTables:
 
     def _with_late_recruits(self, by_season: Floats) -> Floats:
         """(year, group, age). Sets `present` (season, group, age), `entry_age` and `first_age`."""
-        seen = by_season.any(axis=0).transpose(1, 2, 0).reshape(len(self.area), -1).argmax(axis=1)
+        seen = (
+            np.transpose(by_season.any(axis=0), (1, 2, 0))
+            .reshape(len(self.area), -1)
+            .argmax(axis=1)
+        )
         # Males of a stock that changes sex, and fish that move, are seen after they settle.
         entry = np.array([seen[self.settlement == own].min() for own in self.settlement])
         self.entry_age, entry_season = np.divmod(entry, self.seasons)
@@ -267,7 +271,7 @@ class AgeTables:
     def by_morph(self, section: str, year: int) -> Floats | None:
         """(season, group, age): a table's rows for `year`, or the latest year before it."""
         if section not in self._dated:
-            self._dated[section] = dated = {}
+            dated = self._dated.setdefault(section, {})
             if self.report.is_whole(section):
                 lines = self.report.lines(section)
                 columns = self.report.header(f"{self.report.path}, {section}", lines, "0", "1")
