@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishrisk.io.biomass_layouts import HEADING, SUMMARIES, Cells, is_dated
+from fishrisk.io.biomass_layouts import SUMMARIES, Cells, is_dated
 from fishrisk.io.headings import (
     BIOMASS,
     OTHER,
@@ -19,7 +19,7 @@ from fishrisk.io.headings import (
     words,
 )
 from fishrisk.io.numerals import MISSING
-from fishrisk.io.table_choices import IGNORE, quoted, setting
+from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting
 from fishrisk.io.tables import is_number
 from fishrisk.sigma.history import YEAR_IN_LABEL
 
@@ -94,7 +94,8 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
     if texts.groupby(cells.frame["stock"]).nunique().max() < 2:
         return None
     said = [meaning(text) for text in distinct[:1000]]
-    if not any(text.unknown for text in said):
+    is_aside = purpose == "note" and any(text.kind in (OTHER, RELATIVE) for text in said)
+    if not (is_aside or any(text.unknown for text in said)):
         return texts
     clear = [text for text in said if not text.unknown]
     if not purpose and any(text.kind == SPAWNING or text.tonnes or text.era for text in clear):
@@ -118,12 +119,14 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
     unit, multiplier = Meaning(), None
     for name, text in texts.items():
         said, purpose = meaning(text), cells.roles[name]
+        if purpose == "unit" and text == "1":
+            said = Meaning(multiple=1.0)
         if not text or (heading.kind and _subject(name) not in (*_VAGUE, heading.kind)):
             continue
         is_clear = not said.unknown or said.kind or said.bound or said.era or said.purpose
         values = {"kind": said.kind, "bound": "bound" * said.bound, "era": said.era}
         values |= {"purpose": said.purpose, "sex": said.sex}
-        if purpose == "kind" and not (is_clear or said.scale):
+        if purpose == "kind" and not (is_clear or said.scale or len(said.run) > 3):
             values["kind"] = UNKNOWN + text.casefold()
         elif purpose == "series" and words(text) in SUMMARIES:
             values["kind"] = OTHER
@@ -181,6 +184,7 @@ def check_series(cells: Cells) -> None:
         doubtful = (
             (names == "")
             | (dated.any() & ~dated)
+            | names.str.extract(r"(.+?)\.+\d$")[0].isin(names)  # as R renames a repeated heading
             | (shared & (unknown != "") & (unknown.groupby(years).transform("nunique") > 1))
             | (shared & (years + runs + unknown).duplicated() & ~names.duplicated())
             | (dated & (unknown != "") & ((groups > 1).sum() > 1))
@@ -194,3 +198,5 @@ def check_series(cells: Cells) -> None:
                 f'{setting("columns", name, IGNORE)}, or "biomass" if it is. A * in a heading '
                 "stands for any text."
             )
+        if len(groups) > 1:
+            cells.doubts.append(f"Taken as assessments of one stock: {quoted(names)}.")

@@ -10,11 +10,10 @@ from fishrisk.errors import InputError
 from fishrisk.io.biomass_blocks import whole_in
 from fishrisk.io.headings import KINDS, OTHER, meaning, role, words
 from fishrisk.io.numerals import MISSING
-from fishrisk.io.table_choices import IGNORE, quoted, setting, split_header, with_units_row
+from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting, split_header, with_units_row
 from fishrisk.io.tables import Table
 from fishrisk.sigma.history import YEAR_IN_LABEL
 
-HEADING = "heading"
 SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
 
 
@@ -182,14 +181,14 @@ def _series_columns(table: Table, headings: list[str], year: int) -> list[int]:
 
 def _numbers_rows(table: Table, column: int, is_first: bool) -> bool:
     """R and pandas write row numbers, which keep their old values after a subset or a sort."""
-    texts = table.text(column)
-    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+    numbers = [whole_in(text, 0, 10**7) for text in table.text(column)]
+    if None in numbers:
         return False
     heading = table.headings[column]
     if role(heading)[0] == "row" and is_first:
-        return len(set(texts)) == len(texts)
-    counts = len(texts) > 2 and (np.diff(list(map(int, texts))) == 1).all()
-    return bool(counts and not is_dated(heading) and (int(texts[0]) < 2 or role(heading)[0]))
+        return len(set(numbers)) == len(numbers)
+    counts = len(numbers) > 2 and (np.diff(np.array(numbers)) == 1).all()
+    return bool(counts and not is_dated(heading) and (numbers[0] in (0, 1) or role(heading)[0]))
 
 
 def _name_series(cells: Cells, header: list[str]) -> None:

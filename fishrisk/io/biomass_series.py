@@ -5,9 +5,19 @@ import pandas as pd
 
 from fishrisk.errors import InputError
 from fishrisk.io.biomass_labels import UNKNOWN
-from fishrisk.io.biomass_layouts import HEADING, Cells, is_dated
-from fishrisk.io.headings import KINDS, OTHER, RELATIVE, meaning
-from fishrisk.io.table_choices import IGNORE, quoted, setting
+from fishrisk.io.biomass_layouts import Cells, is_dated
+from fishrisk.io.headings import (
+    EXPLOITABLE,
+    KINDS,
+    OTHER,
+    OUTPUT,
+    RELATIVE,
+    SPAWNING,
+    TOTAL,
+    UNSTATED,
+    meaning,
+)
+from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting
 from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL
 
 _REVISION = 3.0  # assessments of one stock seldom differ by more than this factor
@@ -50,6 +60,16 @@ def drop_other_things(cells: Cells) -> None:
 def choose_kind(cells: Cells) -> None:
     """Keep for each stock the first of `KINDS` that two of its assessments give."""
     frame, out = cells.frame, []
+    # A series of no stated kind goes with spawning biomass, but not with "total" or "relative".
+    stock_has = frame["kind"].groupby(frame["stock"]).unique()
+    apart = [
+        stock
+        for stock, kinds in stock_has.items()
+        if {*kinds} & {TOTAL, EXPLOITABLE, RELATIVE} and not {*kinds} & {SPAWNING, OUTPUT}
+    ]
+    unstated = frame.index[frame["stock"].isin(apart) & (frame["kind"] == "")]
+    frame.loc[unstated, ["kind", "kind_by"]] = UNSTATED, HEADING
+    frame.loc[unstated, "kind_as"] = cells.labels[HEADING][unstated]
     mixed = frame[frame["kind"] != ""].groupby("stock")["kind"].nunique()
     for stock, rows in frame[frame["stock"].isin(mixed.index[mixed > 1])].groupby("stock"):
         given = rows[rows["filled"] & (rows["kind"] != "")]
@@ -134,7 +154,7 @@ def choose_runs(cells: Cells) -> None:
     for stock, rows in _varying(frame, "purpose_as"):
         if (rows["purpose"] == UNKNOWN).any():
             raise _undecided(cells, rows, "purpose", f"purposes for {stock!r}")
-        if len(side := rows[rows["purpose"] == "side"]):
+        if 0 < len(side := rows[rows["purpose"] == "side"]) < len(rows):
             cells.doubts.append(
                 f"{_quote(side, 'purpose')} is counted as an assessment of {stock!r}. If it is "
                 "not one, name the others in keep."

@@ -10,8 +10,9 @@ from fishrisk.sigma.history import YEAR_IN_LABEL
 
 SPAWNING, OUTPUT, TOTAL = "spawning biomass", "spawning output", "total biomass"
 BIOMASS, SIZE, RELATIVE, OTHER = "biomass", "stock size", "a relative index", "not biomass"
+EXPLOITABLE, UNSTATED = "exploitable biomass", "the series of no stated kind"
 # In order of preference for comparing assessments.
-KINDS = (SPAWNING, OUTPUT, TOTAL, BIOMASS, "exploitable biomass", SIZE, RELATIVE)
+KINDS = (SPAWNING, OUTPUT, UNSTATED, TOTAL, BIOMASS, EXPLOITABLE, SIZE, RELATIVE)
 
 _POUND = 0.45359237e-3
 _TONNES = {
@@ -38,9 +39,16 @@ _MULTIPLES = {
 _TAIL = r"(0?\.)?(0?2[. ]?5|97[. ]?5|0?5|10?|20|25|75|80|90?|95|99)"
 # Each phrase is struck out once it is found, so that longer ones must come first.
 _PHRASES = (
-    ("filler", "", r"retro adjusted|(50 (percent|th)|[qp] 50)( percentile)?|1 ?jan\w*|jan\w* 1"),
+    ("filler", "", r"(50 (percent|th)|[qp] 50)( percentile)?|1 ?jan\w*|jan\w* 1"),
     ("run", "", r"(run|model|version|v|scenario|case|peel|sedar|saw|sarc|mod) (\d[\d.]*|[a-z])"),
-    ("run", "", r"catch (only|at age)|(data|length|age|index) (based|limited|moderate|structured)"),
+    (
+        "run",
+        "",
+        r"catch (only|at age)|(data|length|age|index|survey) (based|limited|moderate|structured)",
+    ),
+    ("run", "", r"retro adjusted|(pre|post) \w+|star|spring|summer|autumn|fall|winter"),
+    ("run", "", r"feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"),
+    ("run", "", r"sept?(ember)?|oct(ober)?|(nov|dec)(ember)?"),
     ("bound", "", rf"{_TAIL} (percent|pct|th)|(q|p|l|u|ci|pct|quantile) {_TAIL}"),
     ("bound", "", r"lo|low|lower|lwr|hi|high|upp?|upper|upr|min|max|minimum|maximum|[lu]c[lib]"),
     ("bound", "", r"ci|cl|[lu]l|ub|conf|confidence|credible|interval|bounds?|quantile|percentile"),
@@ -69,8 +77,9 @@ _PHRASES = (
     ("kind", OUTPUT, r"(spawn\w*|reproductive) (output|potential)|egg production|fecundity|ssf"),
     ("kind", SPAWNING, r"ssb|sb|spb|sp ?bio\w*|spawn\w*|mature|adults?|mmb|fsb|parental|bsp"),
     ("kind", SPAWNING, r"reproduct\w*|desovante|feconde|gytebestand"),
-    ("kind", KINDS[4], r"exploitable|expl|vulnerable|vuln|fishable|harvestable|legal|[ev]b"),
+    ("kind", EXPLOITABLE, r"exploitable|expl|vulnerable|vuln|fishable|harvestable|legal|[ev]b"),
     ("kind", TOTAL, r"total|tot|tsb|tb|tot ?bio\w*|btot|summary|smry|(ages? )?\d+ plus|bio all"),
+    ("kind", TOTAL, r"(whole|entire) (stock|population)|all ages"),
     ("kind", BIOMASS, r"biomass[ae]?|biomasa|biom?|^b(?= |$)"),
     ("kind", SIZE, r"stock ?size|abundance|population size"),
     ("sex", "both sexes", r"(both|combined|two) sex(es)?|sexes combined|males? (and )?females?"),
@@ -86,7 +95,7 @@ _PHRASES = (
     ("filler", "", r"hindcast|observed|fitted|reported|published|regular|standard"),
 )
 _YEAR = r"(years?|yrs?|anos?|annees?|jahr|ar)"
-_NAME = r"( ?(id|key|name|label|code|no|number|long|\d))*"
+_NAME = r"( ?(id|key|name|label|code|no|number|long))*"
 # What a column is for. Where several could be the stock, assessment or year, the first is.
 _ROLES = (
     ("stock", rf"(fish ?)?stock{_NAME}"),
@@ -143,7 +152,8 @@ class Meaning:
 
 def words(text: str) -> str:
     """Lower-case words and numbers, split at capitals and digits: "totalSSB_2.5%" has four."""
-    text = re.sub(r"10[³⁶⁹]", lambda power: "10^" + power[0][2], text[:300])
+    text = re.sub(r"\bMt\b", "million t", re.sub(r"x(?=1[0,]{3})", " x ", text[:300]))
+    text = re.sub(r"10[³⁶⁹]", lambda power: "10^" + power[0][2], text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
     text = re.sub(r"(?<=\d)[, '’](?=000)", "", text)
@@ -175,6 +185,7 @@ def split_unit(text: str) -> tuple[str, float | None, float | None]:
 @lru_cache(maxsize=4096)
 def meaning(text: str) -> Meaning:
     """All that `text` says, apart from any year in it."""
+    text = re.sub(rf"{YEAR_IN_LABEL.pattern}-(\d\d)(?:-(\d\d))?\b(?![.%])", r" run \1\2 ", text)
     text = re.sub(rf"{YEAR_IN_LABEL.pattern}(/\d\d\b)?", " year ", text)
     rest, tonnes, multiple = split_unit(text)
     found: dict[str, list[str]] = {}

@@ -1,5 +1,6 @@
 """What the user says of a table (`columns` and `keep`), and headers of more than one row."""
 
+import itertools
 import json
 import re
 import warnings
@@ -18,7 +19,7 @@ from fishrisk.limits import shown
 
 Columns = Mapping[str, str] | None
 Keep = Mapping[str, Any] | None
-IGNORE = "ignore"
+IGNORE, HEADING = "ignore", "heading"
 _NAMED = 8  # cases that a sentence lists
 _HEADER_ROWS = 8
 
@@ -90,25 +91,33 @@ def split_header(
     """
     starts = table.text(down)[:_HEADER_ROWS]
     depth = next((i for i, t in enumerate(starts) if re.match(r"\d", t) or meaning(t).era), 0)
-    below = [(line, [f"{c:.15g}" if isinstance(c, float) else c for c in cells])
-             for line, cells in table.rows[:depth]]  # fmt: skip
-    if any(is_number(c) and not _is_label(c) for _, cells in below for c in cells[down + 1 :]):
+    head = replace(table, rows=table.rows[:depth])
+    texts = [head.text(i) for i in range(len(table.columns))]
+    below = [(line, [column[i] for column in texts]) for i, (line, _) in enumerate(head.rows)]
+    # Names of rows stand in the corner: over `down`, or over text or row numbers to its left.
+    corner = [i for i in range(down) if not table.has_numbers(i) or role(table.columns[i])[0]]
+    corner = [i for i in corner if table.columns[i] or not i] + [down]
+    across = [i for i in range(len(table.columns)) if i not in corner]
+    if any(is_number(row[i]) and not _is_label(row[i]) for _, row in below for i in across):
         below = []  # data with its year or age missing, which is refused in its turn
-    above = [
-        (line, list(map(str, cells)))
-        for line, cells in table.above[-_HEADER_ROWS:]
-        if sum(map(bool, cells[down + 1 :])) > (0 if role(str(cells[0]))[0] == "unit" else 1)
-        or (not any(cells[: down + 1]) and not any(meaning(str(c)).unknown for c in cells))
-    ]
-    rows = {}
+    above = []  # the rest are titles
+    for line, row in table.above[-_HEADER_ROWS:]:
+        cells = list(map(str, row))
+        name = next((cells[i] for i in corner if cells[i]), "")
+        filled = [cells[i] for i in across if cells[i]]
+        is_clear = role(name)[0] == "unit" or not any(meaning(c).unknown for c in [name, *filled])
+        is_spread = (
+            not name or role(name)[0] not in ("", "note") or 2 * len({*filled}) <= len(across)
+        )
+        if (is_clear and filled and not meaning(name).kind) or (is_spread and len(filled) > 1):
+            above.append((line, cells))
+    rows: dict[str, list[str]] = {}
     for place, (line, cells) in enumerate([*above, (0, table.headings), *below]):
         if merged and place < len(above) + bool(below):
-            spans = pd.Series(cells[down + 1 :], dtype=object)
-            cells = cells[: down + 1] + list(spans.mask(spans == "").ffill().fillna(""))
-        corner = next(filter(None, cells[: down + 1]), "") if line else ""
-        rows[corner if corner and corner not in rows else f"row {line}" if line else "heading"] = (
-            cells
-        )
+            for left, right in itertools.pairwise(across):
+                cells[right] = cells[right] or cells[left]
+        name = next((cells[i] for i in corner if cells[i] not in ("", *rows)), f"row {line}")
+        rows[name if line else HEADING] = cells
     return replace(table, rows=table.rows[len(below) :]), rows
 
 
@@ -117,8 +126,8 @@ def with_units_row(table: Table, down: int) -> tuple[Table, list[str]]:
     table, rows = split_header(table, down, merged=False)
     headings, is_below = table.headings, False
     for name, cells in rows.items():
-        is_below |= name == "heading"
-        for i, cell in enumerate(cells if name != "heading" else []):
+        is_below |= name == HEADING
+        for i, cell in enumerate(cells if name != HEADING else []):
             is_unit = meaning(cell).scale and not (meaning(cell).unknown or meaning(cell).kind)
             if i != down and i not in table.said and (is_unit or (is_below and cell.strip("-"))):
                 headings[i] += f" ({cell})"

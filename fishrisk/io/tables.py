@@ -282,7 +282,8 @@ def _separator(text: str, score: Score, source: str) -> str:
             matches, header = _header(rows, score)
             width = len(rows[header][1])
             even = sum(len(cells) == width > 1 for _, cells in rows[header:])
-            scores[separator] = (matches * (width > 1), even > len(rows) / 2, even > 1)
+            matches, is_even = matches * (width > 1), even > len(rows) / 2
+            scores[separator] = (matches * is_even, matches, is_even, even > 1)
     if not scores:
         raise InputError(f"{source}: expected a table with a header and rows")
     best = max(scores, key=scores.__getitem__)

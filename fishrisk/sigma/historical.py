@@ -37,7 +37,8 @@ class HistoricalSigma:
     @property
     def sigma(self) -> float:
         """Pooled with every deviation weighing the same (the paper's method 2)."""
-        return float(self._sigma_of(self.by_stock[_SUMS].to_numpy(float).sum(axis=0)))
+        sums = self.by_stock[_SUMS].to_numpy(float).sum(axis=0)
+        return float(_sigma_from_sums(sums, self.divisor, self.approach))
 
     @property
     def sigma_equal_stocks(self) -> float:
@@ -63,10 +64,18 @@ class HistoricalSigma:
     def interval(
         self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
     ) -> tuple[float, float]:
-        """The percentile interval from resampling whole stocks; (nan, nan) for one stock."""
-        totals = intervals.resampled_totals(self.by_stock[_SUMS], seed=seed, draws=draws)
-        low, high = intervals.percentile_interval(self._sigma_of(totals), level)
-        return (float(low), float(high)) if len(self.by_stock) > 1 else (np.nan, np.nan)
+        """The `resampled_interval` of whole stocks; (nan, nan) for one stock."""
+        n, df, total, squares = self.by_stock[_SUMS].to_numpy(float).T
+        if self.divisor == "residuals":  # about the pooled mean, and over N - 1
+            mean = total.sum() / n.sum()
+            squares = np.maximum(squares - 2 * mean * total + n * mean**2, 0)
+            df = n * (1 - 1 / n.sum())
+        elif self.approach == "ratios":
+            df = n
+        counts = self.by_stock["assessments"]
+        return intervals.resampled_interval(
+            squares, df, assessments=counts, level=level, seed=seed, draws=draws
+        )
 
     def select(self, stocks: Iterable[str]) -> "HistoricalSigma":
         """The same estimate for some of the stocks."""
@@ -81,9 +90,6 @@ class HistoricalSigma:
             residuals=self.residuals[self.residuals["stock"].isin(wanted)].reset_index(drop=True),
             excluded=self.excluded.iloc[:0],
         )
-
-    def _sigma_of(self, sums: Floats) -> Floats:
-        return _sigma_from_sums(sums, self.divisor, self.approach)
 
     def __repr__(self) -> str:
         left_out = f", {len(self.excluded)} left out" if len(self.excluded) else ""

@@ -10,6 +10,8 @@ from fishrisk.errors import InputError
 from fishrisk.streams import stream
 
 _CELLS_AT_ONCE = 1_000_000  # draws x stocks held in memory
+FEWEST_TO_RESAMPLE = 5  # with fewer, many resamples repeat one stock and have no spread
+_AMONG_STOCKS = 1.0  # the least CV of stocks' true variances that an interval allows for
 
 
 def chi_square_interval(sigma: float, df: float, level: float = 0.95) -> tuple[float, float]:
@@ -50,9 +52,16 @@ def resampled_totals(per_stock: ArrayLike, *, seed: int = 1, draws: int = 10_000
     return np.concatenate(totals)
 
 
-def percentile_interval(values: ArrayLike, level: float = 0.95) -> Floats:
-    """The central interval [low or high, ...] of resampled `values` [draw, ...]."""
+def percentile_interval(
+    values: ArrayLike, level: float = 0.95, stocks: int | None = None
+) -> Floats:
+    """The central interval [low or high, ...] of resampled `values` [draw, ...].
+
+    Given the number of `stocks`, it is widened to match Student's t (the expanded percentiles).
+    """
     tail = _tail(level)
+    if stocks is not None:
+        tail = special.ndtr(np.sqrt(stocks / (stocks - 1)) * special.stdtrit(stocks - 1, tail))
     return np.quantile(np.asarray(values, dtype=float), [tail, 1 - tail], axis=0)
 
 
@@ -60,20 +69,49 @@ def resampled_interval(
     sum_squares: ArrayLike,
     df: ArrayLike,
     *,
+    assessments: ArrayLike = 2,
     level: float = 0.95,
     seed: int = 1,
     draws: int = 10_000,
 ) -> tuple[float, float]:
-    """The percentile interval of sqrt(total `sum_squares` / total `df`), both given by stock.
+    """The interval of sqrt(total `sum_squares` / total `df`); all three are by stock.
 
-    One stock says nothing of the variation among stocks, and gives (nan, nan).
+    Each limit is the wider of two. One is the studentised bootstrap of whole stocks. A few stocks
+    can agree by chance, so the other is chi-square, with Satterthwaite's degrees of freedom for
+    assessments that differ only in scale and stocks that differ in variance. One stock says
+    nothing of the variation among stocks, and gives (nan, nan).
     """
-    per_stock = np.column_stack([sum_squares, df]).astype(float)
-    if (per_stock[:, 0] < 0).any() or (per_stock[:, 1] <= 0).any():
-        raise InputError("each stock needs a sum of squares of zero or more and a positive df")
-    totals = resampled_totals(per_stock, seed=seed, draws=draws)
-    low, high = percentile_interval(np.sqrt(totals[:, 0] / totals[:, 1]), level)
-    return (float(low), float(high)) if len(per_stock) > 1 else (np.nan, np.nan)
+    tail = _tail(level)
+    squares, weights, counts = np.array(np.broadcast_arrays(sum_squares, df, assessments), float)
+    if (squares < 0).any() or (weights <= 0).any() or (counts < 2).any():
+        raise InputError(
+            "each stock needs a sum of squares of zero or more, a positive df and two assessments"
+        )
+    terms = np.column_stack([squares, weights, squares**2, squares * weights, weights**2])
+    drawn, errors = _variance_and_error(resampled_totals(terms, seed=seed, draws=draws))
+    if len(terms) < 2:
+        return np.nan, np.nan
+    variance, error = _variance_and_error(terms.sum(axis=0))
+    shares = weights / weights.sum()
+    effective = 1 / (shares**2 @ (1 / (counts - 1) + _AMONG_STOCKS**2 / 2))
+    low, high = chi_square_interval(np.sqrt(variance), effective, level)
+    spread = errors > 1e-6 * drawn
+    if len(terms) >= FEWEST_TO_RESAMPLE and spread.any():
+        drawn, errors = drawn[spread], errors[spread]
+        # The low limit is found on the log scale, which keeps it above zero.
+        above = np.quantile(np.log(drawn / variance) * drawn / errors, 1 - tail)
+        below = np.quantile((drawn - variance) / errors, tail)
+        low = min(low, np.sqrt(variance * np.exp(-max(above, 0) * error / variance)))
+        high = max(high, np.sqrt(variance - min(below, 0) * error))
+    return float(low), float(high)
+
+
+def _variance_and_error(totals: Floats) -> tuple[Floats, Floats]:
+    """A ratio of sums and its linearised standard error, from totals [..., term]."""
+    squares, weights, squares_2, products, weights_2 = np.moveaxis(totals, -1, 0)
+    variance = squares / weights
+    scatter = squares_2 - 2 * variance * products + variance**2 * weights_2
+    return variance, np.sqrt(np.maximum(scatter, 0)) / weights
 
 
 def _times_drawn(drawn: Ints) -> Floats:

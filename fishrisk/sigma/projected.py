@@ -143,10 +143,15 @@ class ProjectedSigma:
     def interval(
         self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
     ) -> tuple[float, float]:
-        """The percentile interval from resampling whole stocks; (nan, nan) for one stock."""
+        """The `resampled_interval` of whole stocks; (nan, nan) for one stock."""
         sums = self.by_stock
         return intervals.resampled_interval(
-            sums["sum_squares"], sums["df"], level=level, seed=seed, draws=draws
+            sums["sum_squares"],
+            sums["df"],
+            assessments=sums["assessments"],
+            level=level,
+            seed=seed,
+            draws=draws,
         )
 
     def __repr__(self) -> str:

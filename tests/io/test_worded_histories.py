@@ -167,7 +167,9 @@ def test_other_columns_of_a_wide_table_are_left_out_by_name(read, extra):
     assert_clean(read(table), extra.format(2019))
 
 
-@pytest.mark.parametrize("extra", ["SSB {} l", "{} zorp", "ssb_{}_025", "SSB {} (unten)", "zorp"])
+@pytest.mark.parametrize(
+    "extra", ["SSB {} l", "{} zorp", "ssb_{}_025", "SSB {} (unten)", "SSB {}.1", "zorp"]
+)
 def test_a_wide_column_is_not_an_assessment_on_a_guess(read, extra):
     table = WIDE.assign(**{extra.format(a): WIDE[f"SSB {a}"] * 0.7 for a in SSB})
     with pytest.raises(fr.InputError, match=re.escape(extra.format(2015)) + ".*columns="):
@@ -245,7 +247,15 @@ def test_harmless_labels_change_nothing(read, heading, values):
 
 
 @pytest.mark.parametrize(
-    "names", [["2019a", "2019b", "2023"], ["2019 base", "2019 update", "2023 base"], [*"ABC"]]
+    "names",
+    [
+        ["2019a", "2019b", "2023"],
+        ["run1", "run2", "run3"],
+        ["Jun 2019", "Nov 2019", "2023"],
+        ["2019-03", "2019-11", "2023-05"],
+        ["2019 base", "2019 update", "2023 base"],
+        [*"ABC"],
+    ],
 )
 def test_rival_runs_stay_assessments(read, names):
     assert_clean(read(WIDE.set_axis(["year", *names], axis=1)))
@@ -278,6 +288,17 @@ def test_kinds_below_merged_assessments_and_beside_years_across(read):
     assert_clean(read("Year,2015,,2019,,2023,\n,SSB,CV,SSB,CV,SSB,CV\n" + rows), "CV")
     across = LONG.pivot(index="assessment", columns="year", values="ssb").reset_index()
     assert_clean(read(pd.concat([across.assign(type="SSB"), across.assign(type="F")])), "'F'")
+
+
+def test_one_marked_series_among_unmarked_ones(read):
+    assert_clean(read(WIDE.set_axis(["year", 2015, "TSB 2019", 2023], axis=1)), "TSB", ~MIDDLE)
+
+
+@pytest.mark.parametrize(
+    "title", ["Cod, North Sea, 2024, tonnes", ",Assessment year,,", "By,A. Smith,,May 2024"]
+)
+def test_a_title_is_no_row_of_the_header(read, title):
+    assert_clean(read(f"{title}\n{WIDE.to_csv(index=False)}"))
 
 
 def test_a_table_the_other_way_round_is_noticed(read):

@@ -76,16 +76,17 @@ def test_the_printed_equation_is_the_residual_error_of_a_linear_model(authors):
     assert sigma == pytest.approx(0.418, abs=ROUNDING)
 
 
-def test_resampling_agrees_with_scipy(authors):
+def test_the_interval_holds_scipys_plain_one(authors):
     result = fr.historical_sigma(authors, "residuals")
-    expected = stats.bootstrap(
+    plain = stats.bootstrap(
         (result.by_stock["sum_squares"].to_numpy(), result.by_stock["n"].to_numpy()),
         lambda squares, n, axis: np.sqrt(squares.sum(axis) / (n.sum(axis) - 1)),
         paired=True,
         method="percentile",
         rng=np.random.default_rng(0),
     ).confidence_interval
-    assert result.interval() == pytest.approx(tuple(expected), abs=0.006)  # Monte Carlo error
+    low, high = result.interval()
+    assert 0.8 * plain.low < low < plain.low and plain.high < high < 1.5 * plain.high
 
 
 def test_tables_that_follow_from_printed_numbers():

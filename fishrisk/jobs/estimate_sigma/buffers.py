@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.advice.buffers import buffer, checked_p_star
+from fishrisk.sigma.intervals import FEWEST_TO_RESAMPLE
 
-FEW_STOCKS = 20
 _ROUNDING = 1e-9  # the mean of identical logs can differ from them by rounding
 _LARGEST = 10  # that `buffer` takes; the interval from two assessments can reach past it
 USUAL_P_STARS = (0.45, 0.4, 0.35, 0.25)
@@ -37,10 +37,8 @@ def describe(pooled: pd.DataFrame, p_star: float) -> list[str]:
             fault = "differ beyond belief" if row["sigma"] > _LARGEST else "do not differ"
             follows = f"The assessments {fault}, so they cannot set a buffer."
         sentences.append(f"The {method} sigma is {row['sigma']:.3f}, {basis}. {follows}")
-    if pooled["stocks"].between(2, FEW_STOCKS - 1).any():
-        sentences.append(
-            f"An interval from resampling fewer than {FEW_STOCKS} stocks is too narrow."
-        )
+    if (pooled["stocks"] < FEWEST_TO_RESAMPLE).any():
+        sentences.append(f"With fewer than {FEWEST_TO_RESAMPLE} stocks, sigma is barely known.")
     return sentences
 
 
