@@ -251,7 +251,7 @@ def test_harmless_labels_change_nothing(read, heading, values):
     [
         ["2019a", "2019b", "2023"],
         ["run1", "run2", "run3"],
-        ["Jun 2019", "Nov 2019", "2023"],
+        ["Jun 2019", "Nov 2019", "Sep 2023"],
         ["2019-03", "2019-11", "2023-05"],
         ["2019 base", "2019 update", "2023 base"],
         [*"ABC"],
