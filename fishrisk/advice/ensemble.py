@@ -143,10 +143,14 @@ class Ensemble:
 def interim_catches(
     stock: Stock, given: Catches | None, name: str = "fixed_catches"
 ) -> dict[int, float]:
-    """Tonnes by year, with no gap from `stock.year`. The default is the stock's own first two."""
+    """Tonnes by year, with no gap from `stock.year`. The default is the stock's own."""
     if given is None:
-        own = stock.fixed_catches
-        given = {year: own[year] for year in own if year < stock.year + INTERIM_YEARS}
+        own, count = stock.fixed_catches, 0
+        while stock.year + count in own:
+            count += 1
+        if not stock.forecast or count >= stock.forecast.years:  # a scenario, not catches decided
+            count = min(count, INTERIM_YEARS)
+        given = [own[stock.year + later] for later in range(count)]
     catches = catches_by_year(name, given, stock.year, stock.year + MAX_YEARS)
     years = range(stock.year, stock.year + len(catches))
     if set(catches) != set(years):

@@ -84,6 +84,8 @@ class Rebuilding:
         return (
             f"Rebuilding {self.stock.name} from {self.start}: Tmin {self.t_min}, generation time "
             f"{self.generation_time} years, Tmax {self.t_max}"
+            + " (unverified)"
+            * (self.stock.agrees is False)
         )
 
     def _repr_html_(self) -> str:
@@ -174,7 +176,9 @@ def rebuild(
         }
     )
     conventions = (
-        f"The target is {level:,.6g} {stock.ssb_unit}: {about_target}.",
+        *(f"Unverified, since the stock misses its file: {miss}" for miss in stock.disagreements),
+        f"The target is {level:,.6g} {stock.ssb_unit}: {about_target}."
+        + " The stock is there already." * (t_min == start),
         f"The plan starts in {start}, after {len(fixed)} fixed catch(es).",
         "A replicate counts as rebuilt "
         + ("from the first year" if stays_rebuilt else "only in the years")

@@ -9,6 +9,7 @@ import pytest
 import fishrisk as fr
 from fishrisk.advice.ensemble import Ensemble
 from fishrisk.io.ensembles import is_ensemble, read_ensemble
+from fishrisk.io.text import read_text
 from fishrisk.population.projection import project
 
 POSTERIOR = """Iter SSB_2024 ForeCatch_2024 ForeCatch_2025 OFLCatch_2024 OFLCatch_2025 OFLCatch_2026
@@ -103,3 +104,15 @@ def test_pascl_projects_each_member_with_its_own_biology_and_limit(stock):
         assert rows[:, 1] == pytest.approx(path.catch[-1])
     with pytest.raises(fr.InputError, match="leave those out"):
         fr.pascl(ensemble, fr.PasclUncertainty(f_limit=0.2))
+
+
+def test_refits_that_cannot_be_projected_give_their_own_ofls(real_data, tmp_path):
+    """The report has an OFL of 865.168 t in 2013, after two fixed catches."""
+    text = read_text(real_data / "ss3-wild/pop_2011_low-detail/Report.sso.gz")
+    (tmp_path / "Report_1.sso").write_text(text)
+    (tmp_path / "Report_2.sso").write_text(
+        text.replace("865.168", "965.168").replace("577.914", "677.914")
+    )
+    refits = read_ensemble(tmp_path)
+    assert (refits.year, refits.abc(0.5), refits.stocks) == (2013, pytest.approx(915.168), ())
+    assert "files' own OFLs" in refits.notes[0]

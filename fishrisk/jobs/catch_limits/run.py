@@ -170,7 +170,7 @@ class CatchLimits:
         if stock.f_basis and "F" in table:
             caption += f" F is on the report's basis: {stock.f_basis.name}."
         caption += " A fixed year's limits are what the rule would give, not those adopted."
-        self.report.say(" ".join(self.about_sigma[specs.rule.p_star is not None :]))
+        self.report.say(" ".join(self.about_sigma))
         self.report.show(table, self._mark + caption, digits=digits, name="committee")
         by_fleet = specs.catch_by_fleet
         caption = f"Catch by fleet, in tonnes of {stock.catch_basis}."
