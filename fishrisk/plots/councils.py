@@ -1,6 +1,7 @@
 """Figures of an ensemble, a rebuilding analysis and the North Pacific's scenarios."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from fishrisk.advice.north_pacific import Scenarios
 from fishrisk.advice.rebuilding import Rebuilding
 from fishrisk.plots import style
 
-_LEVEL = {"color": style.GREY, "linewidth": 0.8}
+_LEVEL: dict[str, Any] = {"color": style.GREY, "linewidth": 0.8}
 
 
 @style.themed

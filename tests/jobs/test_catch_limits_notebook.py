@@ -167,6 +167,7 @@ def test_an_overfished_stock_is_pointed_to_rebuilding():
     [
         {"fixed_catches": [1.2]},
         {"fixed_catches": {"2023": {"Trawl": 900_000}}},
+        {"fixed_catches": {"2023": {"Trawl": 0.9}}},
         {"catch_streams": {"steady": 2.5}},
         {"ssb_msy": 6.4},
         {"rule": {"status": "absolute", "f_fraction": [[0, 0], [6.4, 1]]}},
