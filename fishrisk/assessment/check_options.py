@@ -119,6 +119,13 @@ def idle_settings(data: AssessmentData, config: Config) -> list[str]:
             )
     if idle_years := sorted(set(config.closed_years) - set(data.years.tolist())):
         said.append(f"closed_years {idle_years} lie outside the data, and are not used.")
+    empty = set(data.fleets[0].zero_years) & set(data.years.tolist())
+    if unknown := sorted(empty - set(config.closed_years)):
+        said.append(
+            f"The catch of {', '.join(map(str, unknown))} is zero at every age and is taken as "
+            "missing, so F there follows the years around. If the fishery was closed, say so with "
+            "closed_years."
+        )
     return said
 
 

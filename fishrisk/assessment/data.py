@@ -17,6 +17,7 @@ class Fleet:
 
     `values` has axes (year, age), over consecutive `years`, with NaN for missing. A biomass
     index has no ages and one column. `time` is a survey's timing, as a fraction of the year.
+    `zero_years` are those in which the file had zeros, and nothing above zero.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Fleet:
     ages: Ints
     values: Floats
     time: float = 0.0
+    zero_years: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,8 @@ from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.data import AssessmentData, Fleet
 from fishrisk.errors import InputError
-from fishrisk.io.lowestoft_files import AgeTable, read_age_table, read_surveys
+from fishrisk.io.lowestoft_files import AgeTable, read_age_table, read_surveys, warn_of_zeros
+from fishrisk.io.sam_tables import find_tables
 from fishrisk.io.text import PathLike, as_path
 
 # Kind: what it holds, and its other usual names.
@@ -35,6 +36,7 @@ _PROCESSES = {
     "mo": "matureModel",
     "nm": "mortalityModel",
 }
+UNATTACHED = "Tables of weights and parameters are found only beside a configuration"
 _RECENT_YEARS = 3
 
 Paths = PathLike | Sequence[PathLike] | None
@@ -118,6 +120,9 @@ def read_lowestoft(
             "the last age of the catch is taken as a true age, not a plus group.",
             stacklevel=2,
         )
+    if folder and not (as_path(folder) / "model.cfg").exists():
+        for path in find_tables(as_path(folder)).values():
+            warnings.warn(f"{UNATTACHED}, so give {path} to read_sam_config.", stacklevel=2)
     return data
 
 
@@ -173,7 +178,9 @@ def _catch(table: AgeTable) -> Fleet:
     values = np.where(table.values > 0, table.values, np.nan)
     if np.isnan(values).all():
         raise InputError(f"{table.path}: expected catch numbers above zero, found none")
-    return Fleet("Catch", "catch", table.years, table.ages, values)
+    warn_of_zeros(table.path, int((table.values == 0).sum()))
+    empty = table.years[np.isnan(values).all(axis=1) & (table.values == 0).any(axis=1)]
+    return Fleet("Catch", "catch", table.years, table.ages, values, 0.0, tuple(empty.tolist()))
 
 
 def _union(spans: list[Ints]) -> Ints:

@@ -5,6 +5,7 @@ import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -62,10 +63,12 @@ def read_surveys(path: Path, decimal: str | None = None) -> list[Fleet]:
     file.skip_title()
     (code,) = file.header("100 plus the number of surveys", 1)
     fleets: list[Fleet] = []
+    zeros = 0
     while file.rest(1):
         if len(fleets) == limits.MAX_FLEETS:
             raise file.error(f"more than the limit of {limits.MAX_FLEETS} surveys")
-        fleets.append(_survey(file))
+        fleet, own = _survey(file)
+        fleets, zeros = [*fleets, fleet], zeros + own
     if not fleets:
         raise file.error("expected a survey, found the end of the file")
     # The count is often left stale when surveys are removed, so it cannot be enforced.
@@ -73,10 +76,21 @@ def read_surveys(path: Path, decimal: str | None = None) -> list[Fleet]:
         warnings.warn(
             f"{path} announces {code - 100:g} surveys and holds {len(fleets)}.", stacklevel=2
         )
+    warn_of_zeros(path, zeros)
     return fleets
 
 
-def _survey(file: "_Lines") -> Fleet:
+def warn_of_zeros(path: Path, count: int) -> None:
+    if count:
+        warnings.warn(
+            f"{path} has {count} zero(s), which are taken as missing, as in SAM. Where they are "
+            "true zeros, those year classes come out too strong.",
+            stacklevel=3,
+        )
+
+
+def _survey(file: "_Lines") -> tuple[Fleet, int]:
+    """A survey, and how many zeros it had."""
     name = file.take("a survey's name")
     if len(file.split(name)) > 1 and all(map(_is_value, file.split(name))):
         raise file.error(
@@ -98,12 +112,14 @@ def _survey(file: "_Lines") -> Fleet:
         raise file.error(
             f"expected {what}, found rows that begin with the year; use an effort of 1"
         )
+    zeros = int((table[table[:, 0] > 0, 1:] == 0).sum())
     table[~(table > 0)] = np.nan
     with np.errstate(over="ignore", under="ignore"):
         values = table[:, 1:] / table[:, :1]
     if np.isnan(values).all() or np.isinf(values).any() or (values == 0).any():
         raise file.error(f"expected positive, finite values and effort in survey {shown(name)}")
-    return Fleet(name, "biomass" if biomass else "survey", years, ages, values, (start + end) / 2)
+    kind: Literal["biomass", "survey"] = "biomass" if biomass else "survey"
+    return Fleet(name, kind, years, ages, values, (start + end) / 2), zeros
 
 
 def _is_number(text: str) -> bool:

@@ -10,10 +10,12 @@ from fishrisk.errors import InputError
 from fishrisk.io.tables import Table, key, read_table
 from fishrisk.io.text import PathLike
 
+TABLES = ("weights", "fixed", "initial")
+
 
 def find_tables(folder: Path) -> dict[str, Path]:
     """A folder's weights.csv, fixed.csv and initial.csv, in any case, by their stems."""
-    names = ("weights.csv", "fixed.csv", "initial.csv")
+    names = [f"{kind}.csv" for kind in TABLES]
     present = sorted(path for path in folder.glob("*") if path.name.lower() in names)
     return {path.stem.lower(): path for path in present}
 

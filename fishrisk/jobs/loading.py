@@ -3,68 +3,172 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fishrisk import limits
+from fishrisk.assessment.check_options import idle_settings, with_arguments
+from fishrisk.assessment.choose import CHOSEN, Choice, choose_assessment
 from fishrisk.assessment.config import Config
-from fishrisk.assessment.configure import default_config, first_usable_year
+from fishrisk.assessment.configure import DEFAULT, check_config, default_config, first_usable_year
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
+from fishrisk.assessment.forecast import last_catch_year
 from fishrisk.errors import InputError
 from fishrisk.io.biomass_history import read_biomass_history
-from fishrisk.io.lowestoft import find_files, read_lowestoft
+from fishrisk.io.lowestoft import UNATTACHED, find_files, read_lowestoft
 from fishrisk.io.report_sets import find_reports, read_report_set
 from fishrisk.io.sam_config import read_sam_config
+from fishrisk.io.sam_tables import TABLES, find_tables, with_tables
 from fishrisk.jobs.estimate_sigma.estimates import unit_warning
 from fishrisk.runs.report import Report
 from fishrisk.sigma.historical import historical_sigma
 from fishrisk.sigma.units import suspect_units
 
+_MOST_CATCH = 2e7  # tonnes: more than any stock has given in a year
+_HEAVY, _MOST_HEAVY_CATCH = 100.0, 1e6  # kg, and tonnes of such fish
+_MISMATCH = 30  # between two files' weights, whose units would differ by 1000
 
-def load_assessment(
+
+@dataclass(frozen=True)
+class AssessmentInputs:
+    """What to fit. With `choose`, `config` is only where the choice of a structure starts."""
+
+    data: AssessmentData
+    config: Config
+    choose: bool
+    origin: str
+    notes: list[str]
+
+    def describe(self, fit: Fit) -> str:
+        parts = "; ".join(f"{name}: {value}" for name, value in fit.config.describe().items())
+        return (
+            f"The model follows {self.origin} ({parts}), with {len(fit.values)} parameters. The "
+            f"fit {'converged' if fit.converged else 'did NOT converge'}, with a negative log "
+            f"likelihood of {fit.nll:.3f}."
+        )
+
+
+def load_assessment(report: Report, *sources: Any, **named: Any) -> tuple[Fit, str, list[str]]:
+    """Fit what `read_assessment` reads. Gives the fit, a sentence on it, and notes."""
+    inputs = read_assessment(report, *sources, **named)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        choice = choose_assessment(inputs.data, inputs.config) if inputs.choose else None
+        fit = choice.fit if choice else assess(inputs.data, inputs.config)
+    notes = [*inputs.notes, *(str(warning.message) for warning in caught), *spread(choice)]
+    return fit, inputs.describe(fit), list(dict.fromkeys(notes))
+
+
+def read_assessment(
     report: Report,
     folder: str = "",
     files: Mapping[str, Any] | None = None,
     config: str = "",
     decimal: str = "",
     fbar_ages: Sequence[int] = (),
-) -> tuple[Fit, str, list[str]]:
-    """Fit Lowestoft files, or the example. Gives the fit, a sentence on it, and reading notes.
+    closed_years: Sequence[int] = (),
+) -> AssessmentInputs:
+    """Read Lowestoft files, or the example.
 
-    `files` are paths by kind. `config` is a SAM configuration or "default"; if it is empty, the
-    folder's model.cfg is used where there is one.
+    `files` are paths by kind, which may be "weights", "fixed" or "initial" too. `config` is a SAM
+    configuration, "default" for a choice by AIC, or "plain" for `default_config` alone. If it is
+    empty, the folder's model.cfg is used where there is one.
     """
-    files = files or {}
+    named = {kind: path for kind, path in (files or {}).items() if kind in TABLES}
+    files = {kind: path for kind, path in (files or {}).items() if kind not in TABLES}
     root = report.user_file(folder, example="lowestoft") if folder or not files else None
     for paths in find_files(root, **files).values():
         for path in paths:
             if path.parent != root:
                 report.user_file(path)
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", UNATTACHED)
         data = read_lowestoft(root, decimal=decimal or None, **files)
-
-    if not config and root and (root / "model.cfg").is_file():
-        model, origin = read_sam_config(root / "model.cfg"), "the folder's model.cfg"
-    elif config in ("", "default"):
-        model, origin = default_config(data), "the default configuration"
-    else:
-        model, origin = read_sam_config(report.user_file(config)), "the given configuration"
+        _check_units(data)
+        model, origin = _configuration(report, root, config, named, data)
+    notes = list(dict.fromkeys(str(warning.message) for warning in caught))
     if fbar_ages:
         limits.whole("the number of fbar_ages", len(fbar_ages), 2, 2)
         low, high = sorted(limits.whole("fbar_ages", a, *data.ages[[0, -1]]) for a in fbar_ages)
         model = replace(model, fbar_ages=(low, high))
-
-    fit, notes = fit_usable_years(data, model)
-    sentence = (
-        f"The model follows {origin}: ages {model.min_age}–{model.max_age}"
-        f"{'+' if model.plus_group else ''}, {len(fit.values)} parameters, and mean F over ages "
-        f"{model.fbar_ages[0]}–{model.fbar_ages[1]}. The fit "
-        f"{'converged' if fit.converged else 'did NOT converge'}, with a negative log likelihood "
-        f"of {fit.nll:.3f}."
+    model = with_arguments(model, None, None, None, closed_years)
+    check_config(data, model)
+    if first_usable_year(data) > data.years[0]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the fit that follows gives them
+            fit, left_out = fit_usable_years(data, model)
+        data, notes = fit.data, notes + left_out
+    return AssessmentInputs(
+        data, model, origin == CHOSEN, origin, notes + idle_settings(data, model)
     )
-    return fit, sentence, [str(warning.message) for warning in caught] + notes
+
+
+def _configuration(
+    report: Report, root: Path | None, config: str, named: dict[str, str], data: AssessmentData
+) -> tuple[Config, str]:
+    """Tables come by name, or else from beside the configuration, or from a folder without one."""
+    own = root / "model.cfg" if root and (root / "model.cfg").is_file() else None
+    path = (
+        own if not config else None if config in ("default", "plain") else report.user_file(config)
+    )
+    in_folder = find_tables(root) if root else {}
+    tables = ({} if own else in_folder) | (find_tables(path.parent) if path else {})
+    for kind, name in named.items():
+        tables[kind] = root / name if root and (root / name).exists() else Path(name).expanduser()
+    for table in tables.values():
+        report.user_file(table)
+    for kind, table in in_folder.items():
+        if not (kind in tables and table.samefile(tables[kind])):
+            warnings.warn(f"{table} is not used; to use it, name it in files.", stacklevel=2)
+    if path:
+        origin = "the given configuration" if config else "the folder's model.cfg"
+        return read_sam_config(path, **tables), origin
+    return with_tables(default_config(data), tables), DEFAULT if config == "plain" else CHOSEN
+
+
+def _check_units(data: AssessmentData) -> None:
+    """Refuse weights or catches that cannot be kg and thousands of fish."""
+    catch, remedy = data.fleets[0], "give weights in kg, not grams, and the catch in thousands"
+    weight = data.catch_weight[np.ix_(catch.years - data.years[0], data.columns(catch))]
+    tonnes, heaviest = np.nansum(catch.values * weight, axis=1), np.nanmax(data.catch_weight)
+    others = {"sw": data.stock_weight, "lw": data.landing_weight, "dw": data.discard_weight}
+    for kind, other in others.items():
+        both = (other > 0) & (data.catch_weight > 0)
+        ratio = np.median(other[both] / data.catch_weight[both]) if both.any() else 1.0
+        if not 1 / _MISMATCH < ratio < _MISMATCH:
+            raise InputError(
+                f"the weights of {kind} reach {np.nanmax(other):,.4g} and those of cw "
+                f"{heaviest:,.4g}, so they cannot both be in kg: give weights in kg, not grams"
+            )
+    if tonnes.max() > (_MOST_HEAVY_CATCH if heaviest > _HEAVY else _MOST_CATCH):
+        raise InputError(
+            f"cn times cw gives yearly catches of {tonnes[tonnes > 0].min():,.0f} to "
+            f"{tonnes.max():,.0f} tonnes, of fish of up to {heaviest:,.4g} kg, which no stock "
+            f"yields: {remedy}"
+        )
+    if heaviest > _HEAVY:
+        warnings.warn(
+            f"The fish weigh up to {heaviest:,.0f} kg. If that is grams, every tonnage here is "
+            "1000 times too large, unless the catch is in millions.",
+            stacklevel=2,
+        )
+
+
+def spread(choice: Choice | None) -> list[str]:
+    """A sentence on how much the choice of a structure mattered."""
+    if choice is None or not choice.fit.converged:
+        return []
+    ssb = choice.tried.loc[choice.tried["converged"], "ssb"]
+    return [
+        f"The {len(ssb)} model structures that were fitted put SSB in "
+        f"{last_catch_year(choice.fit)} between {ssb.min():,.0f} and {ssb.max():,.0f} t; no "
+        "interval here includes that doubt."
+    ]
 
 
 def fit_usable_years(data: AssessmentData, config: Config) -> tuple[Fit, list[str]]:
@@ -82,7 +186,7 @@ def fit_usable_years(data: AssessmentData, config: Config) -> tuple[Fit, list[st
 
 
 def load_sigma(
-    report: Report, history_file: str = "", reports: Any = "", **reading: str
+    report: Report, history_file: str = "", reports: Any = "", **reading: Any
 ) -> tuple[float, list[str]]:
     """Historical sigma from a file of biomass series, or else from reports; and sentences on it."""
     with warnings.catch_warnings(record=True) as caught:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fishrisk.assessment.choose import CHOSEN
+from fishrisk.assessment.config import HOCKEY_STICK
 from fishrisk.assessment.configure import DEFAULT
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import last_catch_year
@@ -13,16 +15,23 @@ RHO_RANGE = (-0.15, 0.20)  # the usual rule of thumb for SSB
 _VAGUE_LOG_SE = 0.35  # the interval then spans a factor of four
 _TINY_SD = 0.01
 _MANY_SE = 3.0
+_CORNER = ("rec_pars", 1)
 _SD_OF = {"logSdLogFsta": "F", "logSdLogN": "N", "logSdLogObs": "an observation"}
 
 
 def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = None) -> list[str]:
     """Signs that the fit is poorly determined, or does not describe the data."""
     found = []
-    if fit.config.source == DEFAULT:
+    if fit.config.source in (DEFAULT, CHOSEN):
         found.append(
-            "The default configuration is a first look. One made for the stock can give quite "
-            "different estimates and catches."
+            f"This first look uses {fit.config.source}, so it is not an agreed assessment. A model "
+            "made for the stock can give quite different estimates and catches."
+        )
+    if fit.config.has_tails or (fit.config.recruitment == HOCKEY_STICK and _CORNER in fit.labels):
+        cause = "heavy tails" if fit.config.has_tails else "a free breakpoint"
+        found.append(
+            f"With {cause} the likelihood has several peaks, and SAM may have stopped on another. "
+            "To reproduce a SAM run, put its estimates in initial.csv."
         )
     year = last_catch_year(fit)
     last = fit.summary.loc[year]
@@ -31,8 +40,10 @@ def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = No
             f"The data say little about the stock's size: SSB in {year} could be anywhere from "
             f"{last['ssb_low']:,.0f} to {last['ssb_high']:,.0f} t."
         )
+    keys, links = fit.config.observation_sd, fit.config.variance_link
+    linked = [("logSdLogObs", key) for key in (keys[links >= 0] if links is not None else [])]
     for (name, key), value in zip(fit.labels, fit.values, strict=True):
-        if name in _SD_OF and value < np.log(_TINY_SD):
+        if name in _SD_OF and value < np.log(_TINY_SD) and (name, key) not in linked:
             found.append(
                 f"The standard deviation of {_SD_OF[name]} ({name} {key}) is estimated at about "
                 "zero, so the intervals may be too narrow."
