@@ -15,6 +15,7 @@ from fishrisk.io.locations import EXAMPLES
 from fishrisk.jobs.loading import fit_usable_years
 
 NAN = np.nan
+pytestmark = pytest.mark.filterwarnings("ignore:.*taken as missing")
 
 
 def table(body, layout=1, years="2001 2003", ages="1 3"):
@@ -112,9 +113,18 @@ def test_a_survey_of_fish_too_young_to_catch(tmp_path):
 
 
 def test_a_survey_of_older_fish_and_spare_columns_are_reported(tmp_path):
-    with pytest.warns(UserWarning, match="first 2 of 3 columns|true age") as caught:
+    with pytest.warns(UserWarning, match="first 2 of 3 columns|true age|1 zero") as caught:
         data = read(tmp_path, cn=table(CATCH, ages="1 2"), survey=survey("1 2\n1 3", ages="3 3"))
-    assert len(caught) == 2 and fr.default_config(data).f_state.tolist() == [0, 0, 0]
+    assert len(caught) == 3 and fr.default_config(data).f_state.tolist() == [0, 0, 0]
+
+
+def test_zeros_and_a_table_with_no_configuration_are_reported(tmp_path):
+    (tmp_path / "weights.csv").write_text("fleet,year,age,weight\n")
+    with pytest.warns(UserWarning) as caught:
+        data = read(tmp_path, cn=table("1200 20 3\n0 0 NA\n1100 25 -1"))
+    survey, catch, weights = (str(warning.message) for warning in caught)
+    assert "survey.dat has 1 zero" in survey and "cn.dat has 2 zero" in catch
+    assert "weights.csv to read_sam_config" in weights and data.fleets[0].zero_years == (2002,)
 
 
 def test_a_biomass_index(tmp_path):
