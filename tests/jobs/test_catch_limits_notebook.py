@@ -176,3 +176,8 @@ def test_an_overfished_stock_is_pointed_to_rebuilding():
 def test_a_value_in_the_wrong_unit_stops_the_run(changes):
     with pytest.raises(fr.InputError, match="far too"):
         run(**changes)
+
+
+def test_a_borrowed_pacific_rule_does_not_bring_its_overfished_threshold(real_data):
+    """Tilefish is at 20% of unfished, but near its own Bmsy."""
+    assert "overfished" not in run(real_data / "bam/upstream/rdat_Tilefish.RData").text

@@ -155,7 +155,10 @@ def own_rule(specs: Specifications) -> str:
     words = f"It {' and '.join(steps)}." if steps else ""
     if own and own.source == "the report":
         words += " With no forecast.ss to state it, it is inferred from the printed catches."
-    return (words + " p_star adds a buffer." * (not rule.has_buffer)).strip()
+    if not rule.has_buffer:
+        in_headline = has_limit(specs) and len(specs.advised)
+        words += " p_star adds a buffer." if in_headline else f" {NO_BUFFER}"
+    return words.strip()
 
 
 def _tier_3(specs: Specifications) -> str:

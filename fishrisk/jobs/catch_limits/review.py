@@ -91,7 +91,8 @@ def cautions(specs: Specifications) -> list[str]:
 def overfished(specs: Specifications) -> list[str]:
     """A pointer to rebuilding, if the stock starts below the usual threshold."""
     stock, marks, now = specs.stock, specs.benchmarks, specs.ssb.iloc[0]
-    if threshold := _OVERFISHED.get(specs.rule.name):
+    threshold = _OVERFISHED.get(specs.rule.name)
+    if threshold and stock.spr_target in pacific.RAMP_BY_SPR:  # not a borrowed rule
         level, name = marks.ssb_unfished, "unfished"
     else:
         # The equilibrium at an F that is no limit, or is above Fmsy, would flatter the stock.
