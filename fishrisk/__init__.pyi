@@ -13,6 +13,7 @@ from .advice.pascl_draws import PasclUncertainty
 from .advice.rebuilding import rebuild
 from .advice.rules import ControlRule
 from .advice.specifications import harvest_specifications
+from .assessment.choose import choose_assessment
 from .assessment.configure import default_config
 from .assessment.fit import assess
 from .assessment.forecast import forecast
@@ -76,6 +77,7 @@ __all__ = [
     "assess",
     "best_rules",
     "buffer",
+    "choose_assessment",
     "compare",
     "condition",
     "confirm",

@@ -27,6 +27,7 @@ _MODULES = {
     "Scenarios": "councils",
     "AssessmentData": "assessment",
     "Fit": "assessment",
+    "Choice": "assessment",
     "table of residuals": "assessment",
     "IcesReferencePoints": "ices_points",
     "Trajectories": "closed_loop",
