@@ -171,7 +171,8 @@ def ices_reference_points(
             bend if breakpoint == "b_lim" else _biomass("breakpoint", breakpoint, estimates["ssb"]),
         )
 
-    basis, notes = {"b_lim": _GIVEN, "b_trigger": _GIVEN}, []
+    basis = {"b_lim": _GIVEN, "b_trigger": _GIVEN}
+    notes: list[str] = []
     if b_lim is None:
         b_lim, basis["b_lim"], notes = _default_b_lim(candidates, at_blim)
     stock = at_blim(b_lim)
