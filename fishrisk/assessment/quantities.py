@@ -4,8 +4,8 @@ import numpy as np
 
 from fishrisk.arrays import Floats
 from fishrisk.assessment.config import Config
-from fishrisk.assessment.data import AssessmentData, Fleet
-from fishrisk.population.dynamics import catch_at_age, spawning_output, sum_over_ages, survival
+from fishrisk.assessment.data import AssessmentData
+from fishrisk.population.dynamics import catch_at_age, spawning_output, sum_over_ages
 
 
 def numbers_and_f(states: Floats, config: Config) -> tuple[Floats, Floats]:
@@ -31,20 +31,3 @@ def summarise(states: Floats, data: AssessmentData, config: Config) -> dict[str,
         "total_biomass": sum_over_ages(numbers * data.stock_weight),
         "catch": sum_over_ages(catch_at_age(numbers, f, m) * data.catch_weight),
     }
-
-
-def unscaled_observations(
-    fleet: Fleet, data: AssessmentData, numbers: Floats, f: Floats, m: Floats, weight: Floats
-) -> Floats:
-    """What a fleet would see without error, catchability or catch scaling; axes (..., column).
-
-    Goto et al. (2022), equations 2a and 3a. The biomass index uses `f` only for its age pattern
-    and its mortality, and is NaN where nothing is fished. `weight` is the catch weight.
-    """
-    if fleet.kind == "catch":
-        return catch_at_age(numbers, f, m)[..., data.columns(fleet)]
-    if fleet.kind == "survey":
-        return (numbers * survival(fleet.time * f, fleet.time * m))[..., data.columns(fleet)]
-    exploitable = sum_over_ages(weight * numbers * survival(f / 2, m / 2) * f)
-    with np.errstate(invalid="ignore"):
-        return (exploitable / sum_over_ages(f))[..., None]

@@ -10,7 +10,7 @@ from fishrisk.advice.pacific import INTERIM_YEARS
 from fishrisk.advice.specifications import Catches, catches_by_year
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
-from fishrisk.assessment.parameters import Parameters
+from fishrisk.assessment.observations import Observer
 from fishrisk.assessment.quantities import fbar, numbers_and_f, summarise
 from fishrisk.assessment.start import next_states
 from fishrisk.errors import InputError
@@ -174,12 +174,11 @@ def condition_fit(
         residuals, draw("recruit year", "random", years), draw("recruitment", _NORMAL, years)
     )
 
-    parameters = Parameters(data, config)
-    observations = slice(int(parameters.fleet_start[0]), None)
-    factor = _square_root(parameters.covariance_matrix(values)[:, observations, observations])
-    observation_error = draw("observation", _NORMAL, years, factor.shape[1]) @ factor.swapaxes(1, 2)
-    process_sd = np.exp(values[:, None, parameters.sd[: len(data.ages)]])
-    process_error = process_sd * draw("process", _NORMAL, years, len(data.ages))
+    observer = Observer(data, config, values)  # its arrays end in (replicate, column or age)
+    normals = draw("observation", _NORMAL, years, observer.log_q.shape[1]).swapaxes(0, 1)
+    observation_error = observer.errors(0 * observer.log_q, normals).swapaxes(0, 1)
+    normals = draw("process", _NORMAL, years, len(data.ages)).swapaxes(0, 1)
+    process_error = observer.process_errors(normals).swapaxes(0, 1)
     if last + 1 < len(data.years):  # surveys have already shown the first simulated year
         expected = next_states(states[:, last], data.natural_mortality[last], config)
         process_error[:, 0] = (states[:, -1] - expected)[:, : len(data.ages)]
@@ -193,14 +192,9 @@ def condition_fit(
         correlation = np.full(count, limits.number(name, recruitment_autocorrelation, -1, 1))
     # The series starts from the last deviation that the data have shown.
     shown = residuals[:, :0] if last + 1 < len(data.years) else residuals[:, -1:]
-    recruitment_error = autocorrelated(np.hstack([shown, recruitment_error]), correlation)[
-        :, -years:
-    ]
+    series = autocorrelated(np.hstack([shown, recruitment_error]), correlation)
 
     pattern = f[np.arange(count)[:, None], resample("selectivity", selectivity_rows)]
-    keys = np.concatenate(
-        list(map(np.take, parameters.catchability, map(data.columns, data.fleets)))
-    )
     drawn = Replicates(
         number=np.arange(count),
         last_numbers=numbers[:, last],
@@ -208,12 +202,13 @@ def condition_fit(
         recent_ssb=ssb[:, last + 1 - age : last + 1],
         recruitment_a=a,
         recruitment_b=b,
-        log_catchability=np.where(keys >= 0, values[:, keys], 0.0),
+        log_catchability=observer.log_q,
         biology_year=data.years[resample("biology", biology_rows)],
         selectivity=pattern / fbar(pattern, config)[..., None],
-        recruitment_error=recruitment_error,
+        recruitment_error=series[:, -years:],
         process_error=process_error,
         observation_error=observation_error,
+        parameters=values,
     )
     notes = [f"The data hardly determine {held}, so every replicate has the estimate."] * bool(held)
     if recruitment == "hockey_stick":
@@ -266,12 +261,6 @@ def _parameter_deviations(fit: Fit, normals: Floats) -> tuple[Floats, str]:
     factor = np.linalg.cholesky(covariance[np.ix_(~vague, ~vague)])
     deviations[:, ~vague] = np.einsum("ij,dj->di", factor, normals[:, ~vague])
     return deviations, ", ".join(names)
-
-
-def _square_root(covariance: Floats) -> Floats:
-    """Cholesky factors, even of a correlation that has all but reached one."""
-    padded = covariance * (1 + 1e-10 * np.eye(covariance.shape[-1]))
-    return np.asarray(np.linalg.cholesky(padded), float)
 
 
 def _breakpoint(given: float | str | None, fit: Fit, drawn_ssb: Floats) -> float:

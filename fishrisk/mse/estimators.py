@@ -1,11 +1,12 @@
 """The assessment in the loop: refitted in full, or with its states alone updated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from fishrisk.arrays import Flags, Floats
+from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk.assessment.config import ROUNDED
 from fishrisk.assessment.fit import REFIT_TOLERANCE, Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise
@@ -19,6 +20,7 @@ from fishrisk.mse.truth import TrueStock
 from fishrisk.population.dynamics import spawning_output
 
 _REFIT_STEPS = 200
+_TIGHT_TOLERANCE, _TIGHT_STEPS = 1e-4, 30
 _PEELS = 5
 _UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be
 _UPDATE_TOLERANCE = 3.0  # generous, because one more Newton step follows
@@ -56,7 +58,8 @@ class _Assessor:
     def __init__(self, model: OperatingModel, procedure: Procedure, start: Fit) -> None:
         self.model, self.procedure, self.config = model, procedure, start.config
         self.data = future_data(model, start.data, procedure.scenario)
-        self.assessment = Model(self.data, start.config)
+        # Refits would stall on the corner of a hockey stick.
+        self.assessment = Model(self.data, replace(start.config, bend=ROUNDED))
         self.monitoring = Monitoring(model, self.assessment)
         self.rows = np.arange(len(model.replicates))
         self.states = np.zeros((len(self.rows), len(self.data.years), start.states.shape[1]))
@@ -121,6 +124,8 @@ class Refit(_Assessor):
             self.values.copy(), self.curvature.copy(), self.states[:, : self.known].copy()
         )
         _, converged = minimise(self.assessment, observed, at, REFIT_TOLERANCE, _REFIT_STEPS)
+        if not converged.all():
+            converged[~converged] = self._try_again(at, np.flatnonzero(~converged))
         covariance = self.assessment.terminal_covariance(
             observed, self.rows, at.values, at.states, REFIT_TOLERANCE, at.curvature
         )
@@ -131,6 +136,16 @@ class Refit(_Assessor):
         self.last_states[:, step] = self.states[:, self.known - 1]
         self.rho[good, step] = self._retrospective(step)[good]
         return self.outlook(self._noise(step, covariance)), ~good
+
+    def _try_again(self, at: Estimates, rows: Ints) -> Flags:
+        """Where an sd is all but zero, loosely found states blur the likelihood and stall the
+        search. A tighter one gets past that, and is then judged by the usual tolerance."""
+        again = Estimates(at.values[rows], self.curvature[rows], at.states[rows])
+        observed = self.monitoring.observed[rows]
+        minimise(self.assessment, observed, again, _TIGHT_TOLERANCE, _TIGHT_STEPS)
+        _, converged = minimise(self.assessment, observed, again, REFIT_TOLERANCE, _REFIT_STEPS)
+        at.values[rows], at.curvature[rows], at.states[rows] = vars(again).values()
+        return converged
 
     def _count_observations(self) -> Floats:
         fleets = slice(self.assessment.parameters.fleet_start[0], None)
@@ -158,7 +173,8 @@ class Refit(_Assessor):
 
     def _noise(self, step: int, covariance: Floats) -> Noise:
         ages = len(self.data.ages)
-        sd = np.exp(self.values[:, self.assessment.parameters.sd[:ages]]) * (np.arange(ages) > 0)
+        parameters = self.assessment.parameters
+        sd = np.exp(parameters.take(self.values, parameters.sd[:ages])) * (np.arange(ages) > 0)
         return Noise.draw(self.model.seed, step, self._mirrored[:, step], covariance, sd)
 
 
@@ -177,7 +193,7 @@ class Update(_Assessor):
         self.pilot = pilot
 
     def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
-        fixed = max(self.known - _UPDATE_YEARS, -1)
+        fixed = max(self.known - _UPDATE_YEARS + 1 - self.assessment.memory, -1)
         self.extend(step)
         window = slice(max(fixed, 0), self.known)
         extra = (self.f_movement[:, step] - self.pilot.f_movement[:, step]) / (self.known - 1)

@@ -43,7 +43,8 @@ class Monitoring:
         for fleet in data.fleets:
             delay = model.years[0] - (fleet.years[-1] if len(fleet.years) else 0)
             self._delay += [delay] * fleet.values.shape[1]
-            sampled.append((fleet.values[-_STILL_SAMPLED:] > 0).any(axis=0) & (delay <= 2))
+            closed = np.isin(fleet.years, model.fit.config.closed_years) & (fleet.kind != "survey")
+            sampled.append((fleet.values[~closed][-_STILL_SAMPLED:] > 0).any(axis=0) & (delay <= 2))
         self._columns = np.flatnonzero(np.concatenate(sampled))
 
     def record(self, step: int, log_observations: Floats) -> None:

@@ -1,7 +1,7 @@
 """The simulated truth's starting point and every random draw of its future."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any, TypeVar
 
@@ -32,13 +32,14 @@ class Replicates:
     selectivity: Floats  # (year, age), with an Fbar of one
     recruitment_error: Floats  # (year)
     process_error: Floats  # (year, age), zero for recruits
-    observation_error: Floats  # (year, column)
+    observation_error: Floats  # (year, column); a linked sd is that of an expected log of zero
+    parameters: Floats | None = None  # (parameter), if not the fit's: for powers and links
 
     def __len__(self) -> int:
         return len(self.number)
 
     def __getitem__(self, rows: slice) -> "Replicates":
-        return Replicates(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Replicates(**{k: v[rows] for k, v in vars(self).items() if v is not None})
 
 
 class Futures:

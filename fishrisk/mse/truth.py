@@ -3,7 +3,8 @@
 import numpy as np
 
 from fishrisk.arrays import Flags, Floats
-from fishrisk.assessment.quantities import fbar, unscaled_observations
+from fishrisk.assessment.observations import Observer
+from fishrisk.assessment.quantities import fbar
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.scenarios import BASE, Scenario
 from fishrisk.mse.stock_recruit import CURVES
@@ -22,6 +23,8 @@ class TrueStock:
         self.numbers, self.f = self.draws.last_numbers, self.draws.last_f
         self.m = self.data.natural_mortality[model.years[0] - 1 - self.data.years[0]]
         self._ssb = list(self.draws.recent_ssb.T)
+        values = model.fit.values if self.draws.parameters is None else self.draws.parameters
+        self._observer, self._tables = Observer(self.data, self.config, values), self.data.tables()
         self._fecundity = self.data.maturity * self.data.stock_weight
 
     def begin_year(self) -> None:
@@ -78,17 +81,15 @@ class TrueStock:
 
     def log_observations(self) -> Floats:
         """This year's data, with axes (replicate, column). A closed fishery's are missing."""
-        seen = [
-            unscaled_observations(
-                fleet,
-                self.data,
-                self._fished if fleet.kind == "catch" else self.numbers,
-                *(self.f, self.m, self.weight),
-            )
-            for fleet in self.data.fleets
-        ]
-        creep = (1 + self.scenario.catchability_creep) ** self.step
-        reported = seen[0] / (1 + self.scenario.unreported_catch)
-        values = np.hstack([reported, *(index * creep for index in seen[1:])])
-        logs = np.log(np.where(values > 0, values, np.nan))
-        return logs + self.draws.log_catchability + self.draws.observation_error[:, self.step]
+        observer, error = self._observer, self.draws.observation_error[:, self.step]
+        biology = {name: table[self._rows] for name, table in self._tables.items()}
+        biology["natural_mortality"] = self.m
+        seen = observer.unscaled(self.numbers, self.f, biology, self._fished)
+        expected = self.draws.log_catchability + observer.power * seen
+        caught = len(self.data.fleets[0].ages)
+        expected[:, :caught] -= np.log1p(self.scenario.unreported_catch)
+        expected[:, caught:] += self.step * np.log1p(self.scenario.catchability_creep)
+        if self.config.variance_link is not None:  # the sd follows what is expected
+            ones = np.ones(error.shape)
+            error = error * observer.errors(expected, ones) / observer.errors(0 * ones, ones)
+        return expected + error

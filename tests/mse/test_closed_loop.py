@@ -220,7 +220,8 @@ def test_a_failed_fit_keeps_the_last_advice(example, monkeypatch):
     def failing_once(model, observed, at, tolerance, steps):
         nll, converged = minimise(model, observed, at, tolerance, steps)
         if at.states.shape[1] == years:
-            converged[1], at.states[1], at.values[1] = False, np.nan, np.nan
+            row = min(1, len(nll) - 1)  # it is alone when it is tried again
+            converged[row], at.states[row], at.values[row] = False, np.nan, np.nan
         return nll, converged
 
     monkeypatch.setattr(estimators, "minimise", failing_once)

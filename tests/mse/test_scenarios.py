@@ -1,5 +1,6 @@
 """Closures, scenarios and the timing of the loop, on a fitted stock."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -156,3 +157,27 @@ def test_conditioning_gives_recruitment_its_autocorrelation(fit):
         fit, years=6, recruitment_autocorrelation=0.6
     ).replicates.recruitment_error
     assert np.corrcoef(errors[:, 4:].T)[0, 1] == pytest.approx(0.6, abs=0.07)  # 3 SE
+
+
+@pytest.mark.parametrize("name", ["nea_haddock", "nss_herring", "wbss_herring", "irish_sea_plaice"])
+def test_the_simulated_data_follow_a_real_assessments_options(real_data, name):
+    """Powers, links, weights, plus groups and index kinds: refits stay on the truth, and on the
+    catchabilities and variances of the real data."""
+    folder = real_data / "sam-wild" / name
+    with warnings.catch_warnings(action="ignore"):
+        data, config = (
+            fr.read_lowestoft(folder / "upstream"),
+            fr.read_sam_config(folder / "model.cfg"),
+        )
+        fit = fr.assess(data, config)
+    model = fr.condition(fit, replicates=8, years=11)
+    procedure = fr.Procedure(fr.ClosedLoop(model).pilot_rule)
+    refit = Refit(model, procedure, fit)
+    run = run_loop(model, procedure, refit, None)
+    assert not run["failed"].any()
+    assert abs(np.nanmean(np.log(run["estimated_ssb"] / run["ssb"]))) < 0.15
+    # Data of another level or spread would drag these parameters by many standard errors.
+    moved = (refit.values.mean(axis=0) - fit.values) / np.sqrt(
+        np.diag(fit.uncertainty.parameter_covariance)
+    )
+    assert np.abs(moved[[kind in ("logFpar", "logSdLogObs") for kind, _ in fit.labels]]).max() < 1.5

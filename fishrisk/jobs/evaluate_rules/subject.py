@@ -31,7 +31,7 @@ from fishrisk.population.projection import catch_at
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 
-_LOWESTOFT = ("folder", "files", "config", "fbar_ages")
+_LOWESTOFT = ("folder", "files", "config", "fbar_ages", "closed_years")
 _FIT_ONLY = ("recruitment", "breakpoint", "recruitment_years", "biology_years", "selectivity_years")
 TABLE_OPTIONS = ("decimal", "sheet", "encoding", "columns", "keep")
 _STOCK_ONLY = ("assessment_sigma", "assessment_autocorrelation", "recruitment_sigma")
