@@ -137,6 +137,7 @@ def test_a_buffer_of_0_913_is_category_2s(real_data):
 
 def test_fleets_that_count_in_numbers_and_a_held_bycatch_f(real_data):
     specs = own(wild(real_data, "vermilion-snapper_2020"))
+    assert specs.stock.forecast.source == "forecast.ss"
     # dead(B) of the four fleets in the report's TIME_SERIES, and its F_2018.
     text = gzip.decompress(
         (real_data / "ss3-wild/vermilion-snapper_2020/Report.sso.gz").read_bytes()
@@ -209,6 +210,17 @@ def test_the_files_forecast_rows_are_compared_and_never_copied(run, file):
     assert specs.from_file["abc"][0] == pytest.approx(1.1 * OFL[0] * 0.9391, rel=1e-4)
     for shown in (repr(specs), specs._repr_html_()):
         assert shown.index("disagrees") < shown.index("own OFLs") < shown.index("Unverified")
+
+
+def test_an_f_fitted_to_the_files_ofls_does_not_overrule_forecast_ss(run):
+    stock = fr.read_ss3(run())
+    f = 1.1 * fr.f_at_spr(stock, 0.5)
+    higher = own(stock, f_limit=f, buffers=0.9 / 1.1).table["ofl"]
+    report = re.sub(
+        r"OFLCatch_(\d+) \S+", lambda m: f"OFLCatch_{m[1]} {higher[int(m[1]) - 2023]}", TEXT
+    )
+    stock = read_stock_file(run(report=report)).stock
+    assert (stock.agrees, stock.forecast.source) == (False, "forecast.ss")
 
 
 @pytest.mark.parametrize(

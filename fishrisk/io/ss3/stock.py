@@ -270,7 +270,9 @@ def read_ss3_history(path: PathLike) -> StockHistory:
 
 def history_of(tables: AgeTables, results: SS3Results) -> StockHistory:
     run = Run(tables, results)
-    stock = replace(run.stock, notes=tuple(run.notes))
+    # Projections from past years compare assessments, so each takes its curve in the plain form.
+    curve = run.stock.recruitment and replace(run.stock.recruitment, flat_top=False, offset=0.0)
+    stock = replace(run.stock, recruitment=curve, notes=tuple(run.notes))
     years = np.arange(tables.start_year, stock.year + 1)
     past = slice(tables.at(tables.start_year), tables.at(stock.year))
     first = tables.first_age
