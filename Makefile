@@ -1,6 +1,6 @@
 .DEFAULT_GOAL := all
 .PHONY: help all install test test-release lint format lab figures full full-pstar bench
-.PHONY: agreement browser-test notebooks lock
+.PHONY: agreement real-stocks estimators browser-test notebooks lock
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -65,6 +65,12 @@ bench: $(READY) ## run the benchmarks
 
 agreement: $(READY) ## compare public Stock Synthesis runs with their own forecasts (needs FISHRISK_DATA)
 	$(BIN)/python scripts/ss3_agreement.py
+
+real-stocks: $(READY) ## run evaluate_rules on each real assessment and count failed refits (likewise)
+	$(BIN)/python scripts/check_real_stocks.py --workers 2
+
+estimators: $(READY) ## compare the quick estimators' risks with full refits (likewise)
+	$(BIN)/python scripts/check_estimators.py --workers 2
 
 browser-test: $(READY) ## move the sliders in headless Chromium (needs chromium on the PATH)
 	$(BIN)/pytest tests/browser
