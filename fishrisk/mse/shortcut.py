@@ -75,6 +75,9 @@ class StockShortcut(Control):
     """As `Control` in the year after an assessment. Until the next, managers project those
     numbers on, with mean recruitment and the advised catches."""
 
+    _state: projection.State
+    _stock: Stock
+
     def __init__(self, model: StockModel, procedure: Procedure) -> None:
         error = KnownError(model.assessment_sigma, model.assessment_autocorrelation)
         super().__init__(model, procedure, error)
@@ -91,9 +94,9 @@ class StockShortcut(Control):
             self._f, _ = projection.f_for_catch(self._stock, numbers, catch, self._model.max_f)
             self._state = projection.step(self._stock, self._state, self._f)
         else:
-            self._state: projection.State = scaled(self._truth.state, self._factor)
+            self._state = scaled(self._truth.state, self._factor)
         self.year, self._projecting = self.year + 1, True
-        self._stock: Stock = self._model.stock.in_year(self.year)
+        self._stock = self._model.stock.in_year(self.year)
 
     def ssb(self) -> Floats:
         if not self._projecting:

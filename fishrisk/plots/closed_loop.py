@@ -285,7 +285,7 @@ def _wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width, max_lines=3, placeholder="…")
 
 
-VIEWS: style.Views = {
+VIEWS: dict[str, dict[str, Any]] = {
     "Trajectories": {
         "trajectories": trajectories,
         **{name: partial(overlaid, name=name) for name in _LABELS},

@@ -1,9 +1,12 @@
 """Each option of `evaluate_rules` does what it says, on the example and on unusual stocks."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import least_squares
 from simulated_stocks import simulate
@@ -354,3 +357,27 @@ def test_rules_that_make_no_sense_are_refused_and_text_is_never_run(rules, messa
 def test_a_function_must_return_tonnes(model, returned):
     with pytest.raises(fr.InputError, match="the catch that the rule returns for 2025"):
         run(model, lambda status: returned)
+
+
+def evaluate(out, **parameters):
+    words = [word for pair in parameters.items() for word in ("-p", *map(str, pair))]
+    command = [sys.executable, "-m", "fishrisk", "run", "evaluate_rules", "--out", out, *words]
+    done = subprocess.run(command, capture_output=True, text=True)
+    return done.returncode, " ".join((done.stdout + done.stderr).split())
+
+
+def test_a_stock_file_is_evaluated_and_tuned_for_the_worst_case(tmp_path):
+    small = {"replicates": 40, "years": 8, "biases": [0], "rules": "[pacific_40_10]"}
+    report = fr.example("ss3/rockfish_2023/Report.sso")
+    code, said = evaluate(tmp_path, stock=report, assessment_sigma=0.3, worst_case="true", **small)
+    assert code == 0, said
+    assert "stated error: sigma 0.3, autocorrelation 0.7" in said and "(half of Bmsy)" in said
+    assert "tuned for the worst case" in said and "in the short term" in said
+    scenarios = pd.read_csv(tmp_path / "tables/scenarios.csv").query("period == 'long'")
+    ssb = scenarios.set_index("scenario")["ssb"]
+    assert ssb["m_rises"] < ssb["unreported_catch"] < ssb["base"]
+
+
+def test_a_parameter_of_the_other_kind_of_input_is_refused(tmp_path):
+    code, said = evaluate(tmp_path, stock=fr.example("at_age.csv"), recruitment="ricker")
+    assert code and "recruitment is for Lowestoft files, and this run is on a stock file" in said

@@ -189,8 +189,8 @@ def describe_rule(rule: Callable[..., Any], ssb_unit: str = "t") -> str:
             return f"P* {p_star:g}, sigma {sigma:g}{growing}, limit F {f:.3g}"
         case CouncilRule(rule=own, benchmarks=marks):
             risk = f"P* {own.p_star:g}, " if isinstance(own.p_star, float) else ""
-            sigma = f"sigma {own.sigma:.3g}, " if own.p_star is not None else ""
-            return f"the ACL of the {own.name}: {risk}{sigma}limit F {marks.f:.3g}"
+            spread = f"sigma {own.sigma:.3g}, " if own.p_star is not None else ""
+            return f"the ACL of the {own.name}: {risk}{spread}limit F {marks.f:.3g}"
         case partial(func=function, keywords=keywords):
             return ", ".join([describe_rule(function), *(f"{k} {v}" for k, v in keywords.items())])
     name = type(rule).__name__ if isinstance(rule, Rule) else getattr(rule, "__name__", "")
