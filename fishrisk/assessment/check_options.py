@@ -99,9 +99,11 @@ def check_options(data: AssessmentData, config: Config) -> None:
 def idle_settings(data: AssessmentData, config: Config) -> list[str]:
     """Settings that act on nothing in these data, or that hint at something missing."""
     said, keys = [], parameter_keys(data, config)
+    # A script fixes the parameters that no observation informs; here those are simply left out.
+    keys |= {"logFpar": config.catchability, "logSdLogObs": config.observation_sd}
+    keys |= {"logSdLogFsta": config.f_sd, "logScale": config.catch_scale}
     for name, key in [*config.fixed, *config.initial]:
-        declared = config.observation_sd if name == "logSdLogObs" else keys[name]
-        if key < 0 or key not in declared:
+        if key < 0 or key not in keys[name]:
             raise InputError(f"{config.source}: there is no parameter {name} {key} to fix or start")
     weighted = {fleet - 1 for fleet, _, _ in config.weights}
     lacking = sorted(set(config.variance_fleets) - weighted)
@@ -139,10 +141,8 @@ def _check_index(config: Config, number: int, name: str) -> None:
         ("fracMixObs", config.observation_tails is not None and config.observation_tails[number]),
     ):
         if used:
-            raise InputError(
-                f"{option} is not supported for {name}, an index of {codes.BIOMASS_KINDS[kind]}; "
-                "SAM does not apply it there either, so switch it off"
-            )
+            index = codes.BIOMASS_KINDS[kind]
+            raise InputError(f"{option} is not supported for {name}, an index of {index}")
 
 
 def _check_cells(data: AssessmentData, name: str, cells: Mapping[Cell, float]) -> None:

@@ -14,7 +14,7 @@ _FEWEST_YEARS = 5
 _TOLERANCE = 1e-8  # as for a first fit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Retrospective:
     """`estimates` has ssb, fbar and recruits by peel and year; peel 0 is the full fit.
 
@@ -31,7 +31,11 @@ class Retrospective:
         return self.peels.loc[self.peels["converged"], QUANTITIES].mean().rename("rho")
 
     def _repr_html_(self) -> str:
-        return self.peels.to_html() + self.rho.to_frame().T.to_html()
+        return f"<p>{self!r}</p>{self.peels.to_html(float_format='{:.3f}'.format)}"
+
+    def __repr__(self) -> str:
+        rho = ", ".join(f"{value:+z.3f} for {name}" for name, value in self.rho.items())
+        return f"Retrospective of {len(self.peels)} peels: Mohn's rho is {rho}"
 
 
 def retrospective(fit: Fit, peels: int = 5) -> Retrospective:

@@ -1,6 +1,7 @@
 """SAM's configuration file (model.cfg, as written by `saveConf`)."""
 
 import re
+import warnings
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def read_sam_config(
         catchability_power=file.optional_keys("keyQpow", fleets, ages),
         variance_link=file.optional_keys("predVarObsLink", fleets, ages),
         extra_sd=_extra_sd(file),
-        observation_tails=file.shares("fracMixObs", fleets),
+        observation_tails=_observation_tails(file, treatment),
         n_tails=file.shares("fracMixN", ages),
         f_tails=0.0 if (tails := file.shares("fracMixF", 1)) is None else float(tails[0]),
         variance_fleets=tuple(np.flatnonzero(file.each("fixVarToWeight", fleets, 1)).tolist()),
@@ -116,6 +117,15 @@ def read_sam_config(
     named = {"weights": weights, "fixed": fixed, "initial": initial}
     given = {kind: table for kind, table in named.items() if table}
     return with_tables(config, {**find_tables(as_path(path).parent), **given})
+
+
+def _observation_tails(file: "_Options", treatment: Ints) -> Floats | None:
+    tails = file.shares("fracMixObs", len(treatment))
+    if tails is not None and tails[treatment >= 0].any():
+        problem = "has no effect on a biomass index, as in SAM."
+        warnings.warn(str(file.error("fracMixObs", problem)), stacklevel=3)
+        tails[treatment >= 0] = 0
+    return tails
 
 
 def _extra_sd(file: "_Options") -> dict[Cell, int]:

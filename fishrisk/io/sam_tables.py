@@ -10,6 +10,7 @@ from fishrisk.errors import InputError
 from fishrisk.io.tables import Table, key, read_table
 from fishrisk.io.text import PathLike
 
+_REMARKS = ("note", "remark", "comment", "source")
 TABLES = ("weights", "fixed", "initial")
 
 
@@ -39,6 +40,8 @@ def read_weights(path: PathLike) -> dict[Cell, float]:
     )
     cells = zip(*(column.tolist() for column in columns), strict=True)
     weights = _by_key(table, list(cells), table.numbers("weight", 0, blanks=True).tolist())
+    if not any(weight >= 0 for weight in weights.values()):
+        raise InputError(f"{table.source}: every weight is blank")
     return {cell: weight for cell, weight in weights.items() if weight >= 0}
 
 
@@ -51,10 +54,10 @@ def read_values(path: PathLike) -> dict[tuple[str, int], float]:
 
 def _read(path: PathLike, *names: str) -> Table:
     table = read_table(path, names)
-    for name in names:
-        table.require(name)
-    if other := [name for name in table.columns if name and key(name) not in names]:
-        raise InputError(f"{table.source}: expected only {', '.join(names)}; found {other[0]!r}")
+    found = [key(name) for name in table.columns if key(name).rstrip("s") not in _REMARKS]
+    if sorted(found) != sorted(names):
+        listed = ", ".join(map(repr, table.columns))
+        raise InputError(f"{table.source}: expected the columns {', '.join(names)}; found {listed}")
     return table
 
 

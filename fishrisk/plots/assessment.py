@@ -1,7 +1,7 @@
 """Figures of a state-space assessment: its history, diagnostics and catch options."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from fishrisk.assessment.choose import Choice
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import Forecast, forecast
@@ -61,7 +62,7 @@ def series(
     fig, ax = style.panel(ax)
     history = stock_history(fit, outlook)
     estimated, ahead = (history[history["basis"] == basis] for basis in ("estimate", "forecast"))
-    scale = _label(ax, name, fit)
+    scale = _label(ax, name, history, fit)
     _ribbon(ax, estimated, name, scale, style.BLUE, "Estimate" if name == "catch" else "")
     if name == "catch":
         ax.plot(history["observed_catch"] / scale, ".", color=style.BLACK, label="Reported")
@@ -84,16 +85,14 @@ def projection(
     """
     outlook = outlook or forecast(fit)
     history, future = stock_history(fit).iloc[-15:], outlook.summary
-    fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
-    for ax, name in zip(axes, ("catch", "fbar", "ssb"), strict=True):
-        scale = _label(ax, name, fit)
+    fig, axes = _panels(history, ("catch", "fbar", "ssb"), fit)
+    for name, (ax, scale) in axes.items():
         first = name == "catch"
         _ribbon(ax, history, name, scale, style.BLUE, "Estimate" if first else "")
         # The last year is there for its SSB; its F is nobody's choice yet.
         shown = future if name == "ssb" else future.iloc[:-1]
         _ribbon(ax, shown, name, scale, style.VERMILION, "Forecast" if first else "", "o--")
         _finish(ax, {"ssb": ssb_levels, "fbar": f_levels}.get(name), scale)
-    fig.supxlabel("Year")
     return fig
 
 
@@ -169,18 +168,10 @@ def retrospective(fit: Fit, retro: Retrospective | None = None) -> Figure:
     retro = retro or peel_back(fit)
     since = fit.data.years[-1] - len(retro.peels) - 12
     full = fit.summary.loc[since:]
-    fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
-    for ax, name in zip(axes, QUANTITIES, strict=True):
-        scale = _label(ax, name, fit)
+    fig, axes = _panels(full, QUANTITIES, fit)
+    for name, (ax, scale) in axes.items():
         _ribbon(ax, full, name, scale, style.BLACK)
-        for peel, own in retro.estimates.drop(0).groupby("peel"):
-            colour = colormaps[style.SEQUENTIAL](0.2 + 0.65 * peel / len(retro.peels))
-            line = "-" if retro.peels.loc[peel, "converged"] else ":"
-            values = own.droplevel("peel").loc[since:, name] / scale
-            ax.plot(values, line, color=colour, marker="o", markevery=[-1], linewidth=0.9)
-        ax.set_title(f"Mohn's rho = {retro.rho[name]:+z.3f}")
-        _finish(ax)
-    fig.supxlabel("Year")
+        _peels(ax, retro, name, since, scale)
     return fig
 
 
@@ -198,15 +189,72 @@ def observations(data: AssessmentData, *, ax: Axes | None = None) -> Figure:
     return fig
 
 
-def _label(ax: Axes, name: str, fit: Fit) -> float:
-    """Name the y axis, and give the divisor for its unit."""
+@style.themed
+def structures(choice: Choice, *, ax: Axes | None = None) -> Figure:
+    """The last SSB under each structure that converged. Filled dots were kept."""
+    table = choice.tried[choice.tried["converged"]]
+    fig, ax = style.panel(ax, style.PAGE, 1.0 + 0.25 * len(table))
+    scale, unit = style.scaled_unit(table["ssb"].max(), "t")
+    faces = [style.BLUE if kept else "none" for kept in table["kept"]]
+    rows = np.arange(len(table))
+    ax.scatter(table["ssb"] / scale, rows, facecolors=faces, edgecolors=style.BLUE)
+    ax.set_yticks(rows, [f"{row.change} (AIC {row.aic:.0f})" for row in table.itertuples()])
+    ax.set(xlabel=f"SSB in the last year of catch ({unit})", ylim=(len(table) - 0.5, -0.5))
+    ax.set_xlim(0, 1.05 * table["ssb"].max() / scale)
+    return fig
+
+
+@style.themed
+def forecast_alone(outlook: Forecast) -> Figure:
+    """A forecast's medians and 95% ranges."""
+    fig, axes = _panels(future := outlook.summary, ("catch", "fbar", "ssb"))
+    for name, (ax, scale) in axes.items():
+        _ribbon(ax, future, name, scale, style.VERMILION, line="o--")
+        _finish(ax)
+    return fig
+
+
+@style.themed
+def peels_alone(retro: Retrospective) -> Figure:
+    """The last years of the full fit (black) and of each peel."""
+    full = retro.estimates.loc[0].iloc[-len(retro.peels) - 13 :]
+    fig, axes = _panels(full, QUANTITIES)
+    for name, (ax, scale) in axes.items():
+        ax.plot(full[name] / scale, color=style.BLACK)
+        _peels(ax, retro, name, full.index[0], scale)
+    return fig
+
+
+def _panels(
+    table: pd.DataFrame, names: Sequence[str], fit: Fit | None = None
+) -> tuple[Figure, dict[str, tuple[Axes, float]]]:
+    """A labelled panel for each of three quantities, with the divisor for its unit."""
+    fig, axes = style.subplots(1, 3, width=style.PAGE, height=2.5, sharex=True)
+    fig.supxlabel("Year")
+    return fig, {
+        name: (ax, _label(ax, name, table, fit)) for name, ax in zip(names, axes, strict=True)
+    }
+
+
+def _peels(ax: Axes, retro: Retrospective, name: str, since: int, scale: float) -> None:
+    for peel, own in retro.estimates.drop(0).groupby("peel"):
+        colour = colormaps[style.SEQUENTIAL](0.2 + 0.65 * peel / len(retro.peels))
+        line = "-" if retro.peels.loc[peel, "converged"] else ":"
+        values = own.droplevel("peel").loc[since:, name] / scale
+        ax.plot(values, line, color=colour, marker="o", markevery=[-1], linewidth=0.9)
+    ax.set_title(f"Mohn's rho = {retro.rho[name]:+z.3f}")
+    _finish(ax)
+
+
+def _label(ax: Axes, name: str, table: pd.DataFrame, fit: Fit | None) -> float:
+    """Name the y axis, with the ages if there is a `fit`, and give the divisor for its unit."""
     if name == "fbar":
-        ax.set_ylabel("Mean F, ages {}–{} (per year)".format(*fit.config.fbar_ages))
+        ages = ", ages {}–{}".format(*fit.config.fbar_ages) if fit else ""
+        ax.set_ylabel(f"Mean F{ages} (per year)")
         return 1
-    scale, unit = style.scaled_unit(
-        fit.estimates[name].max(), "thousands" if name == "recruits" else "t"
-    )
-    words = {"ssb": "SSB", "catch": "Catch", "recruits": f"Recruits, age {fit.data.ages[0]}"}
+    scale, unit = style.scaled_unit(table[name].max(), "thousands" if name == "recruits" else "t")
+    recruits = f"Recruits, age {fit.data.ages[0]}" if fit else "Recruits"
+    words = {"ssb": "SSB", "catch": "Catch", "recruits": recruits}
     ax.set_ylabel(f"{words[name]} ({unit})")
     return scale
 
@@ -245,6 +293,9 @@ VIEWS: style.Views = {
         "retrospective": retrospective,
         "forecast": projection,
     },
+    "Choice": {"structures": structures},
+    "Forecast": {"forecast": forecast_alone},
+    "Retrospective": {"retrospective": peels_alone},
     "AssessmentData": {"observations": observations},
     "table of residuals": {"residuals": residual_bubbles},
 }

@@ -71,6 +71,16 @@ def test_a_remark_after_an_options_name_is_skipped(tmp_path):
     np.testing.assert_equal(vars(read(tmp_path, text)), vars(read(tmp_path)))
 
 
+def test_further_options(tmp_path, data):
+    options = dict(fracMixObs="0.1", fracMixN="0.2", fracMixF="0.3", fixVarToWeight="0 1 0")
+    with pytest.warns(UserWarning, match="fracMixObs has no effect on a biomass index"):
+        config = read(tmp_path, keyXtraSd="2 2020 3 0", **options)
+    check_config(data, config)
+    assert config.observation_tails.tolist() == [0.1, 0.1, 0] and config.variance_fleets == (1,)
+    assert (config.n_tails.tolist(), config.f_tails) == ([0.2] * 7, 0.3)
+    assert config.extra_sd == {(2, 2020, 3): 0}
+
+
 def test_tables_beside_the_configuration(tmp_path):
     (tmp_path / "Weights.CSV").write_text("Year;Fleet;Age;Weight\n2001;2;3;1,5\n2002;3;-1;NA\n")
     (tmp_path / "fixed.csv").write_text("name,index,value\nlogSdLogN,1,-5\n")
@@ -78,7 +88,7 @@ def test_tables_beside_the_configuration(tmp_path):
     assert (config.weights, config.fixed) == ({(2, 2001, 3): 1.5}, {("logSdLogN", 1): -5})
     for text, cause in (
         ("name,index,value\nlogSdLogN,1,-5\nlogSdLogN,1,-4", "line 3.*given twice"),
-        ("name,index,value,scale\nlogSdLogN,1,0.1,natural", "found 'scale'"),
+        ("name,index,value,scale\nlogSdLogN,1,0.1,natural", "found .*'scale'"),
         ("name,value\nlogSdLogN,1", "index"),
     ):
         (tmp_path / "other.csv").write_text(text)

@@ -70,10 +70,12 @@ def answer(
     )
     interim = "F status quo" if interim_catch is None else f"a catch of {interim_catch:,.0f} t"
     lead = "On a model that is not an agreed assessment, the" if _is_ours(fit) else "The"
+    young, old = fit.config.fbar_ages
     said = [
         f"{lead} SSB of {stock} in {last + 1} is {now.ssb:,.0f} t (95% interval {now.ssb_low:,.0f}–"
-        f"{now.ssb_high:,.0f}){status and ', ' + status}. Mean F in {last} was {before.fbar:.3f} "
-        f"({before.fbar_low:.3f}–{before.fbar_high:.3f}). After {interim} in {year - 1}, "
+        f"{now.ssb_high:,.0f}){status and ', ' + status}. Mean F at ages {young}–{old} "
+        f"in {last} was {before.fbar:.3f} ({before.fbar_low:.3f}–{before.fbar_high:.3f}). "
+        f"After {interim} in {year - 1}, "
         f"{_LEADS.get(first.basis, first.basis)} (F = {first.fbar:.3f}) gives a catch of "
         f"{first.catch:,.0f} t in {year}, and an SSB of {first.next_ssb:,.0f} t in {year + 1} "
         f"({first.ssb_change_pct:+z.0f}%).{_risk(rule, options)}"

@@ -65,7 +65,11 @@ class Sheet:
             check_size(name, self.given[name], fit.estimates["catch"], "catch")
 
     def show_points(self, points: IcesReferencePoints) -> None:
-        self.rule, self._point_notes = Rule.of(self.given, points), list(points.notes)
+        self.rule = Rule.of(self.given, points)
+        # Here recruitment_years is the forecast's.
+        self._point_notes = [
+            n.replace("recruitment_years", "reference_years") for n in points.notes
+        ]
         self.report.table("reference_points", points.table, show=False)
         shown = points.table.astype({"value": object, "monte_carlo_se": object})
         self.report.show(shown, "ICES reference points. F is mean F, and biomass is SSB.")
@@ -84,6 +88,9 @@ class Sheet:
         self.report.table("equilibrium", points.equilibrium, show=False)
 
     def do_without_points(self, reason: InputError) -> None:
+        """Go on where the stock has none, but not where a parameter is at fault."""
+        if "recruitment_years" in str(reason):
+            raise InputError(str(reason).replace("recruitment_years", "reference_years")) from None
         self._point_notes = [f"There are no ICES reference points: {reason}."]
 
     def show_history(self, options: CatchOptions) -> None:
