@@ -27,6 +27,8 @@ _MODULES = {
     "Scenarios": "councils",
     "AssessmentData": "assessment",
     "Fit": "assessment",
+    "Forecast": "assessment",
+    "Retrospective": "assessment",
     "Choice": "assessment",
     "table of residuals": "assessment",
     "IcesReferencePoints": "ices_points",
