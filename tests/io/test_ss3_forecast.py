@@ -311,3 +311,18 @@ WORDS = FILE.split(" ")
 def test_a_damaged_forecast_file_is_flagged_or_harmless(run, at, junk):
     stock = read_stock_file(run(" ".join([*WORDS[:at], junk, *WORDS[at + 1 :]]))).stock
     assert not stock.agrees or own(stock).table["catch"].tolist() == pytest.approx(CATCH, rel=0.01)
+
+
+def test_a_model_that_counts_seasons_as_years(run):
+    """The example in quarters: the same deaths need four times the yearly rates."""
+
+    def quadrupled(match):
+        return match[1] + " ".join(str(4 * float(word)) for word in match[2].split())
+
+    report = TEXT.replace("\nPARAMETERS", "\nDEFINITIONS\nSeason_Durations: 0.25\nPARAMETERS")
+    report = re.sub(r"((?:TIME|FORE) 1 \S+ \S+ \S+ )(\S+ \S+)", quadrupled, report)
+    before, biology = report.split("Biology_at_age")
+    biology = re.sub(r"(\n1 \d \d \d+ )(\S+)", quadrupled, biology)
+    stock = fr.read_ss3(run(report=f"{before}Biology_at_age{biology}"))
+    assert own(stock).table["catch"].tolist() == pytest.approx(CATCH, rel=1e-4)
+    assert "seasons as years" in stock.notes[0]
