@@ -1,17 +1,22 @@
 """Figures of projected trajectories and of the sigma among them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullLocator
 
+from fishrisk.arrays import Floats, Ints
 from fishrisk.plots import style
 from fishrisk.sigma.projected import ProjectedSigma
 from fishrisk.sigma.trajectories import Trajectories
 
+ALL_STOCKS = "all stocks"
 _NAMES = {"ssb": "spawning biomass", "ofl": "OFL"}
 
 
@@ -43,15 +48,11 @@ def _finish(fig: Figure, axes: np.ndarray, x_label: str) -> Figure:
     return fig
 
 
-def _draw_paths(ax: Axes, paths: Trajectories, quantity: str, start: int, shade: float) -> None:
-    for position, name in enumerate(paths.assessments):
-        values = getattr(paths, quantity)[position, start]
+def _spread(paths: Trajectories, quantity: str, start: int) -> Iterator[tuple[str, Ints, Floats]]:
+    """Each assessment's name, its years, and their 5, 50 and 95% points."""
+    for name, values in zip(paths.assessments, getattr(paths, quantity)[:, start], strict=True):
         years = paths.start_years[start] + 1 + np.arange(values.shape[1])
-        low, median, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
-        look = _look(position)
-        if len(values) > 1:
-            ax.fill_between(years, low, high, color=look["color"], alpha=shade, linewidth=0)
-        ax.plot(years, median, label=name.replace("_", " "), **look)
+        yield name.replace("_", " "), years, np.quantile(values, [0.05, 0.5, 0.95], axis=0)
 
 
 @style.themed
@@ -62,7 +63,10 @@ def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label
     for line, (title, paths) in zip(axes, rows.items(), strict=True):
         line[0].set_ylabel(label)
         for start, ax in enumerate(line):
-            _draw_paths(ax, paths, quantity, start, 0.15)
+            for at, (name, years, points) in enumerate(_spread(paths, quantity, start)):
+                look = _look(at)
+                ax.fill_between(years, *points[[0, 2]], color=look["color"], alpha=0.15, lw=0)
+                ax.plot(years, points[1], label=name, **look)
             ax.set_title(f"{title}, from {starts[start]}", size=7.5)
     return _finish(fig, axes, "Year")
 
@@ -71,15 +75,34 @@ def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label
 def trajectories_together(
     columns: Mapping[str, Mapping[str, Trajectories]], quantity: str
 ) -> Figure:
-    """All start years in one panel. `columns` maps each y label to its rows, by title."""
+    """All start years in one panel, on a log scale. `columns` maps each y label to its rows.
+
+    Lines are medians. The bar at a line's end holds 90% of the last year's draws.
+    """
     count = len(next(iter(columns.values())))
     fig, axes = _grid(count, len(columns), height=1.9 * count, sharey="col")
+    keys: dict[str, Any] = {}
     for line, (label, rows) in zip(axes.T, columns.items(), strict=True):
         for ax, (title, paths) in zip(line, rows.items(), strict=True):
-            for start in range(len(paths.start_years)):
-                _draw_paths(ax, paths, quantity, start, 0.06)
-            ax.set(title=title, ylabel=label)
-    return _finish(fig, axes, "Year")
+            for start, year in enumerate(paths.start_years):
+                colour = _look(start)["color"]
+                keys[f"From {year}"] = Patch(color=colour)
+                for at, (name, years, points) in enumerate(_spread(paths, quantity, start)):
+                    dashes = _look(at)["linestyle"]
+                    look = {"color": colour, "linestyle": dashes, "lw": 1}
+                    ax.plot(years, points[1], **look)
+                    ax.plot([years[-1] + 0.6 * (at + 1)] * 2, points[[0, 2], -1], **look)
+                    keys[name] = Line2D([], [], color=style.BLACK, linestyle=dashes, lw=1)
+            ax.set(title=title, ylabel=label, yscale="log")
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.yaxis.set_major_formatter("{x:,g}")
+            ax.yaxis.set_minor_locator(NullLocator())
+        line[-1].set_xlabel("Year")
+    for kind, side in ((Patch, "left"), (Line2D, "right")):
+        own = {name: key for name, key in keys.items() if isinstance(key, kind)}
+        across = 3 if max(map(len, own)) < 15 else 1
+        fig.legend(own.values(), own, loc=f"outside upper {side}", ncols=across, columnspacing=1)
+    return fig
 
 
 def _draw_by_start(ax: Axes, table: pd.DataFrame, bands: bool) -> None:
@@ -132,7 +155,7 @@ def sigma_within(result: ProjectedSigma) -> Figure:
 def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, str]) -> Figure:
     """Sigma against start year, and its pooled value: a panel for each stock, and one for all."""
     stocks = list(next(iter(results.values())).trajectories)
-    panels = {titles.get(stock, stock): [stock] for stock in stocks} | {"all stocks": stocks}
+    panels = {stock: [stock] for stock in stocks} | {ALL_STOCKS: stocks}
     rows = -(-len(panels) // 4)
     fig, axes = _grid(rows, 4, height=1.9 * rows + 0.4)
     for ax, (title, chosen) in zip(axes.flat, panels.items(), strict=False):
@@ -141,7 +164,7 @@ def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, s
             table, marker = part.pooled("start_year"), style.MARKERS[position]
             ax.plot("start_year", "sigma", marker, data=table, color=colour, ms=2.5, label=label)
             ax.axhline(part.sigma, color=colour, ls="--", lw=0.8, label=f"{label}, pooled")
-        ax.set_title(title, size=7.5)
+        ax.set_title(titles.get(title, title), size=7.5)
     for ax in axes.flat[len(panels) :]:
         ax.set_axis_off()
     for ax in axes[:, 0]:

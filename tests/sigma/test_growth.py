@@ -165,5 +165,7 @@ def test_real_decision_tables(real_data, file, rows, streams, last):
     ],
 )
 def test_scaled_low_states_of_real_stocks(real_data, folder, bounds):
-    growth = paper.scaled_growth(fr.read_ss3(real_data / "ss3" / folder), 0.36, 0.45, 10)
+    growth = paper.scaled_growth(
+        paper.base_abcs(fr.read_ss3(real_data / "ss3" / folder), 0.36, 0.45, 10), paper.BOUNDS
+    )
     assert tuple(paper.final_year(growth)["ratio"]) == pytest.approx(bounds, rel=0.01)

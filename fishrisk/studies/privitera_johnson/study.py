@@ -12,6 +12,7 @@ from fishrisk import limits
 from fishrisk.advice.buffers import buffer
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import read_ss3_results
+from fishrisk.population.history import StockHistory
 from fishrisk.sigma.historical import historical_sigma
 from fishrisk.sigma.projected import CELL, ProjectedSigma, projected_sigma
 from fishrisk.studies.privitera_johnson.archive import (
@@ -61,22 +62,43 @@ def source_of(report: str, spr: float) -> Source:
     return Source(spr, report in CONVERTED, late_f, STAND_IN_ERRORS.get(report, 0.0))
 
 
-def read_assessments(find: Callable[[str], Path | None]) -> tuple[Assessments, dict[str, str]]:
-    """The stocks whose reports `find` gives and can be read, and why each other is left out."""
+def read_assessments(
+    find: Callable[[str], Path | None], is_stand_in: Callable[[str], bool] = lambda key: False
+) -> tuple[Assessments, dict[str, str]]:
+    """The stocks whose reports `find` gives and can be used, and why each other is left out.
+
+    This project has never read the originals of the `STAND_INS`. Whatever goes wrong with one,
+    from its checksum to its projections, costs only that stock.
+    """
     assessments, left_out = {}, {}
     for stock, (spr, areas, years) in STOCKS.items():
         names = [[f"{area}_{year}" for area in areas] for year in years]
-        paths = {name: find(input_key(name)) for reports in names for name in reports}
         try:
+            paths = {name: find(input_key(name)) for reports in names for name in reports}
             models = {
                 name: Model(path, source_of(name, spr)) for name, path in paths.items() if path
             }
             if missing := [name for name in paths if name not in models]:
-                raise InputError(f"{', '.join(missing)} could not be had")
-            assessments[stock] = [[models[name] for name in reports] for reports in names]
-        except InputError as error:
-            left_out[stock] = str(error)
+                left_out[stock] = f"{', '.join(missing)} could not be had"
+                continue
+            runs = [[models[name] for name in reports] for reports in names]
+            if stock in STAND_INS and not is_stand_in(input_key(STAND_INS[stock])):
+                _try_out(Study({stock: runs}, replicates=2))
+            assessments[stock] = runs
+        except Exception as error:
+            if stock not in STAND_INS:
+                raise
+            reason = str(error) if isinstance(error, InputError) else repr(error)
+            left_out[stock] = f"its reports could not be used ({reason})"
     return assessments, left_out
+
+
+def _try_out(study: "Study") -> None:
+    """Raise now whatever the notebook's projections would raise later."""
+    study.effects()
+    study.adopted(1.0, 0.45, [])
+    for form in FORMS[:2]:
+        study.table_4(form)
 
 
 def example_assessments(folder: Path) -> Assessments:
@@ -107,6 +129,18 @@ class Study:
             limits.whole(f"the number of {name}", len(years), 1, 100)
             setattr(self, name, sorted({limits.whole(name, year) for year in years}))
 
+    @property
+    def histories(self) -> dict[str, list[list[StockHistory]]]:
+        """The assessments as `read_ss3_history` gives them, by stock, assessment and area."""
+        return {
+            stock: [[model.history for model in areas] for areas in runs]
+            for stock, runs in self.assessments.items()
+        }
+
+    @property
+    def targets(self) -> dict[str, float]:
+        return {stock: runs[0][0].source.spr for stock, runs in self.assessments.items()}
+
     def run(self, form: str | Collection[str], horizon: str, recruitment: str) -> ProjectedSigma:
         """The OFL's sigma under one of `FORMS`, or under any set of departures."""
         reading = {"as archived": AS_ARCHIVED, "as printed": AS_PRINTED}.get(str(form), form)
@@ -127,13 +161,10 @@ class Study:
         if isinstance(reading, str):
             limits.choice("form", reading, FORMS)
             return projected_sigma(
-                {
-                    stock: [[model.history for model in areas] for areas in runs]
-                    for stock, runs in self.assessments.items()
-                },
+                self.histories,
                 start_years=starts,
                 years=years,
-                spr={stock: runs[0][0].source.spr for stock, runs in self.assessments.items()},
+                spr=self.targets,
                 recruitment=recruitment,
                 replicates=self.replicates,
                 seed=self.seed,
@@ -220,11 +251,20 @@ class Study:
         index = pd.MultiIndex.from_tuples(list(readings), names=["reading", "change"])
         return pd.DataFrame(rows, index, cases)
 
-    def adopted(self, scale: float, p_star: float, originals: Collection[str]) -> pd.DataFrame:
-        """The case behind the adopted sigma in each form, times `scale`, and its buffer."""
+    def adopted(
+        self,
+        scale: float,
+        p_star: float,
+        originals: Collection[str],
+        default: ProjectedSigma | None = None,
+    ) -> pd.DataFrame:
+        """The case behind the adopted sigma in each form, times `scale`, and its buffer.
+
+        `default` is the default method's result, if the caller has it already.
+        """
         rows = []
         for form in FORMS:
-            result = self.case(form, ADOPTED_CASE)
+            result = default if default and form == FORMS[2] else self.case(form, ADOPTED_CASE)
             without = result.select(originals).sigma if originals else np.nan
             scaled = result.sigma * scale
             ends = result.interval(seed=self.seed)
@@ -258,7 +298,7 @@ class Study:
             f"{sigma['as printed', 'ssb']:.3f}.",
             f"The calculation behind the Pacific Council's σ of 0.5 gives {archived} as archived, "
             f"{printed} as printed, and {default} by this package's default method. Ranges are 95% "
-            "intervals from resampling stocks. This is our reading of the public archive, not a "
+            "intervals over stocks. This is our reading of the public archive, not a "
             "review of the adopted value.",
             *([f"Stand-in reports serve for {' and '.join(stand_ins)}."] if stand_ins else []),
         ]

@@ -1,14 +1,33 @@
 """Wetzel & Hamel's published numbers against ours."""
 
+from functools import partial
+
+import numpy as np
 import pandas as pd
 
-from fishrisk.advice.aging import GROWTH_PER_M, aged_sigma
+from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
 from fishrisk.advice.buffers import buffer
+from fishrisk.population.projection import project
+from fishrisk.runs.checks import ARITHMETIC, RECOMPUTED, STORED
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import growth_rate
-from fishrisk.studies.wetzel_hamel.study import BOUNDS, TRAITS, published_table
+from fishrisk.studies.wetzel_hamel import study
+from fishrisk.studies.wetzel_hamel.refits import REFITTED, YEARS, Refits
+from fishrisk.studies.wetzel_hamel.study import SCALED, TRAITS, published_table
 
-_NOT_PUBLIC = "needs the authors' refitted low states, which are not public"
+# The text's year-10 ratios and their rounding. Petrale's is twice the flatfish median, 2.66, less
+# Dover sole's 3.4. Yelloweye's is given as 1.0 to 1.2.
+RATIOS = {
+    "Bocaccio": (3.1, 0.05),
+    "Kelp greenling": (3.0, 0.05),
+    "Petrale": (1.92, 0.06),
+    "Yelloweye": (1.1, 0.15),
+}
+STATED = {model: f"{ratio:.1f}" for model, (ratio, _) in RATIOS.items()} | {
+    "Petrale": "1.9, implied",
+    "Yelloweye": "1.0–1.2",
+    "Darkblotched": "among the lowest",
+}
 # Half a unit of each trait's last printed digit.
 _HALF_UNIT = dict.fromkeys(TRAITS, 0.005) | {"length_50": 0.05, "length_max": 0.05}
 # Species' rows of Table 2 that the printed areas do not average to.
@@ -32,65 +51,142 @@ def table_4(sigma: float, rate: float, years: int) -> pd.DataFrame:
 
 def check_printed(report: Report, buffers: pd.DataFrame) -> None:
     """What follows from the printed tables alone. Tolerances are the printed rounding."""
+    check = partial(report.check, needs_inputs=False, basis=ARITHMETIC)
     ours = buffers.set_index("projection_year")
     for year, row in published_table(report, 4).set_index("projection_year").iterrows():
         for column, value in row.items():
-            report.check(
+            check(
                 f"Table 4, year {year}, {column}",
                 value,
                 ours[column].get(year),
                 0.00005 if column == "sigma" else 0.05,
                 "" if year in ours.index else "past the years projected",
-                needs_inputs=False,
             )
     # The tenth median is printed to 0.005, which is divided by 9, and r itself to 0.0005.
     r = growth_rate(published_table(report, 3)["all"])
     note = "from the printed 1.67; the gap is within its rounding"
-    report.check("r, from Table 3", 0.075, r, 0.0005 + 0.005 / 9, note, needs_inputs=False)
+    check("r, from Table 3", 0.075, r, 0.0005 + 0.005 / 9, note)
 
     traits = published_table(report, 2)
     species = traits[traits["area"] == ""].set_index("species")
     mean_m = species["natural_mortality"].mean()
-    report.check("mean M of the species", 0.15, mean_m, 0.005, needs_inputs=False)
-    report.check("r at M = 0.15", 0.078, GROWTH_PER_M * 0.15, 0.0005, needs_inputs=False)
+    check("mean M of the species", 0.15, mean_m, 0.005)
+    check("r at M = 0.15", 0.078, GROWTH_PER_M * 0.15, 0.0005)
     for name, areas in traits[traits["area"] != ""].groupby("species"):
         for trait in list(TRAITS)[:-1]:
             odd = (name, trait) in _NOT_THE_MEAN
             # Both the areas and their mean are rounded; lingcod's 110 cm is printed whole.
             whole = 0.5 / len(areas) if (name, trait) == ("Lingcod", "length_max") else 0
-            report.check(
+            check(
                 f"Table 2, {name}, mean {trait}",
                 species.at[name, trait],
                 areas[trait].mean(),
                 2 * _HALF_UNIT[trait] + whole,
                 "the printed value is not the mean of the printed areas" if odd else "",
                 required=not odd,
-                needs_inputs=False,
             )
     for row in traits.itertuples():
         ratio = row.length_max / row.length_50
         tolerance = 0.005 + ratio * (0.05 / row.length_max + 0.05 / row.length_50)
         item = f"Table 2, {f'{row.species} {row.area}'.strip()}, length_ratio"
-        report.check(item, row.length_ratio, ratio, tolerance, needs_inputs=False)
+        check(item, row.length_ratio, ratio, tolerance)
+
+
+def check_refits(report: Report, refits: Refits) -> None:
+    """The paper's results against Stock Synthesis's refits, to the printed rounding."""
+    growth = refits.growth
+    check_patterns(report, growth, STORED)
+    medians = study.table_3(growth, published_table(report, 3))
+    check_approximated(report, medians, study.rates(growth), study.regressions(growth))
+    last = study.final_year(growth).set_index("model")["ratio"]
+    for model, (published, rounding) in RATIOS.items():
+        item = f"Figure 3, year 10, {model}"
+        _approximate(report, item, published, last[model], rounding, REFITTED)
+
+
+def check_scaled(report: Report, growth: pd.DataFrame) -> None:
+    """The paper's results against this run's scaled low states."""
+    growth = growth[(growth["state"] == SCALED) & (growth["projection_year"] <= YEARS)]
+    check_patterns(report, growth, RECOMPUTED)
+    first = growth[growth["projection_year"] == 1]
+    gaps = (first["base"] / first["low"]).to_numpy()
+    # The paper allows 1% in the low state's spawning output.
+    for item, published, values, margin in (
+        ("Eq. 1, base over low in year 1", np.exp(0.36 * 1.15), gaps, 0.01 * np.exp(0.36 * 1.15)),
+        ("Eq. 2, sigma in year 1", 0.36, first["sigma"].to_numpy(), 0.01 / 1.15),
+    ):
+        worst = values[np.abs(values - published).argmax()]
+        note = "the furthest model; met by construction, unless the equations are at fault"
+        report.check(f"{item}, {SCALED}", published, worst, margin, note, basis=RECOMPUTED)
+    medians = study.table_3(growth, published_table(report, 3))
+    last = medians[(medians["projection_year"] == YEARS) & (medians["group"] == "all")]
+    for published, ours in last[["published", f"median, {SCALED}"]].to_numpy():
+        _approximate(report, f"Table 3, year {YEARS}, all", published, ours, 0.005, SCALED)
+
+
+def check_projection(report: Report, models: study.Models, refits: Refits) -> None:
+    """Our projection of the base state under its ABCs, against Stock Synthesis's.
+
+    Scorpionfish is the one model whose public report and refit are the same fit.
+    """
+    name, ours = "Scorpionfish", None
+    theirs = refits.growth[refits.growth["model"] == name]["base"].iloc[-1]
+    if name in models.stocks:
+        catches = refits.paths[refits.paths["model"] == name]["base_catch"].dropna().to_numpy()
+        ours = project(models.stocks[name], YEARS - 1, catch=catches[:-1]).ssb[-1]
+    note = "Stock Synthesis's value, not the paper's" if ours else "needs that report"
+    # Reports print six digits, and their rounding adds up over ages and years.
+    item = f"{name}: base spawning output in year {YEARS}"
+    report.check(item, theirs, ours, 1e-4 * theirs, note, basis=RECOMPUTED)
+
+
+def check_patterns(report: Report, growth: pd.DataFrame, basis: str) -> None:
+    """Each statement as the percentage of comparisons in which it holds."""
+    for statement, holds, comparisons in study.patterns(growth).itertuples():
+        report.check(
+            f"Text: {statement} (%), {growth['state'].iloc[0]}",
+            100,
+            100 * holds / comparisons if comparisons else None,
+            0,
+            f"{holds} of {comparisons}" if comparisons else "needs more of the models",
+            # A median of fewer models than all may fall either way.
+            required=basis == STORED or growth["model"].nunique() == len(study.MODELS),
+            needs_inputs=basis == RECOMPUTED,
+            basis=basis,
+        )
 
 
 def check_approximated(
     report: Report, medians: pd.DataFrame, rates: pd.DataFrame, fits: pd.DataFrame
 ) -> None:
-    """What rests on the authors' low states: `not checked`, with our bounds in the note.
+    """Table 3, the rates and the regressions, for each state in the three tables."""
+    for state, rate in rates.set_index("state").iterrows():
+        beside = partial(_approximate, report, state=str(state))
+        for _, row in medians[medians["projection_year"].between(2, YEARS)].iterrows():
+            # One or two species cannot stand for a group.
+            ours = row[f"median, {state}"] if row["species"] > 2 else None
+            item = f"Table 3, year {row['projection_year']}, {row['group']}"
+            beside(item, row["published"], ours, 0.005)
+        beside("r", GROWTH_RATE, rate["r"], 0.0005)
+        beside("r / M", GROWTH_PER_M, rate["r_over_m"], 0.005)
+        own = fits[fits["state"] == state].set_index(["group", "trait"])["r_squared"]
+        for (group, trait), published in _R_SQUARED.items():
+            beside(f"R squared, {group}, {trait}", published, own.get((group, trait)), 0.005)
 
-    The scaled state is another quantity, on fewer stocks, so a match would be chance.
-    """
 
-    def beside(item: str, published: float, bounds: list[float]) -> None:
-        ours = " and ".join(f"{bound:.2f}" for bound in bounds if bound == bound)
-        note = f"{_NOT_PUBLIC}; scaled low states give {ours}" if ours else _NOT_PUBLIC
-        report.check(item, published, None, 0.005, note)
-
-    for _, row in medians[medians["projection_year"] > 1].dropna(subset="published").iterrows():
-        item = f"Table 3, year {row['projection_year']}, {row['group']}"
-        beside(item, row["published"], [row[f"median, {state}"] for state in BOUNDS])
-    beside("r / M", GROWTH_PER_M, list(rates["r_over_m"]))
-    for (group, trait), published in _R_SQUARED.items():
-        rows = fits[(fits["group"] == group) & (fits["trait"] == trait)]
-        beside(f"R squared, {group}, {trait}", published, list(rows["r_squared"]))
+def _approximate(
+    report: Report, item: str, published: float, ours: float | None, rounding: float, state: str
+) -> None:
+    """A number that rests on the authors' own low states, so that a match is partly chance."""
+    stored = state == REFITTED
+    cause = "our own refits of 11 of the 21 models" if stored else "scaled, not refitted, states"
+    report.check(
+        f"{item}, {state}",
+        published,
+        ours,
+        rounding,
+        "too few species of this group" if ours is None else f"approximation: {cause}",
+        required=False,
+        needs_inputs=not stored,
+        basis=STORED if stored else RECOMPUTED,
+    )

@@ -10,7 +10,7 @@ from fishrisk.io.state_pairs import read_state_pair
 from fishrisk.io.stocks import read_stock_file
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import growth_by_stream
-from fishrisk.studies.wetzel_hamel.study import scaled_growth
+from fishrisk.studies.wetzel_hamel.study import base_abcs, scaled_growth
 
 DECISION_TABLES = {
     "Ocean perch 2017": "ss3/pop_2017/DecisionTable_mod1.csv",
@@ -53,12 +53,12 @@ def own_pairs(
     years: int,
     sigma: float,
     p_star: float,
-    **reading: str,
+    **reading: Any,
 ) -> Pairs:
     """The user's two runs, decision table, or base model with its scaled low states."""
     found = {}
     notes: list[str] = []
-    options: dict[str, Any] = {name: value for name, value in reading.items() if value}
+    options = {name: value for name, value in reading.items() if value}
     if low and not base:
         raise InputError("low needs base: the run that it is a low state of")
     if low:
@@ -66,8 +66,9 @@ def own_pairs(
         found["Your two runs"] = growth_by_stream(states, years)
     elif base:
         source = read_stock_file(report.user_file(base), **options)
-        stock, notes = source.stock, list(source.doubts)
-        scaled = scaled_growth(stock, sigma, p_star, years).rename(columns={"state": "stream"})
+        stock, notes = source.stock, [*source.stock.disagreements[:1], *source.doubts]
+        specs = base_abcs(stock, sigma, p_star, years)
+        scaled = scaled_growth(specs).rename(columns={"state": "stream"})
         found[f"{stock.name}: scaled low states"] = scaled.drop(columns="short")
         if scaled["short"].any():
             notes.append("A scaled low state cannot yield every catch, and gives what it can.")

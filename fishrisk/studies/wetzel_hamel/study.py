@@ -1,24 +1,27 @@
-"""Wetzel & Hamel (2023): their models, and the scaled low state that stands in for theirs.
+"""Wetzel & Hamel (2023): their models, the scaled low state, and the paper's summaries.
 
-The authors refitted each assessment with R0 fixed low. Those runs are not public, and a report
-cannot be refitted. Scaling the first projection year's numbers meets their eq. 1 exactly; how much
-of the cut to pass on to R0 is then a free choice, so both ends of it are computed.
+The authors refitted each assessment with R0 fixed low, which a report alone does not allow. Scaling
+the first projection year's numbers meets their eq. 1 exactly, and leaves open how much of the cut
+to pass on to R0. `refits` has low states made in the paper's way.
+
+`growth` stacks the results of `sigma_growth`, with the columns of `Models.about` and `state`, which
+names the way in which the low state was made.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fishrisk.advice.benchmarks import unfished_ssb
+from fishrisk.advice.decision import decision_table
 from fishrisk.advice.rules import ControlRule
-from fishrisk.advice.specifications import harvest_specifications
-from fishrisk.errors import InputError
+from fishrisk.advice.specifications import Specifications, harvest_specifications
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.stocks import read_stock_file
-from fishrisk.population.projection import project
 from fishrisk.population.reference_points import spawning_biomass
-from fishrisk.population.states import scaled_state
+from fishrisk.population.states import SCALE_R0
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import (
@@ -30,7 +33,10 @@ from fishrisk.sigma.growth import (
     trait_regression,
 )
 
-BOUNDS = {"R0 unchanged": False, "R0 scaled": True}
+# Low states by name: the power of the numbers' factor that scales R0.
+SCALED = "scaled"
+BOUNDS = {"R0 unchanged": 0.0, "R0 scaled": 1.0}
+STATES = {SCALED: SCALE_R0} | BOUNDS
 GROUPS = ("rockfish", "roundfish", "flatfish")
 TRAITS = {
     "natural_mortality": "Natural mortality (per year)",
@@ -42,21 +48,18 @@ TRAITS = {
     "length_max": "Maximum length (cm)",
     "length_ratio": "Maximum / maturity length",
 }
-# The models of the paper's Table 1 that have a report: name, species and area, by input.
+# The models of the paper's Table 1 whose reports are public: species and area, by folder.
 MODELS = {
-    "black-wa_2015_base": ("Black (WA)", "Black rockfish", "Washington"),
-    "bocaccio_2015": ("Bocaccio", "Bocaccio", ""),
-    "scorpionfish_2017": ("Scorpionfish", "California scorpionfish", ""),
-    "canary_2015": ("Canary", "Canary rockfish", ""),
-    "darkblotched_2015": ("Darkblotched", "Darkblotched rockfish", ""),
-    "widow_2015": ("Widow", "Widow rockfish", ""),
-    "yelloweye_2017": ("Yelloweye", "Yelloweye rockfish", ""),
-    "yellowtail-north_2017": ("Yellowtail", "Yellowtail rockfish", ""),
-    "kelp-greenling_2015": ("Kelp greenling", "Kelp greenling", ""),
-    "lingcod-north_2017": ("Lingcod north", "Lingcod", "North"),
-    "lingcod-south_2017": ("Lingcod south", "Lingcod", "South"),
-    "sablefish_2011": ("Sablefish", "Sablefish", ""),
-    "petrale_2013": ("Petrale", "Petrale sole", ""),
+    "ss3-wild/black-wa_2015_v3.24": ("Black rockfish", "Washington"),
+    "ss3/bocaccio_2015": ("Bocaccio", ""),
+    "ss3/scorpionfish_2017": ("California scorpionfish", ""),
+    "ss3/darkblotched_2015": ("Darkblotched rockfish", ""),
+    "ss3/widow_2015": ("Widow rockfish", ""),
+    "ss3/yellowtail-north_2017": ("Yellowtail rockfish", ""),
+    "ss3/lingcod-north_2017": ("Lingcod", "North"),
+    "ss3/lingcod-south_2017": ("Lingcod", "South"),
+    "ss3/sablefish_2011": ("Sablefish", ""),
+    "ss3/petrale_2013": ("Petrale sole", ""),
 }
 
 
@@ -78,64 +81,79 @@ class Models:
             for name, stock in self.stocks.items()
         }
 
+    def growth(
+        self, specs: Mapping[str, Specifications], states: Mapping[str, float] = STATES
+    ) -> pd.DataFrame:
+        """`scaled_growth` under each model's specifications, with its species, group and traits."""
+        parts = [scaled_growth(own, states).assign(model=name) for name, own in specs.items()]
+        return self.about.merge(pd.concat(parts), on="model")
+
 
 def published_table(report: Report, number: int) -> pd.DataFrame:
     path = report.published(f"wetzel_hamel_2023/table_{number}.csv")
     return pd.read_csv(path, keep_default_na=False)
 
 
+def described(report: Report, models: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `species` and `area`, with a short name as `model`, and Tables 1 and 2's columns."""
+    about = models.merge(published_table(report, 1)[["species", "area", "group"]])
+    about = about.merge(published_table(report, 2))
+    short = about["species"].str.replace(r"California | rockfish| sole", "", regex=True)
+    area = about.pop("area").str.lower().replace("washington", "(WA)")
+    about.insert(0, "model", (short.str.capitalize() + " " + area).str.strip())
+    return about
+
+
 def load_models(report: Report) -> Models:
-    """The paper's models that can be had, stand-ins marked *; or simulated ones if none can."""
-    stocks, rows, notes = {}, [], []
-    for folder, (name, species, area) in MODELS.items():
-        key = f"ss3/{folder}/Report.sso"
-        if (path := report.optional_input(key)) is None:
-            notes.append(f"{name} is left out: its report is not available.")
-            continue
-        name += "*" * report.is_stand_in(key)
-        try:
+    """The paper's models whose reports can be had, or simulated ones if none can."""
+    about = described(report, pd.DataFrame(MODELS.values(), columns=["species", "area"]))
+    stocks, notes = {}, []
+    for folder, name in zip(MODELS, about["model"], strict=True):
+        if path := report.optional_input(f"{folder}/Report.sso"):
             stocks[name] = read_stock_file(path).stock
-        except InputError as error:
-            notes.append(f"{name} is left out: {str(error).replace(str(path), key)}.")
-            continue
-        rows.append((name, species, area))
-    if not stocks:
-        folder_path = report.example("life_histories")
-        about = pd.read_csv(folder_path / "models.csv").assign(model=lambda rows: rows["species"])
-        stocks = {row.model: read_at_age(folder_path / row.file) for row in about.itertuples()}
-        return Models(stocks, about.drop(columns="file"), [])
-    about = pd.DataFrame(rows, columns=["model", "species", "area"])
-    about = about.merge(published_table(report, 1)[["species", "area", "group"]])
-    return Models(stocks, about.merge(published_table(report, 2)).drop(columns="area"), notes)
+        else:
+            notes.append(f"{name} is left out: its report is not available.")
+    if stocks:
+        return Models(stocks, about[about["model"].isin(list(stocks))], notes)
+    examples = report.example("life_histories")
+    about = pd.read_csv(examples / "models.csv").assign(model=lambda rows: rows["species"])
+    stocks = {row.model: read_at_age(examples / row.file) for row in about.itertuples()}
+    return Models(stocks, about.drop(columns="file"), [])
 
 
-def scaled_growth(stock: Stock, sigma: float, p_star: float, years: int) -> pd.DataFrame:
-    """`sigma_growth` at each bound, with the base model's ABCs taken from both states.
+def base_abcs(stock: Stock, sigma: float, p_star: float, years: int) -> Specifications:
+    """The OFL times the constant buffer of `sigma` and `p_star`, with no 40-10 cut."""
+    rule = ControlRule(p_star=p_star, sigma=sigma)
+    return harvest_specifications(stock, rule, years=years, fixed_catches={})
 
-    The ABC is the OFL times the constant buffer of `sigma` and `p_star`, with no 40-10 cut.
+
+def scaled_growth(specs: Specifications, states: Mapping[str, float] = STATES) -> pd.DataFrame:
+    """`sigma_growth` of each low state, with the catches of `specs` taken from it and the base.
+
     `short` marks the years after the low state first failed to yield its catch.
     """
-    rule = ControlRule(p_star=p_star, sigma=sigma)
-    base = harvest_specifications(stock, rule, years=years, fixed_catches={})
     parts = []
-    for state, scale_r0 in BOUNDS.items():
-        low = scaled_state(stock, "low", sigma, scale_r0=scale_r0)
-        path = project(
-            low, years, catch=base.table["catch"].to_numpy(), max_f=base.benchmarks.max_f
-        )
-        growth = sigma_growth(base.ssb, pd.Series(path.ssb, base.ssb.index), years)
-        short = np.r_[False, np.logical_or.accumulate(path.capped)[:-1]]
-        parts.append(growth.assign(state=state, short=short))
+    for state, scale_r0 in states.items():
+        table = decision_table(specs, scale_r0=scale_r0).set_index("year")
+        growth = sigma_growth(table["base_ssb"], table["low_ssb"], len(specs.table))
+        short = table["short"].str.contains("low").cummax().shift(fill_value=False)
+        parts.append(growth.assign(state=state, short=short.to_numpy()[:-1]))
     return pd.concat(parts, ignore_index=True)
 
 
-def all_growth(models: Models, sigma: float, p_star: float, years: int) -> pd.DataFrame:
-    """`scaled_growth` of every model, with its species, group and traits."""
-    parts = [
-        scaled_growth(stock, sigma, p_star, years).assign(model=name)
-        for name, stock in models.stocks.items()
+def shortfalls(growth: pd.DataFrame) -> list[str]:
+    """A warning for each low state that cannot yield its catches."""
+    short = growth[growth["short"]].drop_duplicates(["model", "state"])
+    return [
+        f"The low state of {row.model} ({row.state}) cannot yield every catch in full."
+        for row in short.itertuples()
     ]
-    return models.about.merge(pd.concat(parts), on="model")
+
+
+def all_growth(models: Models, sigma: float, p_star: float, years: int) -> pd.DataFrame:
+    """Every model's growth at the two `BOUNDS`."""
+    specs = {name: base_abcs(stock, sigma, p_star, years) for name, stock in models.stocks.items()}
+    return models.growth(specs, BOUNDS)
 
 
 def by_group(growth: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -151,14 +169,14 @@ def rockfish_by_mortality(growth: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def table_3(growth: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
-    """By group and year: the published median, and the median and quartiles at each bound."""
+    """By group and year: the published median, and each state's median and quartiles."""
     parts = []
     for group, rows in by_group(growth).items():
         part = pd.DataFrame({"group": group}, index=growth["projection_year"].unique())
         part["published"] = published.set_index("projection_year")[group]
-        for state in BOUNDS:
+        part["species"] = rows["species"].nunique()
+        for state in growth["state"].unique():
             pooled = pooled_growth(rows[rows["state"] == state]).set_index("projection_year")
-            part["species"] = pooled["species"]
             for name in ("median", "lower", "upper"):
                 part[f"{name}, {state}"] = pooled[name].astype(float)
         parts.append(part.rename_axis("projection_year").reset_index())
@@ -167,14 +185,22 @@ def table_3(growth: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     return table[[*first, *table.columns.drop(first)]]
 
 
+def side_by_side(medians: pd.DataFrame) -> pd.DataFrame:
+    """`table_3` in the paper's layout, with our medians beside the published."""
+    wide = medians.set_index(["group", "projection_year"]).filter(regex="published|median")
+    parts = {group: wide.loc[group] for group in ("all", *GROUPS)}
+    table = pd.concat(parts, axis=1)
+    return table.set_axis([f"{g} {name.removeprefix('median, ')}" for g, name in table], axis=1)
+
+
 def final_year(growth: pd.DataFrame) -> pd.DataFrame:
     return growth[growth["projection_year"] == growth["projection_year"].max()]
 
 
-def rates(growth: pd.DataFrame) -> pd.DataFrame:
-    """At each bound: the last median ratio, r from it, r from a line through all, and r / M."""
+def rates(*growth: pd.DataFrame) -> pd.DataFrame:
+    """By state: the last median ratio, r from it, r from a line through all, and r / M."""
     rows = []
-    for state, models in growth.groupby("state", sort=False):
+    for state, models in pd.concat(growth).groupby("state", sort=False):
         medians, last = pooled_growth(models)["median"], final_year(models)
         weights = species_weights(last["species"])
         per_m = rate_per_mortality(last["natural_mortality"], last["rate"], weights)
@@ -185,12 +211,35 @@ def rates(growth: pd.DataFrame) -> pd.DataFrame:
 
 
 def regressions(growth: pd.DataFrame) -> pd.DataFrame:
-    """The last year's ratio against each trait, by group and bound. Each species counts once."""
+    """The last year's ratio against each trait, by group of three or more species, and state."""
     rows = []
     for group, models in by_group(final_year(growth)).items():
         for state, some in models.groupby("state", sort=False):
             weights = species_weights(some["species"])
-            for trait in TRAITS:
+            for trait in TRAITS if some["species"].nunique() > 2 else ():
                 line = trait_regression(some[trait], some["ratio"], weights)
                 rows.append({"group": group, "state": state, "trait": trait, **vars(line)})
-    return pd.DataFrame(rows).dropna(subset="slope")
+    columns = ["group", "state", "trait", "intercept", "slope", "r_squared", "points"]
+    return pd.DataFrame(rows, columns=columns).dropna(subset="slope")
+
+
+def patterns(growth: pd.DataFrame) -> pd.DataFrame:
+    """The paper's statements on one state's last year, and how often each holds."""
+    last = final_year(growth)
+
+    def medians(*parts: pd.DataFrame) -> list[float]:
+        return [pooled_growth(part)["median"].item() for part in parts if len(part)]
+
+    lingcod = (last[last["model"] == f"Lingcod {area}"] for area in ("south", "north"))
+    rises = {
+        "sigma grows in every model": last["ratio"] - 1,
+        "it grows least in rockfish and most in flatfish": np.diff(
+            medians(*(by_group(last)[group] for group in GROUPS))
+        ),
+        "it grows more in rockfish of high M": np.diff(
+            medians(*rockfish_by_mortality(last).values())
+        ),
+        "it grows more in northern lingcod than in southern": np.diff(medians(*lingcod)),
+    }
+    rows = [(statement, int((rise > 0).sum()), len(rise)) for statement, rise in rises.items()]
+    return pd.DataFrame(rows, columns=["statement", "holds", "comparisons"]).set_index("statement")

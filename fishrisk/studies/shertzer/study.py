@@ -1,4 +1,4 @@
-"""What is peculiar to Shertzer et al. (2010): its factorial example, and a check on AGEPRO's."""
+"""The factorial example of Shertzer et al. (2010), and its tables."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -9,25 +9,19 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
-from fishrisk.advice.exceedance import catch_at_risk
+from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.pascl import Pascl, pascl
 from fishrisk.advice.pascl_draws import PasclUncertainty
-from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.agepro import AgeproCase, ByAge
-from fishrisk.population import Stock, dynamics
-from fishrisk.population.recruitment import lognormal_factor
-from fishrisk.streams import stream
+from fishrisk.population import Stock
 
 Design = Mapping[tuple[float, float], Pascl]  # by (implementation CV, P*** or P**)
 
-# AGEPRO reference manual, version 4.21, Example 2: the 2018 catch (t) of Gulf of Maine haddock.
-AGEPRO_CATCHES = {0.1: 1780, 0.2: 1998, 0.3: 2176, 0.4: 2332, 0.5: 2497}
 _MOST_LEVELS = 6
 
 
 def factorial(
-    stock: Stock,
+    stock: Stock | Ensemble,
     uncertainty: PasclUncertainty,
     cvs: Sequence[float],
     p_acts: Sequence[float],
@@ -100,6 +94,15 @@ def proof(design: Design, *, seed: int, replicates: int) -> pd.DataFrame:
     return table.assign(z=(table.realised - table.stated) / table.se)
 
 
+def proofs(*designs: Design, seed: int, replicates: int) -> pd.DataFrame:
+    """`proof` of several designs, with the `method` of each."""
+    tables = {
+        next(iter(design.values())).method: proof(design, seed=seed, replicates=replicates)
+        for design in designs
+    }
+    return pd.concat(tables, names=["method", None]).droplevel(-1).reset_index()
+
+
 def sensitivity(run: Pascl) -> pd.DataFrame:
     """The first and last year's catch levels, as each choice that the paper leaves open changes."""
     base, other = run.uncertainty, "median" if run.uncertainty.target_is == "mean" else "mean"
@@ -130,42 +133,3 @@ def sensitivity(run: Pascl) -> pd.DataFrame:
         ends = itertools.product(("abc", "act"), table.index[[0, -1]])
         rows[label] = {f"{name.upper()} {year}": table.at[year, name] for name, year in ends}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")
-
-
-def agepro_catches(case: AgeproCase, *, replicates: int, seed: int) -> pd.DataFrame:
-    """The catch (t) in `case.year` at each P*: step 2 of PASCL with a point limit.
-
-    AGEPRO also draws M, selectivity and weight by replicate and age, which a `Stock` does not
-    hold, so this calls the population's array functions directly.
-    """
-    replicates = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
-    m = _lognormal(case.natural_mortality, replicates, seed, "mortality")
-    selectivity = _lognormal(case.selectivity, replicates, seed, "selectivity", highest=1.0)
-    tonnes = _lognormal(case.weight, replicates, seed, "weight") / 1000
-    numbers = case.numbers[np.arange(replicates) % len(case.numbers)]
-    for year, (kind, amount) in enumerate(case.harvest):
-        f = np.full(replicates, amount)
-        if kind == "catch":
-            f, capped = dynamics.solve_f(amount, numbers, selectivity, m, selectivity * tonnes)
-            if capped.any():
-                raise InputError(
-                    f"{capped.sum()} replicates cannot yield the catch of {amount:g} t"
-                )
-        recruits = np.quantile(case.recruits, stream(seed, "recruits", year).random(replicates))
-        survivors = numbers * dynamics.survival(f[:, None] * selectivity, m)
-        numbers = dynamics.age_one_year(survivors, recruits)
-    ofl = (dynamics.catch_at_age(numbers, case.f_limit * selectivity, m) * tonnes).sum(axis=1)
-    rows = [(p, *catch_at_risk(ofl, p)) for p in case.p_stars]
-    return pd.DataFrame(rows, columns=["p_star", "catch", "se"])
-
-
-def _lognormal(
-    given: ByAge, replicates: int, seed: int, source: str, highest: float = np.inf
-) -> Floats:
-    """(replicate, age), redrawn while above `highest`. Half or more of the draws are below it."""
-    generator, sigma = stream(seed, source), np.sqrt(np.log1p(given.cv**2))
-    values = np.full((replicates, len(sigma)), np.nan)
-    while (missing := ~(values <= highest)).any():
-        draws = given.mean * lognormal_factor(generator.standard_normal(values.shape), sigma)
-        values[missing] = draws[missing]
-    return values
