@@ -2,7 +2,8 @@
 
     python scripts/interval_coverage.py [SETS]
 
-Each case simulates a large pool of stocks, and draws SETS sets (2,000) of each size from it.
+Each case simulates a large pool of stocks, and draws SETS sets (1,000) of each size from it. The
+last draws them from Stock SMART's stocks, if that file can be had.
 """
 
 import sys
@@ -11,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 import fishrisk as fr
+from fishrisk.io import registry
 from fishrisk.sigma import intervals
 from fishrisk.sigma.historical import HistoricalSigma
 from fishrisk.sigma.projected import ProjectedSigma
 from fishrisk.sigma.trajectories import Trajectories
+from fishrisk.studies.sigma_today import screen, stock_smart, today
 
 SIGMA = 0.4
 CORRELATION = 0.97  # of an assessment's errors, from year to year
@@ -81,14 +84,22 @@ def coverage(
     return ours.mean(), percentiles.mean(), np.median(reach)
 
 
-def main(sets: int = 2000) -> None:
+def show(name: str, pool: pd.DataFrame, sets: int, truth: float = SIGMA) -> None:
+    rng = np.random.default_rng(1)
+    rows = {n: coverage(pool, n, sets, rng, truth) for n in (3, 5, 8, 17, 50, 150)}
+    cells = (f"{n}: {a:.1%} ({b:.0%}, {c:.1f}x)" for n, (a, b, c) in rows.items())
+    print(f"{name}:", *cells, sep="  ", flush=True)
+
+
+def main(sets: int = 1000) -> None:
     rng = np.random.default_rng(2011)
-    for method, stocks in (historical, 20_000), (projected, 8000):
+    for method, stocks in (historical, 20_000), (projected, 5000):
         for case in CASES:
             pool = method(simulated_logs(case, stocks, rng)).by_stock
-            rows = {n: coverage(pool, n, sets, rng) for n in (2, 3, 5, 8, 17, 50, 150)}
-            cells = (f"{n}: {a:.1%} ({b:.0%}, {c:.1f}x)" for n, (a, b, c) in rows.items())
-            print(f"{method.__name__}, {case}:", *cells, sep="  ", flush=True)
+            show(f"{method.__name__}, {case}", pool, sets)
+    path = registry.fetch("history/upstream/stock_assessment_data.rda").path
+    pool = today.stock_sums(screen.screen(stock_smart.read_stock_smart(path)))
+    show("Stock SMART", pool, sets, today.pooled(pool)["sigma"])
 
 
 if __name__ == "__main__":

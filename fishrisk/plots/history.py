@@ -168,8 +168,17 @@ def buffer_curve(result: HistoricalSigma | ProjectedSigma, *, ax: Axes | None = 
 
 
 @style.themed
-def deviations(result: HistoricalSigma) -> Figure:
-    return residual_histograms({"all stocks": result})
+def deviations(result: HistoricalSigma, *, groups: Mapping[str, str] | None = None) -> Figure:
+    """One panel, or one for each of the `groups`, which are given by stock."""
+    stocks = result.by_stock["stock"]
+    names = stocks.map(lambda stock: groups.get(stock, "others") if groups else "all stocks")
+    parts = stocks.groupby(names, sort=False)
+    return residual_histograms({str(name): result.select(some) for name, some in parts})
+
+
+@style.themed
+def deviations_by_stock(result: HistoricalSigma) -> Figure:
+    return deviations(result, groups={stock: stock for stock in result.by_stock["stock"]})
 
 
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
@@ -198,6 +207,7 @@ VIEWS: style.Views = {
     "HistoricalSigma": {
         "by_stock": sigma_by_stock,
         "deviations": deviations,
+        "deviations_by_stock": deviations_by_stock,
         "buffer": buffer_curve,
     },
     "ProjectedSigma": {"by_stock": sigma_by_stock, "buffer": buffer_curve},

@@ -102,7 +102,9 @@ def resampled_interval(
         above = np.quantile(np.log(drawn / variance) * drawn / errors, 1 - tail)
         below = np.quantile((drawn - variance) / errors, tail)
         low = min(low, np.sqrt(variance * np.exp(-max(above, 0) * error / variance)))
-        high = max(high, np.sqrt(variance - min(below, 0) * error))
+        # No resample holds a stock worse than the worst seen, so one more like it is allowed for.
+        unseen = (squares - variance * weights).max() / weights.sum()
+        high = max(high, np.sqrt(variance - min(below, 0) * error + unseen))
     return float(low), float(high)
 
 

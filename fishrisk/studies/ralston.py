@@ -1,10 +1,15 @@
-"""What is peculiar to Ralston et al. (2011): its stocks, tiers and the layout of its tables."""
+"""What is peculiar to Ralston et al. (2011): its stocks, tiers, tables and published numbers."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from fishrisk.advice.buffers import buffer
+from fishrisk.advice.buffers import buffer, cv_from_sigma
+from fishrisk.plots import history as plots
+from fishrisk.runs.report import Report
+from fishrisk.sigma.groups import GroupVariance, group_variance
 from fishrisk.sigma.historical import DIVISORS, HistoricalSigma, historical_sigma
+from fishrisk.sigma.intervals import normal_interval
 
 # The key in the authors' files: (name, group), in the order of Table 2.
 STOCKS = {
@@ -33,6 +38,7 @@ ALL_STOCKS = "all stocks"
 TIERS = {"1": (1, 0.45), "2": (2, 0.40), "3": (4, 0.40)}
 ADOPTED_SIGMA = 0.36
 APPROACH_NUMBERS = {"ratios": 1, "mean": 2, "newest": 3}
+ROUNDING = 0.0005  # half of the last printed digit of a sigma
 
 
 def with_names(history: pd.DataFrame) -> pd.DataFrame:
@@ -96,14 +102,14 @@ def sensitivity_table(history: pd.DataFrame) -> pd.DataFrame:
             historical_sigma(history, divisor, window=window, approach=approach).by_stock["sigma"]
             for divisor in DIVISORS
         )
-        number = APPROACH_NUMBERS[approach]
-        rows.append((number, window, len(archived), archived.mean(), printed.mean()))
+        mean = ratios_in_own_windows(history, window) if approach == "ratios" else archived.mean()
+        rows.append((APPROACH_NUMBERS[approach], window, len(archived), mean, printed.mean()))
     columns = ["approach", "window", "stocks", "as_archived", "as_printed"]
     return pd.DataFrame(rows, columns=columns)
 
 
 def ratios_in_own_windows(history: pd.DataFrame, window: int = 20) -> float:
-    """Approach 1's mean over stocks when each assessment keeps its own last `window` years."""
+    """Approach 1 as in the archived program: each assessment keeps its own last `window` years."""
     last = history.groupby(["stock", "assessment"])["year"].transform("max")
     recent = history[history["year"] > last - window]
     result = historical_sigma(recent, "residuals", window=None, approach="ratios")
@@ -119,3 +125,104 @@ def tier_table(published: pd.DataFrame, printed_sigma: float) -> pd.DataFrame:
         percent = {tier: 100 * buffer(k * sigma, p_star) for tier, (k, p_star) in TIERS.items()}
         table[column] = table["tier"].map(percent)
     return table
+
+
+def group_test(archived: HistoricalSigma) -> GroupVariance:
+    """The stocks' variances, fitted with group as a random effect."""
+    stocks = archived.by_stock
+    return group_variance(stocks["sigma"] ** 2, stocks["stock"].map(GROUPS))
+
+
+def interval_table(forms: dict[str, HistoricalSigma], *, seed: int, draws: int) -> pd.DataFrame:
+    """Each form's 95% interval: as if deviations were independent, and from resampling stocks."""
+    rows = [
+        (form, result.sigma, kind, *ends)
+        for form, result in forms.items()
+        for kind, ends in {
+            "independent deviations, normal": normal_interval(result.sigma, result.df),
+            "independent deviations, chi-square": result.independent_interval(),
+            "resampling stocks": result.interval(seed=seed, draws=draws),
+        }.items()
+    ]
+    return pd.DataFrame(rows, columns=["form", "sigma", "interval", "low", "high"])
+
+
+def figure_4(table_2: pd.DataFrame) -> Figure:
+    """The CV within each stock's newest assessment against that among its assessments."""
+    stocks = table_2.set_index("stock").dropna(subset="sigma_as_archived")
+    return plots.within_against_among(stocks["sigma_as_archived"], stocks["within_cv_pct"] / 100)
+
+
+def figure_7(printed_sigma: float) -> Figure:
+    """Each tier's buffer against P*."""
+    tiers = {f"tier {tier}": k * ADOPTED_SIGMA for tier, (k, _) in TIERS.items()}
+    return plots.buffer_curves(tiers | {"tier 1 as printed": printed_sigma})
+
+
+def compare(
+    report: Report,
+    history: pd.DataFrame,
+    archived: HistoricalSigma,
+    sensitivity: pd.DataFrame,
+    paper: dict[int, pd.DataFrame],
+) -> None:
+    """Check each published number to half of its last digit; `paper` holds the printed tables."""
+
+    def recomputed(item: str, value: float, ours: float, within: float, cause: str = "") -> None:
+        report.check(item, value, ours, within, cause, required=not cause, basis="recomputed")
+
+    def arithmetic(item: str, value: float, ours: float, within: float, cause: str = "") -> None:
+        found = None if np.isnan(ours) else ours
+        how: dict = {"required": not cause, "needs_inputs": False, "basis": "arithmetic"}
+        report.check(item, value, found, within, cause, **how)
+
+    series = history.groupby("stock")["assessment"].nunique()
+    stocks = archived.by_stock.set_index("stock")
+    merged = {"canary rockfish": "Table 1 lists two assessments for 1999; the file has one series"}
+    for row in paper[2].to_dict("records"):
+        stock, item = row["stock"], f"Table 2, {row['stock']}"
+        cause = merged.get(stock, "")
+        recomputed(f"{item}, assessments", row["assessments"], series[stock], 0, cause)
+        recomputed(f"{item}, n", row["n"], stocks["n"].get(stock, 0), 0)
+        recomputed(f"{item}, sigma", row["sigma"], stocks["sigma"].get(stock, np.nan), ROUNDING)
+
+    causes = {
+        (ALL_STOCKS, "method_1"): "the published value is the plain mean of the stock sigmas",
+        ("roundfish", "method_2"): "0.282 when rounded, from the series and from Table 2 alike",
+    }
+    # Without the authors' file, Table 3 follows from Table 2, whose rounding adds to its own.
+    check, within = (arithmetic, 2 * ROUNDING) if report.simulated else (recomputed, ROUNDING)
+    pooled = pooled_from_printed(paper[2]) if report.simulated else pooled_table(archived)
+    for row in paper[3].to_dict("records"):
+        for method in "method_1", "method_2":
+            group, ours = row["group"], pooled[method].get(row["group"], np.nan)
+            item = f"Table 3, {group}, {method.replace('_', ' ')}"
+            check(item, row[method], ours, within, causes.get((group, method), ""))
+
+    for row in tier_table(paper[4], ADOPTED_SIGMA).to_dict("records"):
+        mixed = row["tier"] not in TIERS or row["stock"].startswith("minor")
+        cause = "fits no single tier; the paper does not give the parts' tiers and OFLs" * mixed
+        item = f"Table 4, {row['stock']}, ABC (%)"
+        arithmetic(item, row["abc_pct_published"], row["abc_pct"], 0.5, cause)
+
+    means = sensitivity.set_index(["approach", "window"])["as_archived"]
+    unknown = "computed as in the archived program; an earlier version of the data may be the cause"
+    published = {(2, 20): 0.337, (1, 20): 0.382, (3, 20): 0.307}
+    published |= {(2, 15): 0.338, (2, 10): 0.371, (2, 5): 0.344}
+    for case, value in published.items():
+        item = "Mean sigma, approach {}, {} years".format(*case)
+        recomputed(item, value, means[case], ROUNDING, unknown * (case != (2, 20)))
+
+    whiting = history[(history["stock"] == WHITING) & (history["year"] == 1985)]["biomass"]
+    recomputed("Whiting in 1985, lowest (million t)", 1.2, whiting.min(), 0.05)
+    recomputed("Whiting in 1985, highest (million t)", 5.9, whiting.max(), 0.05)
+    among = 100 * cv_from_sigma(stocks["sigma"].to_numpy()).mean()
+    recomputed("Mean CV among assessments (%)", 36, among, 0.5)
+    recomputed("Variance between groups (below 0.00001)", 0, group_test(archived).between, 1e-5)
+
+    low, high = normal_interval(0.358, paper[2]["n"].sum() - 1)
+    arithmetic("Interval, low", 0.342, low, ROUNDING)
+    arithmetic("Interval, high", 0.374, high, ROUNDING)
+    arithmetic("Mean CV within assessments (%)", 18, paper[2]["within_cv_pct"].mean(), 0.5)
+    arithmetic("CV at sigma 0.36 (%)", 37, float(100 * cv_from_sigma(0.36)), 0.5)
+    arithmetic("Buffer at sigma 0.36 and P* 0.40", 0.913, float(buffer(0.36, 0.40)), ROUNDING)

@@ -8,6 +8,7 @@ from scipy import stats
 import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES, RESULTS
 from fishrisk.studies.sigma_today import hindcast, stock_smart, today
+from fishrisk.studies.sigma_today.bias import screen_bias
 from fishrisk.studies.sigma_today.labels import read_label
 from fishrisk.studies.sigma_today.screen import Rules, screen
 
@@ -206,3 +207,31 @@ def test_the_stored_results_follow_from_the_real_file(real_data):
     stored = pd.read_csv(RESULTS / "sigma_today" / "by_region.csv")
     assert list(stored.columns) == ["region", "stocks", "sigma", "low", "high"]
     pd.testing.assert_frame_equal(today.pooled_by(sums, "region")[stored.columns], stored)
+
+
+def test_a_right_sigma_delivers_p_star_once_both_errors_are_allowed_for():
+    """Against one error, P* 0.1 is overtaken in Phi(-1.2816 / sqrt 2) = 18.2% of cases."""
+    first, later = np.random.default_rng(1).normal(0, 0.3, (2, 20_000))
+    cases = pd.DataFrame({"stock": np.arange(20_000) % 100, "revision": later - first})
+    cases = cases.assign(next_revision=0.0, sigma=0.3, regional_sigma=0.3)
+    table = hindcast.hindcast_table(cases, cases, draws=100).query("p_star == 0.1")
+    rates = table.set_index("variant")["realised"][["standard", hindcast.TWO_ERRORS]]
+    assert list(rates) == pytest.approx([0.182, 0.1], abs=0.008)  # three standard errors
+
+
+def test_intervals_of_rates_hold_with_five_stocks():
+    """Half of a revision's variance is its stock's, and stocks have 1 to 12 cases."""
+    rng, held = np.random.default_rng(1), []
+    for _ in range(200):
+        stocks = np.repeat(range(5), rng.integers(1, 13, 5))
+        revision = (rng.normal(size=5)[stocks] + rng.normal(size=len(stocks))) / np.sqrt(2)
+        table = hindcast.realised_rates(pd.Series(stocks), revision, 1, [0.1, 0.45], draws=300)
+        held.append(table["p_star"].between(table["low"], table["high"]))
+    assert (np.mean(held, axis=0) >= 0.9).all()
+
+
+def test_the_screen_lowers_sigma_only_where_real_steps_pass_its_limit(example):
+    table = screen_bias(screen(example), Rules(), [0.1, 1.5], replicates=3)
+    small, large = (row for _, row in table[table["errors"] == "normal"].iterrows())
+    assert small["unscreened"] == pytest.approx(0.1, rel=0.1) and small["kept"] == pytest.approx(1)
+    assert large["kept"] < 0.8

@@ -1,4 +1,4 @@
-"""Figures of the hindcast of P* buffers against later assessments."""
+"""Figures of today's sigma, and of the hindcast of P* buffers against later assessments."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,16 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from fishrisk.plots import style
+from fishrisk.plots.history import sigma_ladder
+from fishrisk.studies.sigma_today.findings import RALSTON
+from fishrisk.studies.sigma_today.today import labelled
+
+
+def ladder(table: pd.DataFrame, *, ralston: bool = False) -> Figure:
+    """The rows of a `pooled_table`, and perhaps Ralston et al.'s sigma with the same divisor."""
+    return sigma_ladder(
+        labelled(table), {"Ralston et al., same divisor": RALSTON} if ralston else {}
+    )
 
 
 @style.themed
@@ -29,20 +39,23 @@ def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> F
 
 @style.themed
 def revision_shape(cases: pd.DataFrame) -> Figure:
-    """The revisions against the normal curve that the buffers assumed, and their quantiles."""
+    """The revisions and their quantiles, against one and two errors of the buffers' sigma."""
     revision, sigma = np.sort(cases["revision"]), cases["sigma"].to_numpy()
     fig, (left, right) = style.subplots(1, 2, width=style.PAGE)
     reach = 1.05 * np.abs(revision).max()
     x = np.linspace(-reach, reach, 301)
     left.hist(revision, x[::6], density=True, color=style.SKY, label="revisions")
     assumed = np.exp(-0.5 * (x[:, None] / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
-    left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="assumed by\nthe buffers")
+    left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="one error")
+    left.plot(2**0.5 * x, assumed.mean(axis=1) / 2**0.5, ":", color=style.BLACK, label="two errors")
+    left.set_xlim(-reach, reach)
     left.set(xlabel="Revision, ln(later / original biomass)", ylabel="Density")
     left.legend(loc="upper left")
 
     z = ndtri((np.arange(len(revision)) + 0.5) / len(revision))
     right.plot(z, revision, ".", color=style.BLUE, label="revisions")
-    right.plot(z, z * np.sqrt(np.mean(sigma**2)), color=style.BLACK, label="assumed by the buffers")
+    for errors, line, label in (1, "-", "one error"), (2, ":", "two errors"):
+        right.plot(z, z * np.sqrt(errors * np.mean(sigma**2)), line, color=style.BLACK, label=label)
     fitted = revision.mean() + z * revision.std()
     right.plot(z, fitted, "--", color=style.VERMILION, label="best-fitting lognormal")
     right.set(xlabel="Standard normal quantile", ylabel="Revision, ln(later / original biomass)")

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri
 
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.sigma.intervals import percentile_interval, resampled_totals
+from fishrisk.sigma.intervals import percentile_interval, resampled_interval, resampled_totals
 from fishrisk.studies.sigma_today.screen import Screened
 from fishrisk.studies.sigma_today.today import FEWEST_STOCKS, first_region, stock_sums
 
 FEWEST_STOCKS_OVERALL = 10
+TWO_ERRORS = "two errors"  # the later assessment errs as much as the earlier, and independently
 P_STARS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
 
 
@@ -81,8 +82,14 @@ def realised_rates(
     if equal_stocks:
         sums = sums / sums[:, :1]
     totals = resampled_totals(sums, seed=seed, draws=draws)
-    low, high = percentile_interval(totals[:, 1:] / totals[:, :1])
+    low, high = percentile_interval(totals[:, 1:] / totals[:, :1], stocks=len(sums))
     realised = sums[:, 1:].sum(axis=0) / sums[:, 0].sum()
+    # A few stocks can agree by chance, so Jeffreys' interval is the least, with a stock's cases
+    # taken to be correlated by one half.
+    sizes = _by_stock(stocks, below)[:, 0]
+    count = sums[:, 0].sum() ** 2 / (sums[:, 0] ** 2 @ (0.5 + 0.5 / sizes))
+    least = betaincinv(count * realised + 0.5, count * (1 - realised) + 0.5, [[0.025], [0.975]])
+    low, high = np.minimum(low, least[0]), np.maximum(high, least[1])
     columns = {"p_star": p_star, "realised": realised, "low": low, "high": high}
     return pd.DataFrame(columns).assign(cases=len(below), stocks=len(sums))
 
@@ -95,6 +102,7 @@ def hindcast_table(
     stocks, revision, sigma = cases["stock"], cases["revision"], cases["sigma"]
     variants = {
         "standard": (stocks, revision, sigma),
+        TWO_ERRORS: (stocks, revision / np.sqrt(2), sigma),
         "next assessment": (stocks, cases["next_revision"], sigma),
         "regional sigma": (stocks, revision, cases["regional_sigma"]),
         "equal stocks": (stocks, revision, sigma),
@@ -115,7 +123,12 @@ def revision_tests(cases: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -
     sums = _by_stock(
         cases["stock"], np.column_stack([revision[:, None] ** [1, 2, 3, 4], revision < 0])
     )
-    low, high = percentile_interval(_moments(resampled_totals(sums, seed=seed, draws=draws)))
+    totals = resampled_totals(sums, seed=seed, draws=draws)
+    low, high = percentile_interval(_moments(totals), stocks=len(sums))
+    count, squares = _by_stock(cases["stock"], (revision - revision.mean()) ** 2).T
+    low[2], high[2] = resampled_interval(
+        squares, count, assessments=count + 1, seed=seed, draws=draws
+    )
     table = pd.DataFrame(
         {"estimate": _moments(sums.sum(axis=0)), "low": low, "high": high},
         pd.Index(

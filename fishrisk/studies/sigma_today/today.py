@@ -49,7 +49,10 @@ def pooled(sums: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -> dict[st
         raise InputError("no stock has two comparable assessments")
     stocks = sums.groupby("stock")[SUMS].sum()
     n, df, squares = (stocks[name].to_numpy(float) for name in SUMS)
-    low, high = resampled_interval(squares, df, seed=seed, draws=draws)
+    # A stock's successive pairs make a chain, with one assessment more than it has pairs.
+    by_stock = sums.groupby("stock")
+    counts = by_stock["assessments"].sum() if "assessments" in sums else by_stock.size() + 1
+    low, high = resampled_interval(squares, df, assessments=counts, seed=seed, draws=draws)
     return {
         "stocks": len(stocks),
         "sigma": float(np.sqrt(squares.sum() / df.sum())),
