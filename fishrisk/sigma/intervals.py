@@ -11,7 +11,9 @@ from fishrisk.streams import stream
 
 _CELLS_AT_ONCE = 1_000_000  # draws x stocks held in memory
 FEWEST_TO_RESAMPLE = 5  # with fewer, many resamples repeat one stock and have no spread
-_AMONG_STOCKS = 1.0  # the least CV of stocks' true variances that an interval allows for
+# The least CV of stocks' true variances that an interval allows for. Chosen by simulation, to
+# cover 90% where stocks are very unequal: see scripts/interval_coverage.py.
+_AMONG_STOCKS = 1.2
 
 
 def chi_square_interval(sigma: float, df: float, level: float = 0.95) -> tuple[float, float]:

@@ -22,7 +22,7 @@ def test_coverage_where_plain_percentiles_fail(case):
     pool = SCRIPT["historical"](SCRIPT["simulated_logs"](case, 3000, rng)).by_stock
     for stocks in 5, 12:
         ours, percentiles, reach = SCRIPT["coverage"](pool, stocks, 250, rng)
-        assert ours >= 0.9 > percentiles and reach < 4
+        assert ours >= 0.9 > percentiles and reach < 4.5
 
 
 def test_both_methods_give_that_interval():
@@ -35,8 +35,8 @@ def test_both_methods_give_that_interval():
 
 
 def test_stocks_that_agree_still_have_an_interval():
-    """Six stocks of three assessments: 6 / (1/2 + 1/2) degrees of freedom."""
-    expected = 0.5 * np.sqrt(6 / stats.chi2.ppf([0.975, 0.025], 6))
+    """Six stocks of three assessments: 6 / (1/2 + 1.2^2 / 2) degrees of freedom."""
+    expected = 0.5 * np.sqrt(6 / 1.22 / stats.chi2.ppf([0.975, 0.025], 6 / 1.22))
     assert resampled_interval([10] * 6, [40] * 6, assessments=[3] * 6) == pytest.approx(expected)
 
 
