@@ -173,7 +173,7 @@ def split_unit(text: str) -> tuple[str, float | None, float | None]:
     for pattern, size in _MULTIPLES.items():
         rest, times = _strike(pattern, rest)
         multiples += [size] * len(times)
-    rest, zeros = _strike(r"(x )?(10{2,12}|(000){1,4})( s)?", rest)
+    rest, zeros = _strike(r"(x )?(10{2,15}|(000){1,4})( s)?", rest)
     multiples += [10.0 ** found.count("0") for found in zeros]
     weights = []
     for pattern, size in _TONNES.items():

@@ -38,7 +38,7 @@ def quoted(names: Iterable[Any]) -> str:
 
 def with_columns(table: Table, columns: Columns) -> Table:
     """The table with the user's headings. A column is named by heading, pattern or number."""
-    said = {}
+    said: dict[int, str] = {}
     for name, heading in _mapping("columns", columns).items():
         if not isinstance(heading, str | int):
             raise InputError(f"columns: expected a heading for {name!r}; got {shown(heading)}")
