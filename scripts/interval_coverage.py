@@ -84,11 +84,13 @@ def coverage(
     return ours.mean(), percentiles.mean(), np.median(reach)
 
 
-def show(name: str, pool: pd.DataFrame, sets: int, truth: float = SIGMA) -> None:
+def show(name: str, pool: pd.DataFrame, sets: int) -> None:
+    """The sets come from the pool, so its sigma is their truth. It is SIGMA but for chance."""
+    truth = np.sqrt(pool["sum_squares"].sum() / pool["df"].sum())
     rng = np.random.default_rng(1)
     rows = {n: coverage(pool, n, sets, rng, truth) for n in (3, 5, 8, 17, 50, 150)}
     cells = (f"{n}: {a:.1%} ({b:.0%}, {c:.1f}x)" for n, (a, b, c) in rows.items())
-    print(f"{name}:", *cells, sep="  ", flush=True)
+    print(f"{name} (sigma {truth:.3f}):", *cells, sep="  ", flush=True)
 
 
 def main(sets: int = 1000) -> None:
@@ -99,7 +101,7 @@ def main(sets: int = 1000) -> None:
             show(f"{method.__name__}, {case}", pool, sets)
     path = registry.fetch("history/upstream/stock_assessment_data.rda").path
     pool = today.stock_sums(screen.screen(stock_smart.read_stock_smart(path)))
-    show("Stock SMART", pool, sets, today.pooled(pool)["sigma"])
+    show("Stock SMART", pool, sets)
 
 
 if __name__ == "__main__":

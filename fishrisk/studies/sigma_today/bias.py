@@ -53,7 +53,7 @@ def screen_bias(
             found = np.sqrt([before.mean(), after.mean(), ratio])
             table.append((errors, sigma, *found, error / (2 * found[2])))
     columns = ["errors", "true_sigma", "unscreened", "screened", "kept", "kept_se"]
-    return pd.DataFrame(table, columns=columns)
+    return pd.DataFrame(table, columns=columns).assign(replicates=replicates)
 
 
 def _errors(rows: pd.DataFrame, errors: str, rng: np.random.Generator) -> Floats:

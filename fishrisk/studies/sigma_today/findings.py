@@ -27,9 +27,10 @@ def on_sigma(
         f"divisor; with the divisor of their published {RALSTON_PUBLISHED}, ours is "
         f"{overall['sigma_published_divisor']:.2f}. Regions run from {regions.min():.2f} to "
         f"{regions.max():.2f}.",
-        f"On simulated series with that sigma and no faults, the screen lowers it by "
+        f"In {bias['replicates'][0]} simulations of series with that sigma and no faults, the "
+        "screen lowers it by about "
         f"{lost['normal']:.0%} if errors are normal and {lost['heavy-tailed']:.0%} if they are "
-        f"heavy-tailed. A true {RALSTON} comes out as {at_theirs['screened']['normal']:.2f} and "
+        f"heavy-tailed. A true {RALSTON} comes out near {at_theirs['screened']['normal']:.2f} and "
         f"{at_theirs['screened']['heavy-tailed']:.2f}. On the file itself, variations on the "
         f"screen give {varied[STANDARD:].min():.2f} to {varied[STANDARD:].max():.2f}, and counting "
         f"every step of up to 30 times as real gives {varied[LENIENT]:.2f}.",
