@@ -1,7 +1,7 @@
 """A process that imports the libraries once, and runs each notebook in a fresh copy of itself.
 
-So a sweep pays for start-up once, and no run can see what another did. Where processes cannot be
-copied (Windows), each notebook gets a new one.
+So a sweep pays for start-up once, and no run can see what another did. Elsewhere than on Linux
+each notebook gets a new process: Windows cannot copy one, and on macOS it is not safe.
 """
 
 import contextlib
@@ -22,7 +22,7 @@ from typing import IO, Any
 
 import fishrisk
 
-_CAN_FORK = hasattr(os, "fork")
+_CAN_FORK = sys.platform == "linux"
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fishrisk.runs.kernel import serve; serve()"
 # seaborn imports these for views that few runs draw, and they take longer than all its own code.
 _DEFERRED = {
@@ -42,9 +42,15 @@ class Kernel:
     def execute(self, notebook: Path, variables: Mapping[str, str], more_follow: bool) -> bool:
         """Whether the notebook's process lived to write its outputs. A cell may have failed."""
         if self._process is None or self._process.poll() is not None or not _CAN_FORK:
+            self._end()
             self._process = _start()
         process: Any = self._process
-        request = {"notebook": str(notebook), "variables": variables, "more_follow": more_follow}
+        request: dict[str, Any] = {
+            "notebook": str(notebook),
+            "variables": variables,
+            "fork": _CAN_FORK,
+        }
+        request["more_follow"] = more_follow and _CAN_FORK
         with contextlib.suppress(OSError, ValueError):  # it has died, or been stopped
             if not self._stopped:
                 process.stdin.write(json.dumps(request).encode() + b"\n")
@@ -54,6 +60,9 @@ class Kernel:
     def stop(self) -> None:
         """End the process and whatever it is running. They do not get the terminal's Ctrl-C."""
         self._stopped = True
+        self._end()
+
+    def _end(self) -> None:
         if process := self._process:
             process.stdin.close()  # type: ignore[union-attr]
             if not _CAN_FORK:
@@ -85,7 +94,7 @@ def serve() -> None:
             request = json.loads(line)
             _import_ahead(Path(request["notebook"]), request["more_follow"])
             gc.freeze()
-            if not _CAN_FORK:
+            if not request["fork"]:
                 status = _execute(request)
             elif child := os.fork():
                 status = _wait(child, requests)

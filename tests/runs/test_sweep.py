@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from tiny_notebooks import write_notebook
 
-from fishrisk.runs import cli, run_folder
+from fishrisk.runs import cli, kernel, run_folder
 
 PARAMETERS = 'rate = 1.0\nstock = "cod"\nout_dir = ""'
 JOB = """
@@ -33,7 +33,11 @@ def _job(tmp_path, monkeypatch):
     write_notebook(tmp_path / "job.ipynb", PARAMETERS, JOB)
 
 
-def test_runs_are_stacked_and_compared_and_failures_lose_no_other(tmp_path, capsys):
+@pytest.mark.parametrize("fork", sorted({kernel._CAN_FORK, False}))
+def test_runs_are_stacked_and_compared_and_failures_lose_no_other(
+    tmp_path, capsys, monkeypatch, fork
+):
+    monkeypatch.setattr(kernel, "_CAN_FORK", fork)
     grid = ["-g", "rate", "[1, 2]", "-g", "stock", "[dies, =<b>, bad]"]
     assert cli.main(["sweep", "job.ipynb", *grid, "--out", "out", "--workers", "2"]) == 1
     printed = capsys.readouterr()
