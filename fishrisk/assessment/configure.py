@@ -205,12 +205,13 @@ def _check_keys(data: AssessmentData, config: Config) -> None:
         ("keyQpow", _or(config.catchability_power, no_keys), False, surveyed),
         ("predVarObsLink", _or(config.variance_link, no_keys), False, used),
     ):
-        for *row, column in np.argwhere(needed & (keys < 0))[:1]:
+        if (lacking := needed & (keys < 0)).any():
+            *row, column = np.argwhere(lacking)[0]
             fleet = f" of fleet {row[0] + 1} ({data.fleets[row[0]].name!r})" if row else ""
             raise InputError(f"{name} needs a key for age {ages[column]}{fleet}; found none")
-        in_use = np.unique(keys[useful & (keys >= 0)])
+        in_use = set(keys[useful & (keys >= 0)].tolist())
         if len(in_use) <= keys.max(initial=-1):
-            idle = np.setdiff1d(np.arange(len(in_use) + 1), in_use)[0]
+            idle = min(set(range(len(in_use) + 1)) - in_use)
             raise InputError(
                 f"{name} has keys up to {keys.max()}, but nothing in the model or data uses key "
                 f"{idle}; keys must count up from 0 without gaps"

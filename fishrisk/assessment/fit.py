@@ -57,7 +57,11 @@ class Fit:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return Uncertainty(Model(self.data, self.config), self.values, self.states)
+        return Uncertainty(self._model, self.values, self.states)
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(self.data, self.config)
 
     @property
     def numbers(self) -> pd.DataFrame:
@@ -82,16 +86,17 @@ class Fit:
         Each has a `_log_se` by the delta method, which includes the parameters' uncertainty, and
         `_low` and `_high` limits two of those away, as in SAM.
         """
-        nudge = 1e-5 * np.eye(self.states.shape[1])[:, None]
-        above, below = (summarise(self.states + d, self.data, self.config) for d in (nudge, -nudge))
-        columns = {}
-        for name, value in summarise(self.states, self.data, self.config).items():
-            slope = ((above[name] - below[name]) / 2e-5).T[:, None]
+        size, columns = self.states.shape[1], {}
+        nudges = 1e-5 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])[:, None]
+        nudged = np.add(self.states, nudges, order="F")
+        for name, found in summarise(nudged, self.data, self.config).items():
+            value, slope = found[-1], ((found[:size] - found[size:-1]) / 2e-5).T[:, None].copy()
             with np.errstate(invalid="ignore"):  # a quantity that is zero has no log
                 se = np.sqrt(slope @ self.uncertainty.state_covariance @ slope.mT).ravel() / value
             low, high = value * np.exp(-2 * se), value * np.exp(2 * se)
             columns |= {name: value, f"{name}_low": low, f"{name}_high": high, f"{name}_log_se": se}
-        return pd.DataFrame(columns, index=pd.Index(self.data.years, name="year"))
+        years = pd.Index(self.data.years, name="year")
+        return pd.DataFrame(np.column_stack(list(columns.values())), years, list(columns))
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -165,11 +170,8 @@ def assess(
 def _first_fit(data: AssessmentData, config: Config, tolerance: float) -> Fit:
     """A fit from the data alone. Two options give the likelihood several peaks."""
     if config.recruitment != HOCKEY_STICK:
-        # With heavy tails each choice of outliers is a peak: look for the one that SAM reports.
-        with suppress(InputError):
-            like_sam = config.has_tails and not config.initial
-            if like_sam and (fit := _fit(data, config, tolerance, like_sam=True)).converged:
-                return fit
+        if config.has_tails and not config.initial:
+            return _fit_with_tails(data, config, tolerance)
         return _fit(data, config, tolerance)
     rounded = replace(config, bend=max(config.bend, ROUNDED))
     best = _fit(data, rounded, tolerance)
@@ -180,6 +182,23 @@ def _first_fit(data: AssessmentData, config: Config, tolerance: float) -> Fit:
     values = np.array([config.initial.get(label, value) for label, value in pairs])
     sharp = _fit(data, config, tolerance, replace(best, values=values), retry=False)
     return sharp if sharp.converged else best
+
+
+def _fit_with_tails(data: AssessmentData, config: Config, tolerance: float) -> Fit:
+    """Each choice of outliers is a peak, and the search's path picks one. So the states are sought
+    from SAM's start, and from there again at the estimates, which depends less on that path."""
+    with suppress(InputError):
+        if (fit := _fit(data, config, tolerance, like_sam=True)).converged:
+            again = _fit(data, config, tolerance, replace(fit, states=0 * fit.states), retry=False)
+            return again if again.converged and again.nll < fit.nll else fit
+    normal = replace(config, observation_tails=None, n_tails=None, f_tails=0.0)
+    fit = _fit(data, config, tolerance, _fit(data, normal, tolerance), retry=False)
+    if not np.isfinite(fit.nll):
+        raise InputError(
+            "the model fits with normal errors but not with these heavy tails, which leave the "
+            "states no single peak: lower fracMixObs, fracMixN or fracMixF"
+        )
+    return fit
 
 
 def _at_corner(model: Model, at: Estimates, data: AssessmentData, config: Config) -> bool:
@@ -222,8 +241,7 @@ def _fit(
             at, nll, found = second, other_nll, other
     labels = model.parameters.labels
     fit = Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
-    if found is not None:
-        vars(fit)["uncertainty"] = found  # where the cached property would put it
+    vars(fit).update({"uncertainty": found} if found else {"_model": model})  # cached properties
     return fit
 
 

@@ -1,16 +1,19 @@
 """One assessment model, evaluated on many data sets or parameter vectors at once."""
 
+import threading
+
 import numpy as np
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.kernels.laplace import GRADIENT, MODE, TERMINAL, approximate
-from fishrisk.assessment.kernels.tables import allocate
+from fishrisk.assessment.kernels.tables import Scratch, allocate
 from fishrisk.assessment.parameters import Parameters
 from fishrisk.assessment.terms import build_tables, likelihood_constant, log_observations
 
 CLOSED = 1e-6  # the multiplier on F that stands for zero, which has no logarithm
+_THREAD = threading.local()  # holds the scratch space of the model that it last used
 
 
 class Model:
@@ -19,7 +22,7 @@ class Model:
     Methods take `observed` (data set, year, residual) and the `rows` of it to use; `values`
     (row, parameter); and `states` (row, year, state), which give the years to fit, start the
     search and are overwritten with the mode. `tolerance` is the gain in log likelihood at which
-    that search ends. Results are NaN for a row that has no mode. Not for sharing between threads.
+    that search ends. Results are NaN for a row that has no mode.
     """
 
     def __init__(self, data: AssessmentData, config: Config) -> None:
@@ -29,7 +32,6 @@ class Model:
         self.memory = self.tables.memory
         self._constant = likelihood_constant(data, config)
         self._f_states = slice(len(data.ages), self.tables.states_per_year)
-        self._scratch = allocate(self.tables, len(self.parameters) + len(self.parameters.fixed))
         for year in np.flatnonzero(np.isin(data.years, config.closed_years)).tolist():
             self.scale_f(self.observed[None], None, year, np.zeros(1))
 
@@ -91,11 +93,15 @@ class Model:
 
     def last_bands(self, states: int) -> tuple[Floats, Floats]:
         """The factored Hessian and its inverse (see `kernels.band`), for the last row whose
-        gradient was worked out, which had this many `states`."""
-        offset = np.arange(self._scratch.factor.shape[1])
-        inside = offset <= np.minimum(self.tables.reach, np.arange(states)[::-1])[:, None]
-        factor, inverse = self._scratch.factor[..., -1], self._scratch.inverse[..., -1]
-        return np.where(inside, factor, 0.0), np.where(inside, inverse, 0.0)
+        gradient was worked out, which had this many `states`. The next call overwrites them."""
+        return self._scratch.factor[:states, :, -1], self._scratch.inverse[:states, :, -1]
+
+    @property
+    def _scratch(self) -> Scratch:
+        if getattr(_THREAD, "tables", None) is not self.tables:
+            places = len(self.parameters) + len(self.parameters.fixed)
+            _THREAD.scratch, _THREAD.tables = allocate(self.tables, places), self.tables
+        return _THREAD.scratch
 
     def _run(
         self,
@@ -112,16 +118,13 @@ class Model:
         # The kernel checks no bounds.
         assert observed.shape[1:] == self.observed.shape and first < last <= len(self.observed)
         assert values.shape == (count, len(self.parameters)) and states.shape[::2] == (count, size)
+        assert observed.flags.c_contiguous and states.flags.c_contiguous
         values = np.ascontiguousarray(self.parameters.complete(values))
-        covariance = self.parameters.covariance(values)
         outputs = {MODE: 0, GRADIENT: 1, TERMINAL: size}[job]
         nll, terminal = np.empty(count), np.empty((count, outputs, size))
         direct = np.empty((count, outputs, values.shape[1]))
-        in_covariance = np.empty((count, outputs, covariance.shape[1]))
         approximate(
-            *(self.tables, self._scratch, job, first, last, tolerance, observed, rows),
-            *(values, covariance, states, nll, direct, in_covariance, terminal),
+            *(self.tables, self.parameters.blocks, self._scratch, job, first, last, tolerance),
+            *(observed, rows, values, states, nll, direct, terminal),
         )
-        if outputs:
-            direct += self.parameters.pull_back(values[:, None], covariance[:, None], in_covariance)
         return nll + self._constant, direct[..., : len(self.parameters)], terminal

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from fishrisk.arrays import Flags, Floats, Ints
+from fishrisk.assessment.kernels.compiling import entry_point, inlined
 from fishrisk.assessment.model import Model
 
 _LONGEST_STEP = 1.0  # in any parameter
@@ -57,16 +58,16 @@ def minimise(
         new_nll, found = new_nll[:: 1 + probes], found.reshape(tried.shape)
         step, change = values - at.values[rows], found[:, 0] - gradient[rows]
         better = new_nll < nll[rows] + 1e-4 * (gradient[rows] * step).sum(axis=1) + _ROUNDING
-        curvature = _learn(at.curvature[rows], step[:, None], change[:, None], 1e-12)
+        _learn(at.curvature, rows, step[:, None], change[:, None], 1e-12)
         if probes:
-            changes = (found[:, 1:] - found[:, :1]) / _PROBE * better[:, None, None]
-            curvature = _learn(curvature, nudges, changes, _LEAST_BEND)
-        at.curvature[rows], length[rows] = curvature, np.where(better, 1.0, length[rows] / 2)
+            changes = (found[:, 1:] - found[:, :1]) * (better / _PROBE)[:, None, None]
+            _learn(at.curvature, rows, nudges, changes, _LEAST_BEND)
+        length[rows] = np.where(better, 1.0, length[rows] / 2)
         moved = rows[better]
         at.values[moved], at.states[moved] = values[better], states[:: 1 + probes][better]
         nll[moved], gradient[moved] = new_nll[better], found[better, 0]
 
-        direction, gain = newton_step(at.values[rows], curvature, gradient[rows], bound)
+        direction, gain = newton_step(at.values[rows], at.curvature[rows], gradient[rows], bound)
         converged[rows] = (np.abs(gain) < tolerance) & (nll[rows] < np.inf)
         going = (gain >= tolerance) & (length[rows] > _SHORTEST_STEP)
         rows, direction, gain = rows[going], direction[going], gain[going]
@@ -100,15 +101,40 @@ def _probes(curvature: Floats, rows: Ints, turn: int, count: int) -> Floats:
     return directions / np.maximum(np.abs(directions).max(axis=2, keepdims=True) / _VAGUEST, 1)
 
 
-def _learn(curvature: Floats, steps: Floats, changes: Floats, least: float) -> Floats:
-    """The block BFGS update of inverse Hessians, from `steps` (row, step, parameter) and the
-    `changes` that they made in the gradient. Directions that bend less than `least` are left out.
+@entry_point
+def _learn(curvature: Floats, rows: Ints, steps: Floats, changes: Floats, least: float) -> None:
+    """The BFGS update of some inverse Hessians, from `steps` (row, step, parameter) and the
+    `changes` that they made in the gradient. One that bends less than `least` is left out.
+
+    Later steps are made conjugate to each that is used, so that none undoes what it taught.
     """
-    changes = np.where(np.isfinite(changes), changes, 0.0)
-    bends, axes = np.linalg.eigh(steps @ changes.mT + changes @ steps.mT)
-    scale = (bends > 2 * least) / np.sqrt(np.maximum(bends / 2, least))
-    mix = scale[..., None] * axes.mT  # so that each step bends by one, and none affects another
-    steps, changes = mix @ steps, mix @ changes
-    expected = changes @ curvature
-    half = 0.5 * (steps + expected @ changes.mT @ steps) - expected
-    return curvature + np.concatenate([steps, half], 1).mT @ np.concatenate([half, steps], 1)
+    count, size = steps.shape[1:]
+    expected = np.empty(size)
+    for r in range(len(rows)):
+        inverse = curvature[rows[r]]
+        for k in range(count):
+            step, change = steps[r, k], changes[r, k]
+            bend = _dot(step, change)
+            if not least < bend < np.inf:
+                continue
+            for i in range(size):
+                expected[i] = _dot(inverse[i], change) / bend
+            stretch = 0.5 * (1 + _dot(expected, change)) / bend
+            for i in range(size):
+                expected[i] = stretch * step[i] - expected[i]
+            for i in range(size):
+                for j in range(size):
+                    inverse[i, j] += step[i] * expected[j] + expected[i] * step[j]
+            for later in range(k + 1, count):
+                share = _dot(steps[r, later], change) / bend
+                for i in range(size):
+                    steps[r, later, i] -= share * step[i]
+                    changes[r, later, i] -= share * change[i]
+
+
+@inlined
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

@@ -4,8 +4,9 @@ import numpy as np
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.config import SEPARABLE, Config
-from fishrisk.assessment.correlations import Correlation, Distances, Powers, Unstructured
 from fishrisk.assessment.data import AssessmentData
+from fishrisk.assessment.kernels import covariance
+from fishrisk.assessment.kernels.lanes import WIDTH
 from fishrisk.assessment.keys import GROUPS, parameter_keys
 
 
@@ -13,8 +14,7 @@ class Parameters:
     """Where each parameter sits, and which residuals (see `terms`) it acts on.
 
     `values` are those that are estimated, named by `labels`. A place counts on into the ones that
-    are held `fixed`, so it indexes `complete(values)`. Correlated residuals form a block. "Packed"
-    arrays hold the blocks' square matrices end to end.
+    are held `fixed`, so it indexes `complete(values)`.
     """
 
     def __init__(self, data: AssessmentData, config: Config) -> None:
@@ -22,7 +22,8 @@ class Parameters:
         labels = [
             (name, key)
             for name, keys in self._keys.items()
-            for key in np.unique(keys[keys >= 0]).tolist()
+            for key in sorted(set(keys.ravel().tolist()))
+            if key >= 0
         ]
         self.labels = [label for label in labels if label not in config.fixed]
         held = [label for label in labels if label in config.fixed]
@@ -51,14 +52,14 @@ class Parameters:
             linked = observation_sd[config.variance_link >= 0]
             self.bound[linked[(linked >= 0) & (linked < len(self))]] = 100.0
 
-        self.correlated: list[tuple[int, int, Correlation, Ints]] = []  # first residual, size, ...
-        self._add_observation_correlations(columns)
         self._f_rho = self.places("itrans_rho")
+        correlated = self._observation_correlations(columns)
         if len(self._f_rho):
-            apart = np.abs(np.subtract.outer(*[np.arange(float(f_states))] * 2))
-            structure = Powers(apart if config.f_correlation == 2 else np.minimum(apart, 1))
-            self.correlated.append((ages, f_states, structure, self._f_rho))
-        self._lay_out_blocks()
+            kind = covariance.AR if config.f_correlation == 2 else covariance.EQUAL
+            correlated[ages] = kind, np.full((f_states, f_states), self._f_rho[0])
+        correlated |= dict.fromkeys(self.pair_rows, (covariance.INDEPENDENT, np.full((2, 2), -1)))
+        self.blocks = self._lay_out_blocks(correlated)
+        self.block_start, self.packed_start = self.blocks.start, self.blocks.packed_start
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -82,32 +83,30 @@ class Parameters:
         """The values (..., *places.shape) at `places`, and zero at -1."""
         return np.where(places >= 0, self.complete(values)[..., places], 0.0)
 
-    def _add_observation_correlations(self, columns: list[Ints]) -> None:
-        gaps, free = self.places("transfIRARdist"), self.places("sigmaObsParUS")
+    def _observation_correlations(self, columns: list[Ints]) -> dict[int, tuple[int, Ints]]:
+        """By a correlated block's first residual: its kind, and its square table of keys."""
+        gaps, free, found = self.places("transfIRARdist"), self.places("sigmaObsParUS"), {}
         for number, ages in enumerate(columns):
-            start, n, steps = int(self.fleet_start[number]), len(ages), gaps[number, ages[:-1]]
+            start, steps = int(self.fleet_start[number]), gaps[number, ages[:-1]]
             if (steps >= 0).any():
-                own = np.unique(steps)
-                position = np.zeros((n, len(own)))
-                position[1:] = np.cumsum(steps[:, None] == own, axis=0)
-                self.correlated.append(
-                    (start, n, Distances(np.abs(position[:, None] - position)), own)
-                )
+                found[start] = covariance.DISTANCE, np.diag(steps, -1)
             elif len(own := free[number][free[number] >= 0]):
-                self.correlated.append((start, n, Unstructured(n), own))
+                keys = np.full((len(ages), len(ages)), -1)
+                keys[np.tri(len(ages), k=-1, dtype=bool)] = own
+                found[start] = covariance.FREE, keys
+        return found
 
-    def _lay_out_blocks(self) -> None:
-        begins = np.ones(len(self.sd) + 1, bool)
-        for start, n, _, _ in self.correlated:
-            begins[start + 1 : start + n] = False
-        begins[self.pair_rows + 1] = False
-        self.block_start = np.flatnonzero(begins)
-        self.packed_start = np.append(0, np.cumsum(np.diff(self.block_start) ** 2))
-        block = np.cumsum(begins[:-1])
-        self.rows, self.columns = np.nonzero(block[:, None] == block)
-        self._packed = np.searchsorted(self.rows, [start for start, *_ in self.correlated])
-        sets_sd = (self.sd[:, None] == np.arange(len(self._places))).astype(float)
-        self._log_scale = sets_sd[self.rows] + sets_sd[self.columns]  # (packed, parameter)
+    def _lay_out_blocks(self, correlated: dict[int, tuple[int, Ints]]) -> covariance.Blocks:
+        start, kinds, keys, alone = [0], [], [], (covariance.INDEPENDENT, np.full((1, 1), -1))
+        while start[-1] < len(self.sd):
+            kind, table = correlated.get(start[-1], alone)
+            start.append(start[-1] + len(table))
+            kinds.append(kind)
+            keys.append(table.ravel())
+        packed_start = np.cumsum([0, *map(len, keys)])
+        return covariance.Blocks(
+            np.array(start), packed_start, np.array(kinds), self.sd, np.concatenate(keys)
+        )
 
     def with_common_f_variance(self, values: Floats, added: Floats) -> Floats:
         """`values` (row, parameter), had log F at all ages shared a further yearly step of variance
@@ -122,32 +121,14 @@ class Parameters:
         result[:, self._f_rho] = np.arctanh(np.minimum((rho + share) / (1 + share), highest))
         return result[:, : len(self)]
 
-    def _scale(self, values: Floats) -> Floats:
-        sd = np.where(self.sd >= 0, np.exp(values[..., self.sd]), 1.0)
-        return sd[..., self.rows] * sd[..., self.columns]
-
-    def covariance(self, values: Floats) -> Floats:
-        """Packed covariances of the residuals, for parameter `values` with any leading axes."""
-        values = self.complete(values)
-        packed = np.ascontiguousarray(self._scale(values))
-        for at, (_, n, structure, own) in zip(self._packed, self.correlated, strict=True):
-            packed[..., at : at + n * n] *= structure.matrix(values[..., own]).reshape(
-                *values.shape[:-1], n * n
-            )
-        return packed
-
     def covariance_matrix(self, values: Floats) -> Floats:
-        """The same with axes (..., residual, residual)."""
-        matrix = np.zeros((*values.shape[:-1], len(self.sd), len(self.sd)))
-        matrix[..., self.rows, self.columns] = self.covariance(values)
-        return matrix
-
-    def pull_back(self, values: Floats, covariance: Floats, in_lower_triangles: Floats) -> Floats:
-        """Turn derivatives in the packed `covariance` into derivatives in the complete `values`."""
-        result = np.einsum("...p,pk->...k", in_lower_triangles * covariance, self._log_scale)
-        in_correlation = in_lower_triangles * self._scale(values)
-        for at, (_, n, structure, own) in zip(self._packed, self.correlated, strict=True):
-            lower = in_correlation[..., at : at + n * n].reshape(*result.shape[:-1], n, n)
-            symmetric = (lower + lower.swapaxes(-1, -2)) / 2
-            result[..., own] += structure.pull_back(values[..., own], symmetric)
-        return result
+        """The residuals' covariance (..., residual, residual), for `values` (..., parameter)."""
+        rows, size = self.complete(values).reshape(-1, len(self._places)), len(self.sd)
+        groups = np.resize(rows, (-(-len(rows) // WIDTH), WIDTH, rows.shape[1])).mT
+        packed = np.empty((len(groups), len(self.blocks.key), WIDTH))
+        work = np.empty((2, *packed.shape[1:]))
+        covariance.covariances(self.blocks, np.ascontiguousarray(groups, float), work, packed)
+        block = np.repeat(np.arange(len(self.blocks.kind)), np.diff(self.block_start))
+        matrix = np.zeros((len(rows), size, size))
+        matrix[:, block[:, None] == block] = packed.mT.reshape(-1, packed.shape[1])[: len(rows)]
+        return matrix.reshape(*values.shape[:-1], size, size)

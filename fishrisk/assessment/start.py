@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
 from fishrisk.arrays import Floats
 from fishrisk.assessment.config import HOCKEY_STICK, Config
@@ -42,8 +41,7 @@ def cold_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
     parameters, catch = model.parameters, data.fleets[0]
     log_catch = np.full(data.maturity.shape, np.nan)
     log_catch[:, data.columns(catch)] = model.observed[:, slice(*parameters.fleet_start[:2])]
-    filled = pd.DataFrame(log_catch).interpolate(limit_direction="both")
-    log_n = filled.interpolate(axis=1, limit_direction="both").to_numpy() - np.log(_F)
+    log_n = _without_gaps(_without_gaps(log_catch.T).T) - np.log(_F)
     log_f = np.full((len(data.years), int(config.f_state.max()) + 1), np.log(_F))
     closed = np.isin(data.years, config.closed_years)[:, None]
     states = np.hstack([log_n, log_f + np.log(CLOSED) * closed])
@@ -56,11 +54,19 @@ def cold_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
     expected = observer.expected(*numbers_and_f(states, config), data.tables())
     ratios = model.observed[:, parameters.fleet_start[0] :] - expected
     for key in free:
-        values[key] = np.nanmedian(ratios[:, keys == key])
+        values[key] = np.median(ratios[(keys == key) & ~np.isnan(ratios)])
     _start_options(values, parameters, data, config, states)
     for place, label in enumerate(parameters.labels):
         values[place] = config.initial.get(label, values[place])
     return Estimates(values[None, : len(parameters)], rough_curvature(model)[None], states[None])
+
+
+def _without_gaps(table: Floats) -> Floats:
+    """Interpolate along each row, in place."""
+    known = ~np.isnan(table)
+    for i in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
+        table[i] = np.interp(np.arange(table.shape[1]), known[i].nonzero()[0], table[i, known[i]])
+    return table
 
 
 def sam_start(model: Model, data: AssessmentData, config: Config) -> Estimates:

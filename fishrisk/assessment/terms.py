@@ -6,10 +6,9 @@ separable F's), and each fleet's observations by age. `kernels.tables` explains 
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +28,7 @@ _SMALLEST_WEIGHT = 1e-100  # stands for zero, which has no logarithm
 _Part = tuple[float, tuple[tuple[int, int, int], ...]]  # sign; each atom's state, kind and F state
 
 
-@dataclass(frozen=True)
-class _Atom:
+class _Atom(NamedTuple):
     state: int
     kind: int = LINEAR
     f_state: int = 0
@@ -38,8 +36,7 @@ class _Atom:
     constant: Floats | float = 0.0
 
 
-@dataclass(frozen=True)
-class _Residual:
+class _Residual(NamedTuple):
     """The prediction sums a sign times the log-sum-exp of each part's atoms, and an offset."""
 
     parts: list[tuple[float, list[_Atom]]]
@@ -61,8 +58,10 @@ class _Equations:
         if constant is None:
             constant = -time * self.data.natural_mortality[:, age]
         if ago:
-            time, constant = (np.roll(by_year, ago) for by_year in (time, constant))
-        kind, back = DECAY if age in self.fished and np.any(time) else LINEAR, ago * self.size
+            then = (np.arange(len(self.data.years)) - ago) % len(self.data.years)
+            time, constant = (x[then] if isinstance(x, np.ndarray) else x for x in (time, constant))
+        kind = DECAY if age in self.fished and np.count_nonzero(time) else LINEAR
+        back = ago * self.size
         return _Atom(age - back, kind, self.f_state[age] - back, time, constant)
 
     def caught(self, age: int, constant: Floats | float = 0.0) -> _Atom:
@@ -164,16 +163,16 @@ def build_tables(data: AssessmentData, config: Config, parameters: Parameters) -
         residuals += equations.observations(number, fleet)
     atoms = [atom for residual in residuals for _, part in residual.parts for atom in part]
     shapes = tuple(
-        tuple((sign, tuple((a.state, a.kind, a.f_state) for a in part)) for sign, part in r.parts)
+        tuple([(sign, tuple([atom[:3] for atom in part])) for sign, part in r.parts])
         for r in residuals
     )
     reach, indices = _indices(shapes, tuple(parameters.block_start.tolist()), size)
 
     def by_year(columns: list, dtype: type) -> np.ndarray:
-        table: np.ndarray = np.empty((years, len(columns)), dtype)
+        table: np.ndarray = np.empty((len(columns), years), dtype)
         for i, column in enumerate(columns):
-            table[:, i] = column
-        return table
+            table[i] = column
+        return table.T.copy()
 
     return Tables(
         states_per_year=size,
@@ -244,7 +243,8 @@ def _pairs(
     """Every two slots of a block, with all the indices that the kernels need of them."""
     block_of = np.repeat(np.arange(len(blocks) - 1), np.diff(blocks))
     block = block_of[residual]
-    one, two = np.nonzero(np.tril(block[:, None] == block))
+    wanted = np.tri(len(state), dtype=bool) | (state[:, None] == state)
+    one, two = np.nonzero(wanted & (block[:, None] == block))
     packed = block_of[:, None] == block_of
     entry = packed.cumsum().reshape(packed.shape) - 1
     order = np.lexsort((one - two, block[one]))  # so that neighbours add to different elements
@@ -255,8 +255,7 @@ def _pairs(
     pairs["entry"] = entry[residual[one], residual[two]]
     pairs["place"] = np.minimum(state[one], state[two]) * width(reach) + apart
     pairs["sum"] = np.where(in_sum[one] == in_sum[two], in_sum[one], -1)
-    pairs["count"] = 1 + ((apart == 0) & (one != two))
-    pairs["half"] = np.where(one == two, 0.5, 1.0)
+    pairs["half"] = np.where(apart == 0, 0.5, 1.0)
     return np.searchsorted(block[one], np.arange(block[-1] + 2)), pairs
 
 

@@ -30,8 +30,8 @@ class Uncertainty:
             self.parameter_covariance, self.is_minimum = _invert((hessian + hessian.T) / 2)
             if np.abs(self.parameter_covariance @ (hessian - hessian.T)).max() < _ASYMMETRY:
                 break
-        self._factor, inverse = model.last_bands(states.size)
-        years, size = states.shape
+        factor, inverse = model.last_bands(states.size)
+        self._factor, (years, size) = factor.copy(), states.shape
         i, j = np.indices((size, size))
         given_parameters = inverse.reshape(years, size, -1)[:, np.minimum(i, j), np.abs(i - j)]
         spread = self.slopes @ self.parameter_covariance @ self.slopes.mT

@@ -62,7 +62,8 @@ class _Assessor:
         self.assessment = Model(self.data, replace(start.config, bend=ROUNDED))
         self.monitoring = Monitoring(model, self.assessment)
         self.rows = np.arange(len(model.replicates))
-        self.states = np.zeros((len(self.rows), len(self.data.years), start.states.shape[1]))
+        shape = len(self.rows), len(self.data.years), start.states.shape[1]
+        self.states = np.zeros(shape, order="F")  # as `Outlook` likes it
         self.known = len(start.states)
         self.states[:, : self.known] = start.states
         self.f_movement = np.zeros((len(self.rows), len(model.years) + 1))
@@ -90,6 +91,21 @@ class _Assessor:
         self.known += len(new)
         return len(new)
 
+    def update(self, step: int, values: Floats) -> Flags:
+        """Extend the states and fit the recent ones, given parameter `values`. Gives where that
+        succeeded; elsewhere they stay as projected."""
+        fixed = max(self.known - _UPDATE_YEARS + 1 - self.assessment.memory, -1)
+        self.extend(step)
+        window = self.states[:, max(fixed, 0) : self.known]
+        states = window.copy()
+        nll = self.assessment.update_states(
+            self.monitoring.observed, self.rows, values, states, _UPDATE_TOLERANCE, fixed
+        )
+        good = np.isfinite(nll)
+        states[~good] = window[~good]
+        window[:] = states
+        return good
+
     def outlook(self, noise: Noise | None = None) -> Outlook:
         states, pool = self.states[:, : self.known], self.model.first_recruitment_year
         return Outlook(states, self.data, self.config, self.procedure, pool, noise)
@@ -116,7 +132,7 @@ class Refit(_Assessor):
         self._seen = self._count_observations()
 
     def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
-        self.extend(step)
+        self.update(step, self.values)  # a cheap start, which saves a Newton step over all years
         observed = self.monitoring.observed
         before, self._seen = self._seen, self._count_observations()
         self.curvature *= (before / self._seen)[:, None, None]  # variances fall as data accrue
@@ -193,19 +209,12 @@ class Update(_Assessor):
         self.pilot = pilot
 
     def assess(self, step: int, truth: TrueStock) -> tuple[Outlook, Flags]:
-        fixed = max(self.known - _UPDATE_YEARS + 1 - self.assessment.memory, -1)
-        self.extend(step)
-        window = slice(max(fixed, 0), self.known)
-        extra = (self.f_movement[:, step] - self.pilot.f_movement[:, step]) / (self.known - 1)
+        walked = max(self.known, self.monitoring.years_assessed(step)) - 1
+        extra = (self.f_movement[:, step] - self.pilot.f_movement[:, step]) / walked
         values = self.assessment.parameters.with_common_f_variance(
             self.pilot.parameters[:, step], extra
         )
-        states = self.states[:, window].copy()
-        nll = self.assessment.update_states(
-            self.monitoring.observed, self.rows, values, states, _UPDATE_TOLERANCE, fixed
-        )
-        good = np.isfinite(nll)
-        self.states[good, window] = states[good]
+        good = self.update(step, values)
         return self.outlook(), ~good | self.pilot.failed[:, step + 1]
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:

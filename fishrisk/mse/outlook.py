@@ -96,6 +96,7 @@ class Outlook:
             data.m_before_spawning[recent].mean(0),
         )
         self._log_pool = states[:, first_recruitment_year - data.years[0] :, 0]
+        self._mean_log_recruits = sum(self._log_pool.T) / self._log_pool.shape[1]
 
         states = np.asfortranarray(states[:, recent])
         recent_f = numbers_and_f(states, config)[1].swapaxes(0, 1)
@@ -119,7 +120,7 @@ class Outlook:
             taken[:, 0] /= self.catch_ratio
             level, _ = dynamics.solve_f(taken, self._numbers, self._selectivity, self._m, selected)
         survivors = self._numbers * dynamics.survival(self._at_age(level), self._m)
-        log_recruits = self._log_pool.mean(axis=1, keepdims=True)
+        log_recruits = self._mean_log_recruits[:, None]
         if self.noise is not None:
             picks = self.noise.recruits[:, 1:, self._steps] * self._log_pool.shape[1]
             picked = np.take_along_axis(np.sort(self._log_pool), picks.astype(int), axis=1)

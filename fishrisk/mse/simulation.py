@@ -23,12 +23,12 @@ from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
 from fishrisk.parallel.chunks import Progress, Store, run_chunks
 
-METHOD = "closed loop 5"  # change it with any change to results, so that no old chunk is reused
+METHOD = "closed loop 6"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
-_REFIT_CHUNK, _CHEAP_CHUNK = 80, 504  # replicates; refits keep their forecast draws in cache
+_REFIT_CHUNK, _CHEAP_CHUNK = 80, 1000  # replicates, which fill the vector lanes
 _CALIBRATION_REPLICATES = 40
 
-Arrays = dict[str, np.ndarray]
+Arrays = dict[str, Any]
 Measure = Callable[[Trajectories], Mapping[str, Any]]
 
 

@@ -34,8 +34,8 @@ class TrueStock:
         self.scenario = self._scenario if self.step else BASE
         survivors = self.numbers * dynamics.survival(self.f, self.m)
         self._rows = draws.biology_year[:, self.step] - self.data.years[0]
-        self.m = self.data.natural_mortality[self._rows] * self.scenario.m_shift
-        self.weight = self.data.catch_weight[self._rows]
+        self.m = self.data.natural_mortality.take(self._rows, axis=0) * self.scenario.m_shift
+        self.weight = self.data.catch_weight.take(self._rows, axis=0)
         self.selectivity = draws.selectivity[:, self.step]
         before = dynamics.age_one_year(survivors, 0.0, plus_group=self.config.plus_group)
         self.numbers = before * np.exp(draws.process_error[:, self.step])
@@ -82,7 +82,7 @@ class TrueStock:
     def log_observations(self) -> Floats:
         """This year's data, with axes (replicate, column). A closed fishery's are missing."""
         observer, error = self._observer, self.draws.observation_error[:, self.step]
-        biology = {name: table[self._rows] for name, table in self._tables.items()}
+        biology = {name: table.take(self._rows, axis=0) for name, table in self._tables.items()}
         biology["natural_mortality"] = self.m
         seen = observer.unscaled(self.numbers, self.f, biology, self._fished)
         expected = self.draws.log_catchability + observer.power * seen

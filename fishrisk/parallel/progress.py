@@ -5,7 +5,11 @@ import sys
 from time import monotonic
 from typing import Any
 
-from tqdm import tqdm
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:" * bool(hours) + f"{minutes:02}:{seconds:02}"
 
 
 class ProgressBar:
@@ -32,12 +36,16 @@ class ProgressBar:
         if resumed:
             text += f" ({resumed} resumed)"
         if done == total:
-            text += f", in {tqdm.format_interval(now - started)}"
+            text += f", in {_clock(now - started)}"
             self._first = None
         elif done > resumed:
             left = (now - started) / (done - resumed) * (total - done)
-            text += f", {tqdm.format_interval(left)} left"
+            text += f", {_clock(left)} left"
         self._show(text, now, finished=done == total)
+
+    def say(self, text: str, finished: bool = False) -> None:
+        """Show a notice about any other wait, until one that is `finished`."""
+        self._show(text, monotonic(), finished)
 
     def _show(self, text: str, now: float, finished: bool) -> None:
         log = os.environ.get("FISHRISK_PROGRESS_FILE")  # which `fishrisk run` echoes

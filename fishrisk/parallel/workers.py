@@ -18,7 +18,7 @@ import cloudpickle
 import loky
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import fishrisk
 from fishrisk.errors import InputError
@@ -57,9 +57,17 @@ class _Job:
 
 def in_this_process(work: Work, shared: object, tasks: Mapping[int, object]) -> Finished:
     for index, task in tasks.items():
-        with threadpool_limits(1):  # BLAS rounds differently with more threads
+        with _thread_pools(len(sys.modules)).limit(
+            limits=1
+        ):  # BLAS rounds differently with more threads
             result = work(shared, task)
         yield index, result
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import brings a new one."""
+    return ThreadpoolController()
 
 
 def in_processes(work: Work, shared: object, tasks: Mapping[int, object], workers: int) -> Finished:

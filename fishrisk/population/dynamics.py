@@ -38,7 +38,7 @@ def survival(f: Values, m: Values, *, pope: bool = False) -> Floats:
 
 def age_one_year(survivors: Floats, recruits: Values, *, plus_group: bool = True) -> Floats:
     """Next year's numbers: `survivors` (..., age) a year older, with `recruits` (...) youngest."""
-    leading = np.broadcast_shapes(survivors.shape[:-1], np.shape(recruits))
+    leading = np.broadcast(survivors[..., 0], recruits).shape
     numbers = np.empty_like(survivors, float, shape=(*leading, survivors.shape[-1]))
     numbers[..., 0] = recruits
     numbers[..., 1:] = survivors[..., :-1]
@@ -113,11 +113,17 @@ def solve_f(
         np.asarray(np.broadcast_to(values, (*shape, at_age[-1])), order=order)
         for values in (biomass, selectivity, m)
     )
-    f, capped = np.zeros(shape), np.zeros(shape, dtype=bool)
+    capped = np.zeros(shape, dtype=bool)
     active = ~np.broadcast_to(np.less_equal(catch, 0.0), shape)
-    # Catch is concave and rising in F, so Newton's method climbs from zero without overshooting.
+    with np.errstate(all="ignore"):  # start from the answer if all ages were alike
+        exposed = exposed_numbers(biomass, 0.0, m)
+        per_f = sum_over_ages(exposed)
+        mean = sum_over_ages(exposed * selectivity) / per_f
+        start = -np.log1p(-np.minimum(mean * catch / per_f, 0.9)) / mean
+    f = np.where(active & (start > 0), np.minimum(start, max_f), 0.0)
+    # Catch is concave and rising in F, so after its first step Newton's method only climbs.
     # Each replicate is frozen as it converges, which keeps it independent of the batch.
-    for _ in range(_MAX_ITERATIONS):
+    for turn in range(_MAX_ITERATIONS):
         if not active.any():
             break
         f_at_age = np.multiply(f[..., None], selectivity, order=order)
@@ -128,10 +134,10 @@ def solve_f(
         crowding = sum_over_ages(biomass * (f_at_age / minus_z) * (1.0 + change - mean_alive))
         with np.errstate(over="ignore"):
             step = (catch - f * per_f) / np.maximum(per_f - crowding, _TINY)
-        step = np.maximum(step, 0.0)
+        step = np.maximum(step, 0.0 if turn else -f)
         capped = capped | (active & (f + step > max_f))
         f = np.where(active, np.minimum(f + step, max_f), f)
-        active = active & ~capped & (step > _LAST_STEP * f)
+        active = active & ~capped & (np.abs(step) > _LAST_STEP * f)
     return f, capped | active
 
 

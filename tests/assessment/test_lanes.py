@@ -1,11 +1,17 @@
 """The kernels' own arithmetic and band algebra, against NumPy's."""
 
+import importlib
+import os
+import subprocess
+import sys
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from fishrisk.assessment.kernels import band, lanes
+from fishrisk.assessment.kernels import band, compiling, lanes
+from fishrisk.parallel.progress import ProgressBar
 
 
 @njit
@@ -22,7 +28,7 @@ def solve_and_invert(matrix, reach, x, inverse, determinant):
     factor, n = lanes.as_lanes(matrix), len(reach)
     lanes.as_lanes(determinant)[0] = band.factorise(factor, reach, 0, n)
     band.solve(factor, reach, 0, n, lanes.as_lanes(x))
-    band.selected_inverse(factor, reach, 0, n, lanes.as_lanes(inverse))
+    band.selected_inverse(factor, reach, 0, n, n, lanes.as_lanes(inverse))
 
 
 def test_exp_and_log_are_good_to_the_last_digits():
@@ -56,3 +62,24 @@ def test_band_algebra_agrees_with_dense(n, width, seed):
     np.testing.assert_allclose(
         inverse[column, row - column].T, expected[:, row, column], atol=1e-12
     )
+
+
+def test_the_same_holds_on_a_processor_with_narrow_vectors(tmp_path):
+    code = (
+        "import test_lanes as t; assert t.lanes.WIDTH == 4; "
+        "t.test_exp_and_log_are_good_to_the_last_digits(); t.test_band_algebra_agrees_with_dense()"
+    )
+    oldest = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    code = f"import sys; sys.path[:0] = {[os.path.dirname(__file__), *sys.path]}; {code}"
+    subprocess.run([sys.executable, "-c", code], env=oldest, cwd=tmp_path, check=True)
+
+
+def test_a_slow_compilation_is_announced_and_loading_it_is_not(tmp_path, monkeypatch):
+    monkeypatch.setenv("FISHRISK_PROGRESS_FILE", str(tmp_path / "log"))
+    monkeypatch.setattr(compiling, "_BAR", ProgressBar())
+    (tmp_path / "doubling.py").write_text("def double(x): return 2 * x")
+    monkeypatch.syspath_prepend(tmp_path)
+    for _ in range(2):
+        assert compiling.slow_entry_point(importlib.import_module("doubling").double)(3) == 6
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert [line.split()[0] for line in lines] == ["Compiling", "Compiled."]

@@ -63,10 +63,13 @@ def solve(factor: LaneArray, reach: Ints, first: int, last: int, x: LaneArray) -
 
 @kernel
 def selected_inverse(
-    factor: LaneArray, reach: Ints, first: int, last: int, inverse: LaneArray
+    factor: LaneArray, reach: Ints, first: int, stop: int, last: int, inverse: LaneArray
 ) -> None:
-    """The elements of the inverse that lie in the band, by Takahashi's recursion."""
-    for j in range(last - 1, first - 1, -1):
+    """The elements of the inverse that lie in the band, by Takahashi's recursion.
+
+    Fills the columns from `first` up to `stop`, and needs those from there to `last`.
+    """
+    for j in range(stop - 1, first - 1, -1):
         column, result, end = factor[j], inverse[j], min(reach[j] + 1, last - j)
         for a in range(end - 1, 0, -1):
             weight = column[a]

@@ -8,6 +8,7 @@ t_i = trace(S M_i) / 2. Derivatives accumulate in `d_parameters` (through the of
 `d_covariance`.
 """
 
+from fishrisk.assessment.kernels.band import selected_inverse
 from fishrisk.assessment.kernels.compiling import inlined, kernel
 from fishrisk.assessment.kernels.general import add_general_terms
 from fishrisk.assessment.kernels.joint import is_observed, multiply
@@ -17,11 +18,18 @@ from fishrisk.assessment.kernels.tables import LINEAR, Scratch, Tables, span
 
 @kernel
 def add_explicit_terms(t: Tables, s: Scratch, last: int) -> None:
-    """Add the partial derivatives of f + psi, and leave psi's state gradient in `direction`."""
+    """Add the partial derivatives of f + psi, and leave psi's state gradient in `direction`.
+
+    S is worked out on the way back through the years, so that each part is used while in cache.
+    """
     pull, d_parameters = as_lanes(s.direction), as_lanes(s.d_parameters)
     traces, weighted_traces = as_lanes(s.by_residual)[0], as_lanes(s.by_residual)[1]
-    clear(pull, 0, last * t.states_per_year)
-    for y in range(last):
+    known = high = last * t.states_per_year
+    clear(pull, 0, high)
+    for y in range(last - 1, -1, -1):
+        needed = max(y - t.memory, 0) * t.states_per_year
+        selected_inverse(as_lanes(s.factor), t.reach, needed, known, high, as_lanes(s.inverse))
+        known = needed
         base, jacobian, q = y * t.states_per_year, as_lanes(s.jacobian)[y], as_lanes(s.weighted)[y]
         for block in range(len(t.block_start) - 1):
             rows, at = span(t.block_start, block), t.packed_start[block]
@@ -72,16 +80,23 @@ def _spread(t: Tables, s: Scratch, y: int, block: int) -> None:
     clear(spread, t.packed_start[block], t.packed_start[block + 1])
     for slot in range(t.slot_start[t.block_start[block]], t.slot_start[t.block_start[block + 1]]):
         through[slot] = with_part[slot] = everywhere(0.0)
+    at, corner = t.packed_start[block], everywhere(0.0)  # a lone residual's only entry
     for number in span(t.pair_start, block):
         pair = t.pairs[number]
+        one, two, entry, in_sum = pair.one, pair.two, pair.entry, pair.sum >= 0
         covariance = flat[y * t.states_per_year * len(flat) + pair.place] * pair.half
-        to_one, to_two = covariance * jacobian[pair.two], covariance * jacobian[pair.one]
-        spread[pair.entry] += to_one * jacobian[pair.one]
-        through[pair.one] += precision[pair.entry] * to_one
-        through[pair.two] += precision[pair.entry] * to_two
-        if pair.sum >= 0:
-            with_part[pair.one] += to_one
-            with_part[pair.two] += to_two
+        to_one, to_two = covariance * jacobian[two], covariance * jacobian[one]
+        weight, both = precision[entry], to_one * jacobian[one]
+        if entry == at:
+            corner += both
+        else:
+            spread[entry] += both
+        through[one] += weight * to_one
+        through[two] += weight * to_two
+        if in_sum:
+            with_part[one] += to_one
+            with_part[two] += to_two
+    spread[at] = corner
 
 
 @inlined
@@ -89,6 +104,9 @@ def _add_precision_terms(s: Scratch, y: int, at: int, n: int) -> None:
     """Add (P - P J S J' P) / 2, as derivatives in the lower triangle."""
     precision, d_covariance = as_lanes(s.precision)[y], as_lanes(s.d_covariance)
     spread, line = as_lanes(s.by_packed)[0], as_lanes(s.by_packed)[1]
+    if n == 1:
+        d_covariance[at] += precision[at] * (0.5 - spread[at] * precision[at])
+        return
     for i in range(n):
         for j in range(i + 1):
             total = spread[at + i * n + j] + spread[at + j * n + i]
@@ -180,6 +198,9 @@ def add_direction_terms(t: Tables, s: Scratch, v: LaneArray, last: int) -> None:
 @inlined
 def _add_outer(lower: LaneArray, at: int, rows: range, a: LaneArray, b: LaneArray) -> None:
     """Add the derivative of a'Cb in each element of the lower triangle of a symmetric block C."""
+    if rows.stop - rows.start == 1:
+        lower[at] += a[rows.start] * b[rows.start]
+        return
     for i in rows:
         line = at + (i - rows.start) * (rows.stop - rows.start) - rows.start
         for j in range(rows.start, i):

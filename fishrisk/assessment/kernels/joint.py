@@ -28,10 +28,10 @@ _RIDGE = 1e-6  # keeps the Gauss-Newton matrix invertible
 
 @inlined
 def is_observed(present: LaneArray, rows: range) -> bool:
-    total = everywhere(0.0)
-    for i in rows:
-        total += present[i]
-    return any_lane(total)
+    for i in rows:  # noqa: SIM110, as Numba has no generator expressions
+        if any_lane(present[i]):
+            return True
+    return False
 
 
 @kernel
@@ -166,6 +166,9 @@ def _predict(t: Tables, s: Scratch, states: LaneArray, y: int, part: int) -> Lan
 @inlined
 def multiply(packed: LaneArray, at: int, rows: range, x: LaneArray, out: LaneArray) -> None:
     """The block that begins `at` in a packed matrix, times its `rows` of `x`."""
+    if rows.stop - rows.start == 1:  # as most are, and setting up loops costs more than this
+        out[rows.start] = packed[at] * x[rows.start]
+        return
     for i in rows:
         total = everywhere(0.0)
         for j in rows:
@@ -199,7 +202,7 @@ def assemble(t: Tables, s: Scratch, exact: Lanes, first: int, last: int) -> None
                     _subtract_atoms(t, s, y, part, part_weight[part])
             for number in span(t.pair_start, block):
                 pair = t.pairs[number]
-                weight = precision[pair.entry] * pair.count
+                weight = precision[pair.entry]
                 if pair.sum >= 0:
                     weight += part_weight[pair.sum]
                 flat[origin + pair.place] += weight * jacobian[pair.one] * jacobian[pair.two]

@@ -174,11 +174,41 @@ def as_lanes(_: Any, array: Any) -> Any:
     return view_type(array), generate
 
 
+@_intrinsic
+def gather(_: Any, table: Any, rows: Any, column: Any) -> Any:
+    """A column of a float table, with one of its `rows` in each lane."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vector, source = _DOUBLES(None), context.make_array(table)(context, builder, arguments[0])
+        numbers = context.make_array(rows)(context, builder, arguments[1]).data
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            at = [builder.load(builder.gep(numbers, [lane])), arguments[2]]
+            value = builder.load(cgutils.get_item_pointer(context, builder, table, source, at))
+            vector = builder.insert_element(vector, value, lane)
+        return vector
+
+    return _LANES(table, rows, types.intp), generate
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = arguments[1]
     indices = [index] if signature.args[0].ndim == 1 else cgutils.unpack_tuple(builder, index)
     return cgutils.get_item_pointer(context, builder, signature.args[0], array, indices)
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(
+            _address(context, builder, signature, arguments), cgutils.voidptr_t
+        )
+        options = [ir.IntType(32)(n) for n in (0, 2, 1)]  # to be read, second-level cache, data
+        shape = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *options)])
+        fetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(fetch, [address, *options])
+
+    return types.void(array, types.intp), generate
 
 
 class _Table(types.Array):

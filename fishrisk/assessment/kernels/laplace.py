@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.kernels.band import factorise, selected_inverse, solve
-from fishrisk.assessment.kernels.compiling import entry_point, inlined, kernel
+from fishrisk.assessment.kernels.compiling import inlined, kernel, slow_entry_point
+from fishrisk.assessment.kernels.covariance import Blocks, fill_covariance, pull_back
 from fishrisk.assessment.kernels.gradient import add_direction_terms, add_explicit_terms
 from fishrisk.assessment.kernels.joint import assemble, evaluate, prepare
 from fishrisk.assessment.kernels.lanes import (
@@ -15,7 +18,9 @@ from fishrisk.assessment.kernels.lanes import (
     as_lanes,
     clear,
     everywhere,
+    gather,
     is_finite,
+    prefetch,
     where,
 )
 from fishrisk.assessment.kernels.tables import Scratch, Tables
@@ -23,6 +28,8 @@ from fishrisk.assessment.kernels.tables import Scratch, Tables
 MODE, GRADIENT, TERMINAL = range(3)  # what `approximate` works out
 
 _NEWTON_STEPS = 200
+# In a window of years, new data move the last few most, so a rough search in those comes first.
+_NEW_YEARS, _ROUGH = 3, 50.0
 _LEAST_GAIN = 1e-13  # short of which the search goes on where there is no minimum yet
 _HALVINGS = 30
 _LONGEST_STEP = 2.0  # in any log state
@@ -38,11 +45,12 @@ def _dot(a: LaneArray, b: LaneArray, first: int, last: int) -> Lanes:
 
 @kernel
 def _find_mode(t: Tables, s: Scratch, first: int, last: int, tolerance: float) -> Lanes:
-    """The approximation, NaN without a mode. The last Newton step is left in `step`, untaken."""
+    """The approximation less the densities' constants, or NaN without a mode.
+    The last Newton step is left in `step`, untaken."""
     states, trial, step = as_lanes(s.states), as_lanes(s.trial), as_lanes(s.step)
     gradient, factor = as_lanes(s.gradient), as_lanes(s.factor)
     low, high = first * t.states_per_year, last * t.states_per_year
-    constant = prepare(t, s, first, last) - 0.5 * (high - low) * math.log(2 * math.pi)
+    constant = -0.5 * (high - low) * math.log(2 * math.pi)
     for k in range(max(low - t.memory * t.states_per_year, 0), low):
         trial[k] = states[k]
     value, result = evaluate(t, s, states, first, last), everywhere(math.nan)
@@ -104,9 +112,17 @@ def _differentiate_state(t: Tables, s: Scratch, last: int, state: int) -> None:
 
 
 @inlined
-def _copy_in(source: Floats, target: Floats, lane: int) -> None:
-    for k in range(len(source)):
-        target[k, lane] = source[k]
+def _copy_in(source: Floats, rows: Ints, start: int, stop: int, target: LaneArray) -> None:
+    """Columns of `source`, each lane from its own row."""
+    for k in range(max(start, 0), stop):
+        target[k - start] = gather(source, rows, k)
+
+
+@inlined
+def _fetch(row: Floats, start: int, stop: int) -> None:
+    """Start on bringing what the next group needs into cache."""
+    for k in range(start, stop, 8):
+        prefetch(row, k)
 
 
 @inlined
@@ -115,9 +131,10 @@ def _copy_out(source: Floats, lane: int, target: Floats) -> None:
         target[k] = source[k, lane]
 
 
-@entry_point
+@slow_entry_point
 def approximate(
     t: Tables,
+    blocks: Blocks,
     s: Scratch,
     job: int,
     first: int,
@@ -126,11 +143,9 @@ def approximate(
     observed: Floats,
     rows: Ints,
     parameters: Floats,
-    covariance: Floats,
     states: Floats,
     nll: Floats,
     d_parameters: Floats,
-    d_covariance: Floats,
     terminal: Floats,
 ) -> None:
     """The Laplace approximation for data sets `observed[rows]`, axes (year, residual).
@@ -142,24 +157,33 @@ def approximate(
     """
     size, fixed = t.states_per_year, max(first - t.memory, 0)
     end, result = (last - 1) * size, s.by_slot[0]
+    x, structure = as_lanes(s.parameters), as_lanes(s.structure)
+    flat_observed, flat_states = observed.reshape(len(observed), -1), states.reshape(len(rows), -1)
+    modes, steps = as_lanes(s.states)[fixed * size :], as_lanes(s.step)[fixed * size :]
+    window = flat_states.shape[1]
+    width, own, data = observed.shape[2], np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
     for group in range(0, len(rows), WIDTH):
         used = min(WIDTH, len(rows) - group)
         for lane in range(WIDTH):
-            r = group + min(lane, used - 1)
-            _copy_in(parameters[r], s.parameters, lane)
-            _copy_in(covariance[r], s.covariance, lane)
-            for y in range(fixed, last):
-                _copy_in(observed[rows[r], y], s.observed[y], lane)
-                _copy_in(states[r, y - fixed], s.states[y * size :], lane)
-        value = _find_mode(t, s, first, last, tolerance)
-        if job != MODE:
-            selected_inverse(
-                as_lanes(s.factor),
-                t.reach,
-                end if job == TERMINAL else 0,
-                last * size,
-                as_lanes(s.inverse),
-            )
+            own[lane] = group + min(lane, used - 1)
+            data[lane] = rows[own[lane]]
+        _copy_in(parameters, own, 0, len(x), x)
+        _copy_in(flat_observed, data, fixed * width, last * width, as_lanes(s.observed)[fixed])
+        _copy_in(flat_states, own, 0, window, modes)
+        fill_covariance(blocks, x, structure, as_lanes(s.covariance))
+        value = prepare(t, s, first, last)
+        if 0 < first < last - _NEW_YEARS:
+            found = is_finite(_find_mode(t, s, last - _NEW_YEARS, last, _ROUGH))
+            for k in range(window - _NEW_YEARS * size, window):
+                modes[k] += where(found, steps[k], 0.0)
+        for lane in range(min(WIDTH, len(rows) - group - WIDTH)):
+            after = group + WIDTH + lane
+            _fetch(flat_observed[rows[after]], fixed * width, last * width)
+            _fetch(flat_states[after], 0, window)
+        value += _find_mode(t, s, first, last, tolerance)
+        if job == TERMINAL:
+            high = end + size
+            selected_inverse(as_lanes(s.factor), t.reach, end, high, high, as_lanes(s.inverse))
         for k in range(d_parameters.shape[1]):
             clear(as_lanes(s.d_parameters), 0, len(s.d_parameters))
             clear(as_lanes(s.d_covariance), 0, len(s.d_covariance))
@@ -167,16 +191,15 @@ def approximate(
                 value += _differentiate(t, s, last)
             else:
                 _differentiate_state(t, s, last, end + k)
+            pull_back(blocks, x, structure, as_lanes(s.d_covariance), as_lanes(s.d_parameters))
             for lane in range(used):
                 _copy_out(s.d_parameters, lane, d_parameters[group + lane, k])
-                _copy_out(s.d_covariance, lane, d_covariance[group + lane, k])
                 if job == TERMINAL:
                     for j in range(size):
                         terminal[group + lane, k, j] = s.inverse[end + min(j, k), abs(j - k), lane]
         as_lanes(result)[0] = value
+        for k in range((first - fixed) * size, window):
+            modes[k] += steps[k]
         for lane in range(used):
             nll[group + lane] = result[0, lane]
-            for y in range(first, last):
-                for k in range(size):
-                    at = y * size + k
-                    states[group + lane, y - fixed, k] = s.states[at, lane] + s.step[at, lane]
+            _copy_out(s.states[fixed * size :], lane, flat_states[group + lane])

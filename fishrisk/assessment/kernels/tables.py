@@ -41,14 +41,14 @@ ROW = np.dtype(
 CELL = np.dtype([("kind", np.int64), ("extra", np.int64), ("log_scale", np.float64)])
 PAIR = np.dtype(
     [
-        ("one", np.int32),  # slots, with one >= two
+        ("one", np.int32),  # slots, with one >= two; those of one state come in both orders
         ("two", np.int32),
         ("entry", np.int32),  # of their residuals, in a packed matrix
         ("place", np.int32),  # of their states in the flattened band, from the year's first column
         ("sum", np.int32),  # the part of several atoms that holds both, or -1
-        ("count", np.float32),  # 2 where two slots are of one state, so both orders land there
-        ("half", np.float32),  # 0.5 where one is two, so that adding both orders counts it once
-    ]
+        ("half", np.float64),  # 0.5 where both are of one state, as each order is added twice
+    ],
+    align=True,
 )
 
 
@@ -115,6 +115,7 @@ class Scratch(NamedTuple):
     by_slot: Any  # (2, slot)
     by_part: Any
     by_packed: Any  # (2, packed)
+    structure: Any  # (3, packed): what `covariance` works with
     unseen: Any  # what UNSEEN cells add to the value, and log det(H) / 2 takes back
     inner: Any  # (year, residual); this and the rest serve general blocks only
     counts: Any  # (year, residual): whether it has a density
@@ -154,6 +155,7 @@ def allocate(tables: Tables, parameters: int) -> Scratch:
         by_slot=(2, slots),
         by_part=(len(tables.part_sign),),
         by_packed=(2, packed),
+        structure=(3, packed),
         unseen=(1,),
         inner=(general, residuals),
         counts=(general, residuals),
