@@ -1,180 +1,192 @@
-"""Speed of the assessment and the closed loop against SAM's, by way of a common yardstick.
+"""Time today's code, turn about with the release where a ratio is wanted.
 
-SAM 0.12.0 was timed on saithe, on one thread, beside LAPACK's banded Cholesky factorisation. Each
-job here is timed in CPU seconds between two timings of that same yardstick, so the ratios carry
-over from one machine to another, roughly. Without the saithe inputs the example stock stands in.
+    python benchmarks/run.py [release] [stocks] [reports] [growth] [waiting]
+
+Times are CPU seconds on one thread. Real inputs come from FISHRISK_DATA; without saithe's, the
+example stock stands in. The release is taken from git, and kept in build/.
 """
 
 import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads
 
-import resource
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from time import process_time
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf
+from jobs import REPLICATES, YEARS, Job, closed_loop, seconds
 
 import fishrisk as fr
 from fishrisk.assessment.model import Model
-from fishrisk.io import locations, registry
-from fishrisk.mse.estimators import Refit
-from fishrisk.mse.loop import run_loop
+from fishrisk.io import registry
 from fishrisk.mse.monitoring import future_data
-from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.studies.goto import design as goto
 
-SAM_COLD, SAM_WARM = 15_000, 4_000  # yardsticks
-RULE = goto.procedure(0.0, *goto.EXISTING_RULE)
-COMPILE = """
-import sys, time, fishrisk as fr
-data = fr.read_lowestoft(sys.argv[1])
-start = time.process_time()
-fr.assess(data)
-print(time.process_time() - start)
-"""
+ROOT = Path(__file__).resolve().parents[1]
+sys.path += [str(ROOT / "scripts"), str(ROOT / "data" / "examples")]
+import make_ss3_reports  # noqa: E402
+from release import RELEASE, check_out  # noqa: E402
 
-
-def seconds(job: Callable[[], object]) -> float:
-    start = process_time()
-    job()
-    return process_time() - start
+VERSIONS = ROOT / "build" / RELEASE, ROOT
+DATA = Path(os.environ.get("FISHRISK_DATA", ROOT / "no mirror"))
+JOBS = {  # title and turns
+    "cold": ("Cold fit with standard errors", 15),
+    "warm": ("Warm refit with standard errors", 41),
+    "refit": ("Replicate-year of the loop, refit", 3),
+    "update": ("Replicate-year of the loop, update", 11),
+}
 
 
-def yardstick() -> float:
-    band = np.full((30, 765), 0.1, order="F")
-    band[0] = 40
-    return median(seconds(lambda: dpbtrf(band, lower=1)) for _ in range(50))
-
-
-def against_sam(name: str, job: Callable[[], object], per: int, sam: int, repeats: int) -> None:
-    """Print the median time of `job`, which does `per` units of the work that takes SAM `sam`."""
-    times, sticks = [], []
-    for _ in range(repeats):
-        before = yardstick()
-        times.append(seconds(job) / per)
-        sticks.append(2 * times[-1] / (before + yardstick()))
-    row = f"{name:<46}{1000 * median(times):>10.3f}{median(sticks):>12.3f}"
-    print(f"{row}{sam / median(sticks):>14,.0f}", flush=True)
-
-
-def cost(job: Callable[[], object]) -> tuple[float, float]:
-    """The best of two runs' seconds, and the peak megabytes allocated in a third."""
-    elapsed = min(seconds(job) for _ in range(2))
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return elapsed, peak
-
-
-def growth(name: str, small: Callable[[], object], large: Callable[[], object]) -> None:
-    (time_1, memory_1), (time_10, memory_10) = cost(small), cost(large)
-    print(
-        f"{name:<50}time x{time_10 / time_1:5.1f}   "
-        f"memory x{memory_10 / memory_1:5.1f} ({memory_1:.1f} to {memory_10:.1f} MB)",
-        flush=True,
-    )
-
-
-def warmed_up(model: OperatingModel, estimator: str) -> Callable[[], object]:
-    """A run of one rule, whose pilot has been made."""
-    loop = fr.ClosedLoop(model)
-    if estimator != "refit":
-        loop.run([RULE], estimator)
-    return lambda: loop.run([RULE], estimator)
-
-
-def likelihood_over(model: OperatingModel, years: int) -> Callable[[], object]:
-    """Twenty evaluations of the likelihood and its gradient, on a series of this many years."""
-    fit = model.fit
-    assessment = Model(future_data(model, fit.data), fit.config)
-    repeated = np.arange(len(assessment.observed)) % (len(fit.states) - 1) + 1
-    observed = assessment.observed[None, repeated].copy()
-    observed[0, 0] = assessment.observed[0]
-    states, row = fit.states[None, repeated[:years]].copy(), np.zeros(1, np.int64)
-    at = observed, row, fit.values[None], states, 1e-6
-    assert np.isfinite(assessment.nll_and_gradient(*at)[0]).all()
-    return lambda: [assessment.nll_and_gradient(*at) for _ in range(20)]
-
-
-def inputs() -> Path:
+def saithe() -> Path:
     if registry.is_available("saithe/upstream/cn.dat"):
         return next(iter(registry.fetch_folder("saithe/upstream").values())).path.parent
-    print("No saithe inputs: timing the smaller example stock, so the ratios to SAM flatter us.")
-    return locations.EXAMPLES / "lowestoft"
+    print("(No saithe inputs: this is the smaller example stock.)")
+    return fr.example("lowestoft")
 
 
-def main() -> None:
-    folder = inputs()
-    data, config = fr.read_lowestoft(folder), fr.read_sam_config(folder / "model.cfg")
-    fit, last_year = fr.assess(data, config), fr.assess(data.peel(1), config)
-    model = goto.operating_model(fit, 500, first_catch=None)
-    advised = len(model.years) - 1
+def read(folder: Path, config: Path | None = None) -> tuple:
+    return fr.read_lowestoft(folder), fr.read_sam_config((config or folder) / "model.cfg")
 
-    print(f"Yardstick: {1000 * yardstick():.2f} ms\n")
-    print(f"{'Job':<46}{'ms':>10}{'yardsticks':>12}{'times SAM':>14}")
-    against_sam(
-        "Cold fit with standard errors", lambda: fr.assess(data, config).summary, 1, SAM_COLD, 7
-    )
-    against_sam(
-        "Warm refit, alone", lambda: fr.assess(data, config, start=last_year), 1, SAM_WARM, 21
-    )
-    gap = fr.assess(data, config, start=last_year).nll - fit.nll
-    runs = {"refit": warmed_up(model.take(slice(20)), "refit")}
-    runs |= {name: warmed_up(model, name) for name in ("update", "shortcut")}
-    for name, run in runs.items():
-        per = advised * (20 if name == "refit" else 500)
-        against_sam(f"Replicate-year of the loop, {name}", run, per, SAM_WARM, 5)
-    print(f"\nThe warm refit ends {gap:.4f} above the optimum's negative log likelihood.\n")
 
-    def refit_at_once(count: int) -> Callable[[], object]:
-        part = model.take(slice(count))
-        return lambda: run_loop(part, RULE, Refit(part, RULE, fit), None)
+def environment(version: Path) -> dict[str, str]:
+    if not (version / "fishrisk").exists():
+        check_out(version)
+    return os.environ | {"PYTHONPATH": str(version)}
 
-    def lasting(years: int, estimator: str) -> Callable[[], object]:
-        return warmed_up(fr.condition(fit, replicates=4, years=years), estimator)
 
-    growth("10 times the replicates, refit (4 to 40)", refit_at_once(4), refit_at_once(40))
-    growth(
-        "10 times the replicates, update (50 to 500)",
-        warmed_up(model.take(slice(50)), "update"),
-        runs["update"],
-    )
-    long = fr.condition(fit, replicates=1, years=500)
-    growth(
-        "10 times the data years, likelihood (50 to 500)",
-        likelihood_over(long, 50),
-        likelihood_over(long, 500),
-    )
-    growth(
-        "10 times the years ahead, update (21 to 210)",
-        lasting(22, "update"),
-        lasting(211, "update"),
-    )
-    growth(
-        "10 times the years ahead, refit (21 to 210)", lasting(22, "refit"), lasting(211, "refit")
-    )
+def compare(title: str, turns: list[list[float]], unit: float = 1.0) -> None:
+    """Print each version's median, and the median and range of the turns' ratios."""
+    old, new = (median(times) * unit for times in zip(*turns, strict=True))
+    ratios = [before / now for before, now in turns]
+    spread = f"({min(ratios):.1f} to {max(ratios):.1f})"
+    print(f"{title:<42}{old:>9.3g}{new:>9.3g}{median(ratios):>7.1f}x {spread}", flush=True)
 
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
-    with tempfile.TemporaryDirectory() as empty:
-        command, fresh = (
-            [sys.executable, "-c", COMPILE, folder],
-            os.environ | {"NUMBA_CACHE_DIR": empty},
-        )
-        first, later = (float(subprocess.check_output(command, env=fresh)) for _ in range(2))
-    print(f"\nPeak memory of this process: {peak:.0f} MB")
-    print(f"The very first fit compiles: {first:.0f} s. In a later process: {later:.1f} s")
+
+def release() -> None:
+    print(f"\n{'Saithe, ms':<42}{RELEASE:>9}{'today':>9}")
+    folder = saithe()
+    command = [sys.executable, Path(__file__).with_name("jobs.py"), folder]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    old, new = (subprocess.Popen(command, env=environment(v), **pipes) for v in VERSIONS)
+
+    def ask(process: subprocess.Popen, name: str) -> float:
+        print(name, file=process.stdin)
+        return float(process.stdout.readline())
+
+    with old, new:
+        for name, (title, count) in JOBS.items():
+            turns = [[ask(old, name), ask(new, name)] for _ in range(count + 1)]
+            work = REPLICATES[name] * (YEARS - 1) if name in REPLICATES else 1
+            compare(title, turns[1:], 1000 / work)  # the first turn fills caches
+    data, config = read(folder)
+    gap = fr.assess(data, config, start=fr.assess(data.peel(1), config)).nll
+    print(f"The warm refit ends {gap - fr.assess(data, config).nll:.4f} above the optimum.")
+
+
+def stocks() -> None:
+    print(f"\n{'Cold fit with standard errors':<32}{'years':>6}{'parameters':>11}{'ms':>8}")
+    folders = {"saithe": (saithe(), None)}
+    if (cod := DATA / "nscod").exists():
+        folders["nscod"] = cod / "upstream", cod / "reference"
+    folders |= {f.parent.name: (f, f.parent) for f in sorted(DATA.glob("sam-wild/*/upstream"))}
+    for name, where in folders.items():
+        try:
+            inputs = read(*where)
+            fit = fr.assess(*inputs)
+        except fr.InputError:
+            print(f"{name:<32}refused")
+            continue
+        best = min(seconds(lambda given=inputs: fr.assess(*given).summary) for _ in range(2))
+        row = f"{name:<32}{len(fit.states):>6}{len(fit.values):>11}{1000 * best:>8.0f}"
+        print(row + "  NOT CONVERGED" * (not fit.converged), flush=True)
+
+
+def advise(report: Path) -> Job:
+    return lambda: fr.harvest_specifications(fr.read_ss3(report), "assessment", years=12)
+
+
+def reports() -> None:
+    print(f"\n{'Read a Stock Synthesis report, project 12 years':<49}{'ms':>8}")
+    real = DATA / "ss3/petrale_2013", DATA / "ss3-wild/gopher_2019"
+    for folder in filter(Path.exists, (fr.example("ss3/rockfish_2023"), *real)):
+        best = min(seconds(advise(next(folder.glob("Report.sso*")))) for _ in range(3))
+        print(f"{folder.name:<49}{1000 * best:>8.0f}", flush=True)
+
+
+def ten_times(title: str, job_of: Callable[[int], Job], small: int, large: int) -> None:
+    """Print how the best of two runs' times grows, and the peak memory allocated in a third."""
+    costs = []
+    for job in map(job_of, (small, large)):
+        best = min(seconds(job) for _ in range(2))
+        tracemalloc.start()
+        job()
+        costs.append((best, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    longer, larger = np.divide(*costs[::-1])
+    print(f"{f'{title} ({small} to {large})':<50}{longer:>6.1f}x{larger:>7.1f}x", flush=True)
+
+
+def growth() -> None:
+    print(f"\n{'Ten times the':<50}{'time':>7}{'memory':>8}")
+    fit = fr.assess(*read(saithe()))
+
+    def likelihood(years: int) -> Job:
+        """Twenty evaluations with the gradient, on the real years over and over."""
+        data = future_data(fr.condition(fit, replicates=1, years=max(years - 49, 2)), fit.data)
+        real, again = Model(data, fit.config).observed, np.arange(len(data.years))
+        again[1:] = (again[1:] - 1) % (len(fit.states) - 1) + 1
+        states = fit.states[None, again[:years]].copy()
+        at = real[None, again].copy(), np.zeros(1, np.int64), fit.values[None], states, 1e-6
+        assert np.isfinite(Model(data, fit.config).nll_and_gradient(*at)[0]).all()
+
+        def job() -> object:
+            model = Model(data, fit.config)
+            return [model.nll_and_gradient(*at) for _ in range(20)]
+
+        return job
+
+    def report(years: int) -> Job:
+        make_ss3_reports.STOCKS = {"rockfish": make_ss3_reports.STOCKS["rockfish"]}
+        make_ss3_reports.START, make_ss3_reports.ASSESSED = 2023 - years, (2023,)
+        make_ss3_reports.main(Path(folder, str(years)))
+        return advise(Path(folder, str(years), "rockfish_2023", "Report.sso"))
+
+    ten_times("Years of data, likelihood", likelihood, 50, 500)
+    ten_times("Replicates, refit", lambda n: closed_loop(fit, "refit", n), 8, 80)
+    ten_times("Replicates, update", lambda n: closed_loop(fit, "update", n), 16, 160)
+    ten_times("Years ahead, refit", lambda n: closed_loop(fit, "refit", 8, n + 1), 10, 100)
+    ten_times("Years ahead, update", lambda n: closed_loop(fit, "update", 8, n + 1), 10, 100)
+    with tempfile.TemporaryDirectory() as folder:
+        ten_times("Years in a Stock Synthesis report", report, 100, 1000)
+
+
+def command(version: Path, *words: str) -> np.ndarray:
+    """Wall and CPU seconds of a `fishrisk` command, with all the processes that it starts."""
+    with tempfile.TemporaryDirectory() as folder:
+        line, env = [sys.executable, "-m", "fishrisk", *words, "--out", "out"], environment(version)
+        before = time.perf_counter(), sum(os.times()[2:4])
+        subprocess.run(line, cwd=folder, env=env, capture_output=True, check=True)
+        return np.subtract((time.perf_counter(), sum(os.times()[2:4])), before)
+
+
+def waiting() -> None:
+    print(f"\n{'What a person waits for, s':<42}{RELEASE:>9}{'today':>9}")
+    runs = np.array([[command(v, "run", "catch_limits") for v in VERSIONS] for _ in range(4)])[1:]
+    grid = "-g", "p_star", "[0.3, 0.35, 0.4, 0.45]", "--workers", "1"
+    sweep = np.array([4 * np.median(runs[:, 0], 0), command(ROOT, "sweep", "catch_limits", *grid)])
+    for clock, name in enumerate(("wall", "CPU")):
+        compare(f"fishrisk run catch_limits, {name}", runs[..., clock].tolist())
+        compare(f"Four runs, now one sweep, {name}", [sweep[:, clock].tolist()])
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")  # about the real stocks' data, not about speed
+    parts = {part.__name__: part for part in (release, stocks, reports, growth, waiting)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
