@@ -23,7 +23,7 @@ help: ## show this list
 all: $(READY) ## (the default) set up .venv if needed, then run the five papers into build/
 	@$(BIN)/fishrisk reproduce
 
-install: $(READY) ## only set up .venv
+install: $(READY) ## only set up .venv, and compile the assessment
 
 test: $(READY) ## run the tests, the notebooks and the examples in the docs
 	$(BIN)/pytest -n auto --maxprocesses 4 $(PYTEST_OPTIONS)
@@ -93,4 +93,5 @@ $(BIN)/uv:
 $(READY): pyproject.toml requirements.lock | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement requirements.lock \
 		--editable . $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
+	@$(BIN)/python scripts/compile.py
 	@touch $@

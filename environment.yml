@@ -30,7 +30,6 @@ dependencies:
   - scipy>=1.13
   - seaborn>=0.13
   - threadpoolctl
-  - tqdm
   - pip
   - pip:
       - --editable .
