@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from fishrisk.assessment.configure import default_config
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.assessment.forecast import last_catch_year
+from fishrisk.assessment.retrospective import RHO_RANGE, most_peels, retrospective
 from fishrisk.errors import InputError
 
 CHOSEN = "a structure chosen by AIC"
@@ -21,14 +23,14 @@ CHOSEN = "a structure chosen by AIC"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Choice:
-    """The `fit` of least AIC. `tried` has a row for each structure, with its SSB (tonnes) in the
-    last year of catch; each is the last that was `kept`, with one `change`."""
+    """The chosen `fit`. `tried` has a row for each structure, with its SSB (tonnes) in the last
+    year of catch; each is the last that was `kept`, with one `change`."""
 
     fit: Fit
     tried: pd.DataFrame
 
     def _repr_html_(self) -> str:
-        return self.tried.to_html(index=False, float_format="{:,.1f}".format)
+        return self.tried.to_html(index=False, float_format="{:,.2f}".format)
 
     def __repr__(self) -> str:
         return f"Choice among {len(self.tried)} structures: {self.fit!r}"
@@ -37,36 +39,45 @@ class Choice:
 def choose_assessment(data: AssessmentData, config: Config | None = None) -> Choice:
     """Start from `default_config`, and keep each standard change in turn if it lowers AIC.
 
-    The result is no agreed assessment, and need not be near one. `config` is the default with
-    settings that the search leaves alone, such as Fbar's ages or weights.
+    As at a benchmark, a change is turned down if it makes Mohn's rho for SSB larger and leaves it
+    outside the usual range: correlated errors fit better by discounting a survey's trend, even
+    when it is the catch that misleads. The result is no agreed assessment, and need not be near
+    one. `config` is the default with settings that the search leaves alone, such as weights.
     """
     best = assess(data, default_config(data) if config is None else config)
-    rows = [_row("the default", best, kept=True)]
+    rows = [leader := _row("the default", best) | {"kept": True}]
     for change, apply in _changes(data):
-        row = {"change": change, "converged": False, "kept": False}
+        row: dict[str, Any] = {"change": change, "converged": False, "kept": False}
         with suppress(InputError):  # the row shows the failure
             start = best if best.converged else None
             fit = assess(data, apply(best.config), start=start, tolerance=1e-8)
-            better = fit.converged and (not best.converged or _aic(fit) < _aic(best))
-            row, best = _row(change, fit, better), fit if better else best
+            row = _row(change, fit)
+            unsteady = row["rho"] < RHO_RANGE[0] or row["rho"] > RHO_RANGE[1]
+            worse = row["aic"] >= leader["aic"] or (
+                unsteady and abs(row["rho"]) > abs(leader["rho"])
+            )
+            row["kept"] = fit.converged and not (best.converged and worse)
+            if row["kept"]:
+                best, leader = fit, row
         rows.append(row)
     return Choice(replace(best, config=replace(best.config, source=CHOSEN)), pd.DataFrame(rows))
 
 
 def _changes(data: AssessmentData) -> Iterator[tuple[str, Callable[[Config], Config]]]:
-    """What the files leave unsaid about the surveys, then the commonest models of their errors."""
+    """The commonest models of the errors, then what the files leave unsaid about the surveys.
+    That order matters: errors wrongly taken as independent overstate the evidence for the rest."""
     aged = [number for number, fleet in enumerate(data.fleets) if len(fleet.ages) > 1]
-    for number, fleet in enumerate(data.fleets):
-        if fleet.kind == "biomass":
-            if np.isfinite(data.catch_weight[data.seen()[:, number, 0]]).all():
-                yield f"{fleet.name} is of exploitable biomass", partial(_exploitable, number)
-        elif number and number in aged and fleet.ages[-1] < data.ages[-1]:
-            yield f"{fleet.name} ends in a plus group", partial(_plus_group, number)
     if surveys := [number for number in aged if number]:
         yield "survey errors are correlated over ages", partial(_correlated, data, surveys)
     yield "each fleet's youngest age has its own sd", partial(_youngest, data, aged)
     if 0 in aged:
         yield "catch errors are correlated over ages", partial(_correlated, data, [0])
+    for number, fleet in enumerate(data.fleets):
+        if fleet.kind == "biomass":
+            if np.isfinite(data.catch_weight[data.seen()[:, number, 0]]).all():
+                yield f"{fleet.name} is of exploitable biomass", partial(_exploitable, number)
+        elif number in surveys and fleet.ages[-1] < data.ages[-1]:
+            yield f"{fleet.name} ends in a plus group", partial(_plus_group, number)
 
 
 def _exploitable(number: int, config: Config) -> Config:
@@ -95,11 +106,13 @@ def _without_gaps(keys: Ints) -> Ints:
     return np.where(keys >= 0, np.searchsorted(np.unique(keys[keys >= 0]), keys), -1)
 
 
-def _aic(fit: Fit) -> float:
-    return 2 * (fit.nll + len(fit.values))
-
-
-def _row(change: str, fit: Fit, kept: bool) -> dict[str, object]:
-    ssb = fit.estimates.loc[last_catch_year(fit), "ssb"]
-    found = {"parameters": len(fit.values), "aic": _aic(fit), "ssb": ssb}
-    return {"change": change, **found, "converged": fit.converged, "kept": kept}
+def _row(change: str, fit: Fit) -> dict[str, Any]:
+    peels = min(5, most_peels(fit.data))
+    return {
+        "change": change,
+        "parameters": len(fit.values),
+        "aic": 2 * (fit.nll + len(fit.values)),
+        "rho": retrospective(fit, peels).rho["ssb"] if fit.converged else np.nan,
+        "ssb": fit.estimates.loc[last_catch_year(fit), "ssb"],
+        "converged": fit.converged,
+    }

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
+from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.errors import InputError
 
 QUANTITIES = ["ssb", "fbar", "recruits"]
+RHO_RANGE = (-0.15, 0.20)  # the usual rule of thumb for SSB
 _FEWEST_YEARS = 5
 _TOLERANCE = 1e-8  # as for a first fit
 
@@ -38,10 +40,14 @@ class Retrospective:
         return f"Retrospective of {len(self.peels)} peels: Mohn's rho is {rho}"
 
 
+def most_peels(data: AssessmentData) -> int:
+    return max(len(data.fleets[0].years) - _FEWEST_YEARS, 1)
+
+
 def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
     """Refit with each fleet's own last 1, 2, ..., `peels` years removed."""
     years = len(fit.data.fleets[0].years)
-    peels = limits.whole(f"peels (of {years} years)", peels, 1, max(years - _FEWEST_YEARS, 1))
+    peels = limits.whole(f"peels (of {years} years)", peels, 1, most_peels(fit.data))
     estimates, rows, start = {0: fit.estimates[QUANTITIES]}, [], fit
     for peel in range(1, peels + 1):
         data = fit.data.peel(peel)

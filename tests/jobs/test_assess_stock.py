@@ -134,7 +134,9 @@ def test_aic_finds_correlated_errors_only_where_they_are():
         stock = simulate(seed=4, years=40, ages=6, surveys=(kind,))
         choice = fr.choose_assessment(stock.data)
         assert choice.fit.config.observation_correlation[1] == kind
-        assert 2 * (choice.fit.nll + len(choice.fit.values)) == choice.tried["aic"].min()
+        kept = choice.tried.query("kept")["aic"]
+        assert kept.is_monotonic_decreasing and fr.plot(choice).axes
+        assert 2 * (choice.fit.nll + len(choice.fit.values)) == kept.iloc[-1]
     assert "not an agreed assessment" in cautions(choice.fit, fr.residuals(choice.fit))[0]
 
 
@@ -142,6 +144,21 @@ def test_saithe_without_its_configuration(real_data, report):
     folder = str(real_data / "saithe/upstream")
     agreed, chosen = (load_assessment(report, folder, config=c)[0] for c in ("", "default"))
     assert chosen.estimates["ssb"][2017] == pytest.approx(agreed.estimates["ssb"][2017], rel=0.05)
+
+
+def test_a_lower_aic_is_turned_down_for_a_worse_retrospective_pattern(real_data):
+    data = fr.read_lowestoft(real_data / "sam-wild/ns_haddock/upstream")
+    default, correlated, *_ = fr.choose_assessment(data).tried.itertuples()
+    assert correlated.aic < default.aic and 0.2 < default.rho < correlated.rho
+    assert not correlated.kept
+
+
+def test_a_forecast_and_a_retrospective_draw_without_their_fit(fit):
+    outlook, retro = fr.forecast(fit, draws=50), fr.retrospective(fit, 2)
+    np.testing.assert_array_equal(
+        fr.plot(outlook).axes[1].lines[0].get_ydata(), outlook.summary.fbar
+    )
+    assert len(fr.plot(retro).axes[0].lines) == 3 and len(repr(retro)) < 120
 
 
 def test_a_forecast_draws_recruits_from_the_last_constant_level(fit):

@@ -9,9 +9,8 @@ from fishrisk.assessment.configure import DEFAULT
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import last_catch_year
 from fishrisk.assessment.residuals import residual_summary
-from fishrisk.assessment.retrospective import Retrospective
+from fishrisk.assessment.retrospective import RHO_RANGE, Retrospective
 
-RHO_RANGE = (-0.15, 0.20)  # the usual rule of thumb for SSB
 _VAGUE_LOG_SE = 0.35  # the interval then spans a factor of four
 _TINY_SD = 0.01
 _MANY_SE = 3.0

@@ -48,8 +48,9 @@ class Sheet:
             "structures",
             choice.tried,
             "The structures tried, with SSB (t) in the last year of catch. Each is the last that "
-            "was kept, with one change; a change is kept if it lowers AIC.",
-            digits={"aic": 1},
+            "was kept, with one change; a change is kept if it lowers AIC, unless it worsens a "
+            "Mohn's rho for SSB that is then outside the usual range.",
+            digits={"aic": 1, "rho": 2},
         )
 
     def show_fit(self, fit: Fit) -> None:
