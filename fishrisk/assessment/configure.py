@@ -69,8 +69,8 @@ def first_usable_year(data: AssessmentData) -> int:
 
     The first year's numbers have no prior. These two merge or die, so no later year informs them.
     """
-    seen = data.seen()[:, [fleet.kind != "biomass" for fleet in data.fleets]].any(axis=1)
-    return int(data.years[seen[:, -2:].all(axis=1).argmax()])
+    seen = data.seen()[:, [fleet.kind != "biomass" for fleet in data.fleets], -2:]
+    return int(data.years[np.argmax(np.all(seen.any(axis=1), axis=1))])
 
 
 def first_year_gap(data: AssessmentData) -> str:

@@ -65,7 +65,7 @@ def parameter_keys(data: AssessmentData, config: Config) -> dict[str, Ints]:
     free = np.full(
         (len(fleets), len(data.ages) ** 2 * ("US" in config.observation_correlation)), -1
     )
-    for number in np.flatnonzero(by_age.any(axis=1)):
+    for number in np.flatnonzero(seen.any(axis=(0, 2))):
         ages, kind = data.columns(data.fleets[number]), config.observation_correlation[number]
         if kind == "AR":
             gaps[number, ages[:-1]] = config.age_distance[number, ages[:-1]]

@@ -12,6 +12,7 @@ from simulated_stocks import simulate
 
 import fishrisk as fr
 from fishrisk.assessment.configure import check_config
+from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.observations import Observer
 from fishrisk.assessment.quantities import numbers_and_f
@@ -258,3 +259,21 @@ def test_the_default_follows_sam(real_data):
     assert fr.default_config(wild(real_data, "ns_turbot")[0]).fbar_ages == (4, 8)
     plaice = fr.assess(wild(real_data, "irish_sea_plaice")[0])
     assert plaice.estimates["ssb"].iloc[-1] == pytest.approx(15868, abs=1)
+
+
+@pytest.mark.parametrize("name", ["Ricker, age 0", "Beverton-Holt, age 3", "separable F"])
+def test_innovations_are_those_of_the_plain_model_without_the_last_year(name):
+    data, config, values, states = with_options(OPTIONS[name])
+    states = compiled(Model(data, config), values, states)[2]
+    fit = Fit(data, config, 0.0, True, [], values, states, np.empty(0))
+    found = fr.residuals(fit).query("fleet == 1 and year == 2007")["residual"].iloc[0]
+    observed = np.log(data.fleets[0].values[-1, 0])
+    for fleet in data.fleets:
+        fleet.values[-1] = np.nan
+    plain = Reference(data, config, values)
+    mode, hessian = plain.mode(states)
+    nudged = np.log(plain.predict(0, 7, mode[-1] + 1e-20j * np.eye(7)))[:, 0]
+    slope, covariance = nudged.imag / 1e-20, np.linalg.inv(hessian)[-7:, -7:]
+    sd = np.sqrt(slope @ covariance @ slope + plain.observation_covariance[0][0, 0])
+    # The filter is linear about the fit to all years, and the reference is not.
+    assert found == pytest.approx((observed - nudged.real[0]) / sd, abs=0.03)
