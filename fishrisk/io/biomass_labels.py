@@ -151,7 +151,7 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
     unit = replace(unit, multiple=multiplier or unit.multiple)
     if found["kind"] == OUTPUT and unit.tonnes:
         found["kind"] = SPAWNING
-    if unit.count and found["kind"] not in (OTHER, RELATIVE, OUTPUT) and not settled:
+    if unit.count and found["kind"] not in (OTHER, RELATIVE, OUTPUT):
         kind = OUTPUT if found["kind"] == SPAWNING else SIZE
         found |= {"kind": kind, "kind_by": found["unit_by"], "kind_as": found["unit_as"]}
     if found["kind"] == SIZE and unit.tonnes:

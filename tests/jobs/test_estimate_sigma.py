@@ -69,9 +69,11 @@ def test_eggs_and_tonnes_are_put_on_one_scale(real_data):
     assert 0.5 < (biomass["canary_2015"] / biomass["canary_2009"]).median() < 2
 
 
-def test_a_report_that_cannot_be_projected_still_gives_its_series(real_data):
-    with pytest.warns(UserWarning, match="Left out of the projections.*season"):
-        runs = read_report_set(find_reports(real_data / "ss3" / "example-seasonal_2012"))
+def test_a_report_that_cannot_be_projected_still_gives_its_series(tmp_path):
+    text = (EXAMPLES / "ss3" / "rockfish_2015" / "Report.sso").read_text(encoding="utf-8")
+    (tmp_path / "Report.sso").write_text(text.replace("NUMBERS_AT_AGE", "LEFT_OUT"), "utf-8")
+    with pytest.warns(UserWarning, match="Left out of the projections"):
+        runs = read_report_set(find_reports(tmp_path))
     assert len(runs.history) and runs.runs == {"stock": {}}
 
 
