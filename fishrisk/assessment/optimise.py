@@ -69,7 +69,8 @@ def minimise(
 
         direction, gain = newton_step(at.values[rows], at.curvature[rows], gradient[rows], bound)
         converged[rows] = (np.abs(gain) < tolerance) & (nll[rows] < np.inf)
-        going = (gain >= tolerance) & (length[rows] > _SHORTEST_STEP)
+        going = np.flatnonzero((gain >= tolerance) & (length[rows] > _SHORTEST_STEP))
+        going = going[gain[going].argsort()]  # a vector's lanes then wait less for each other
         rows, direction, gain = rows[going], direction[going], gain[going]
         if not len(rows):
             break
