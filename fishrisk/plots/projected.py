@@ -101,7 +101,8 @@ def trajectories_together(
     for kind, side in ((Patch, "left"), (Line2D, "right")):
         own = {name: key for name, key in keys.items() if isinstance(key, kind)}
         across = 3 if max(map(len, own)) < 15 else 1
-        fig.legend(own.values(), own, loc=f"outside upper {side}", ncols=across, columnspacing=1)
+        place: dict = {"loc": f"outside upper {side}", "ncols": across, "columnspacing": 1}
+        fig.legend(own.values(), own, **place)
     return fig
 
 

@@ -74,6 +74,8 @@ class Inputs:
     def answer(self, report: Report, findings: list[str]) -> list[str]:
         """The `findings`, led by any stock that is left out, and how the doubtful reports fared."""
         lost = [f"This run is without {stock}: {why}." for stock, why in self.left_out.items()]
+        if report.simulated:
+            lost.append("The authors' reports could not be had, so these stocks are simulated.")
         said = [" ".join([*lost, findings[0]]), *findings[1:]]
         checks = report.checks
         differs = checks["verdict"] == DIFFERS

@@ -78,7 +78,7 @@ def answer(
         ofls = np.sort(refits.ofl)
         near = ofls[np.clip(np.searchsorted(ofls, own.abc) + np.array([-1, 0]), 0, len(ofls) - 1)]
         said.append(
-            f"With {len(ofls)} refits in place of that assumption, the ABC is {own.abc:,.0f} t and "
+            f"With {len(ofls)} {refits.name} in place of that, the ABC is {own.abc:,.0f} t and "
             f"the Integrated ACT {own.act:,.0f} t. Their limit Fs have a log-scale SD of "
             f"{np.log(refits.f_limits).std(ddof=1):.2f}. So few refits fix the ABC only roughly: "
             f"the OFLs on either side of it are {near[0]:,.0f} and {near[1]:,.0f} t."

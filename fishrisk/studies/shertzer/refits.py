@@ -35,7 +35,7 @@ def load_refits(report: Report, run: BamRun) -> Ensemble | None:
         }
         return Ensemble.from_stocks(members, name="simulated refits", f_limit="msy")
     if folder := report.optional_input("councils/vermilion_mcbe"):
-        return read_ensemble(folder)
+        return replace(read_ensemble(folder), name="trial refits")
     report.warn("The refits of vermilion snapper are not available, so they are left out.")
     return None
 
@@ -61,7 +61,7 @@ def refits_figure(assumed: Pascl, refitted: Pascl, refits: Ensemble) -> Figure:
     median, sigma = assumed.uncertainty.f_limit, assumed.uncertainty.f_limit_sigma
     scores = np.linspace(-2.5, 2.5, 101)
     limit.plot(median * np.exp(sigma * scores), ndtr(scores), color=style.BLUE, label=_ASSUMED)
-    label = f"{len(refits.stocks)} {_REFITS}"
+    label = f"{len(refits.stocks)} {refits.name}"
     limit.ecdf(refits.f_limits, color=style.VERMILION, label=label)
     limit.set(title="Limit F", xlabel="Fmsy (per year)", ylabel="Cumulative probability")
     shares = np.linspace(0.005, 0.995, 199)

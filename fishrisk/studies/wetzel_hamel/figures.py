@@ -193,7 +193,7 @@ def _grid(
 
 def _labelled(fig: Figure, x: str, y: str) -> Figure:
     """Give the panels one legend and one label for each axis."""
-    keys = {}
+    keys: dict = {}
     for ax in fig.axes:
         handles, labels = ax.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))

@@ -69,7 +69,7 @@ def own_pairs(
         stock, notes = source.stock, [*source.stock.disagreements[:1], *source.doubts]
         specs = base_abcs(stock, sigma, p_star, years)
         scaled = scaled_growth(specs).rename(columns={"state": "stream"})
-        found[f"{stock.name}: scaled low states"] = scaled.drop(columns="short")
+        found[f"{stock.name}, without a refit"] = scaled.drop(columns="short")
         if scaled["short"].any():
             notes.append("A scaled low state cannot yield every catch, and gives what it can.")
     if decision_table:
