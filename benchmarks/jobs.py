@@ -13,7 +13,7 @@ import fishrisk as fr
 from fishrisk.assessment.fit import Fit
 
 Job = Callable[[], object]
-REPLICATES = {"refit": 80, "update": 500}
+REPLICATES = {"refit": 80, "update": 1000}
 YEARS = 22  # the first year's catch is given, so the rest are advised on
 # The existing rule of Goto et al. (2022), as their programs apply it.
 RULE = fr.Procedure(

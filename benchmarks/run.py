@@ -39,7 +39,7 @@ JOBS = {  # title and turns
     "cold": ("Cold fit with standard errors", 15),
     "warm": ("Warm refit with standard errors", 41),
     "refit": ("Replicate-year of the loop, refit", 3),
-    "update": ("Replicate-year of the loop, update", 11),
+    "update": ("Replicate-year of the loop, update", 7),
 }
 
 
@@ -75,15 +75,17 @@ def release() -> None:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     old, new = (subprocess.Popen(command, env=environment(v), **pipes) for v in VERSIONS)
 
-    def ask(process: subprocess.Popen, name: str) -> float:
-        print(name, file=process.stdin)
-        return float(process.stdout.readline())
+    def ask(name: str, *processes: subprocess.Popen) -> list[float]:
+        for process in processes:
+            print(name, file=process.stdin)
+        return [float(process.stdout.readline()) for process in processes]
 
     with old, new:
         for name, (title, count) in JOBS.items():
-            turns = [[ask(old, name), ask(new, name)] for _ in range(count + 1)]
+            ask(name, old, new)  # untimed, so both at once: it compiles, and makes the pilot
+            turns = [ask(name, old) + ask(name, new) for _ in range(count)]
             work = REPLICATES[name] * (YEARS - 1) if name in REPLICATES else 1
-            compare(title, turns[1:], 1000 / work)  # the first turn fills caches
+            compare(title, turns, 1000 / work)
     data, config = read(folder)
     gap = fr.assess(data, config, start=fr.assess(data.peel(1), config)).nll
     print(f"The warm refit ends {gap - fr.assess(data, config).nll:.4f} above the optimum.")

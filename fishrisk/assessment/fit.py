@@ -16,7 +16,7 @@ from fishrisk.assessment.config import HOCKEY_STICK, ROUNDED, SHARP, Cell, Confi
 from fishrisk.assessment.configure import check_config, default_config, first_year_gap
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
-from fishrisk.assessment.optimise import Estimates, minimise, newton_step
+from fishrisk.assessment.optimise import LOOSE, Estimates, minimise, newton_step
 from fishrisk.assessment.quantities import numbers_and_f, summarise
 from fishrisk.assessment.start import (
     cold_start,
@@ -266,7 +266,7 @@ def _search(
     before = np.inf
     for _ in range(_RESTARTS):
         (nll,), (converged,) = minimise(model, model.observed[None], at, tolerance, _STEPS, _PROBES)
-        if tolerance >= _NEAR_ENOUGH or not np.isfinite(nll):
+        if tolerance >= LOOSE or not np.isfinite(nll):
             return float(nll), bool(converged), None
         found = Uncertainty(model, at.values[0], at.states[0])
         if np.isnan(found.parameter_covariance).any():

@@ -9,6 +9,7 @@ from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.kernels.compiling import entry_point, inlined
 from fishrisk.assessment.model import Model
 
+LOOSE = 1e-4  # a tolerance from which a search is only meant to get near
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_STEP = 1e-6  # as a fraction of the quasi-Newton step
 _ROUNDING = 1e-9  # in the log likelihood
@@ -46,7 +47,9 @@ def minimise(
     length, converged = np.ones(count), np.zeros(count, bool)
     rows, values, gain = np.arange(count), at.values.copy(), np.ones(count)
     for turn in range(steps + 1):
-        nudges = _probes(at.curvature, rows, turn, probes)
+        nudges = np.empty((len(rows), probes, len(bound)))
+        for i, row in enumerate(rows if probes else ()):
+            nudges[i] = _probes(at.curvature[row], gradient[row], turn, probes, tolerance >= LOOSE)
         tried = np.concatenate([values[:, None], values[:, None] + _PROBE * nudges], axis=1)
         each = np.repeat(rows, 1 + probes)
         states = at.states[each]
@@ -75,7 +78,7 @@ def minimise(
         if not len(rows):
             break
         scale = length[rows] * np.minimum(1, _LONGEST_STEP / np.abs(direction).max(axis=1))
-        values = np.clip(at.values[rows] + scale[:, None] * direction, -bound, bound)
+        values = (at.values[rows] + scale[:, None] * direction).clip(-bound, bound)
     return np.where(nll < np.inf, nll, np.nan), converged
 
 
@@ -92,14 +95,16 @@ def newton_step(
     return direction, -0.5 * (gradient * direction).sum(axis=-1)
 
 
-def _probes(curvature: Floats, rows: Ints, turn: int, count: int) -> Floats:
-    """Directions (row, probe, parameter) a standard error long: a Cholesky factor's, in turn."""
-    size = curvature.shape[1]
-    if not count:
-        return np.empty((len(rows), 0, size))
-    chosen = (turn * count + np.arange(count)) % size
-    directions = np.array([dpotrf(curvature[row])[0][chosen] for row in rows])
-    return directions / np.maximum(np.abs(directions).max(axis=2, keepdims=True) / _VAGUEST, 1)
+def _probes(curvature: Floats, gradient: Floats, turn: int, count: int, loose: bool) -> Floats:
+    """Directions (probe, parameter) a standard error long: a Cholesky factor's, in turn. A `loose`
+    search would end before it got round them all, so it takes the steepest."""
+    factor, chosen = dpotrf(curvature)[0], np.arange(count)
+    if loose:
+        chosen = np.argsort(-np.abs(factor @ gradient), kind="stable")[chosen % len(factor)]
+    else:
+        chosen = (turn * count + chosen) % len(factor)
+    directions = factor[chosen]
+    return directions / np.maximum(np.abs(directions).max(axis=1, keepdims=True) / _VAGUEST, 1)
 
 
 @entry_point

@@ -64,14 +64,13 @@ def test_band_algebra_agrees_with_dense(n, width, seed):
     )
 
 
-def test_the_same_holds_on_a_processor_with_narrow_vectors(tmp_path):
-    code = (
-        "import test_lanes as t; assert t.lanes.WIDTH == 4; "
-        "t.test_exp_and_log_are_good_to_the_last_digits(); t.test_band_algebra_agrees_with_dense()"
-    )
+def test_the_same_holds_on_a_processor_with_narrow_vectors():
     oldest = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    code = f"import sys; sys.path[:0] = {[os.path.dirname(__file__), *sys.path]}; {code}"
-    subprocess.run([sys.executable, "-c", code], env=oldest, cwd=tmp_path, check=True)
+    code = (
+        "import sys, pytest, fishrisk.assessment.kernels.lanes as lanes; assert lanes.WIDTH == 4;"
+        f"sys.exit(pytest.main([{__file__!r}, '-q', '-k', 'log or dense']))"
+    )
+    subprocess.run([sys.executable, "-c", code], env=oldest, check=True)
 
 
 def test_a_slow_compilation_is_announced_and_loading_it_is_not(tmp_path, monkeypatch):
