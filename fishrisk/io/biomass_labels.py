@@ -61,7 +61,7 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
     if purpose == "series" and {"a", "b", "c"} <= set(map(words, texts.unique())):
         return texts.map(lambda text: f"run {text}")
     if name == HEADING or purpose == "series":
-        return texts.str[:0] if purpose == "stock" else texts
+        return texts.str[:0] if purpose in ("stock", "other") else texts
     if purpose in ("stock", "named stock", "species", "area", "other"):
         return None
     distinct = [text for text in texts.unique() if text.casefold() not in MISSING]

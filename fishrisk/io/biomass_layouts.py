@@ -77,7 +77,8 @@ def list_cells(table: Table, stock: str) -> Cells:
             cells.roles[name] = _label_role(table, i, year, assessment)
     for name, texts in {**header, HEADING: headings}.items():
         cells.labels[name] = np.array(texts, object)[columns]
-        cells.roles[name] = role(name)[0]
+        said = table.said_of_rows.get(name, name)
+        cells.roles[name] = "other" if said == IGNORE else role(said)[0]
     if layout == "wide":
         _name_series(cells, list(header))
     else:
@@ -212,9 +213,16 @@ def _name_series(cells: Cells, header: list[str]) -> None:
         if not any(text.unknown for text in texts):
             names = (names + " " + labels[name]).str.strip()
         elif "stock" not in roles.values():
+            series = pd.DataFrame({"group": labels[name], "name": names}).drop_duplicates()
+            if series["group"].value_counts().min() < 2 and series["name"].is_unique:
+                raise cells.refuse(
+                    f"the names in {name} ({quoted(labels[name])}) may or may not be stocks. Give "
+                    f'{setting("columns", name, IGNORE)}, or "stock" if they are.'
+                )
             roles[name] = "stock"
             cells.doubts.append(
-                f"The names in {name} ({quoted(labels[name])}) are taken to be stocks."
+                f"The names in {name} ({quoted(labels[name])}) are taken to be stocks. If they are "
+                f"not, give {setting('columns', name, IGNORE)}."
             )
     cells.frame["assessment"] = names
 

@@ -39,17 +39,21 @@ def quoted(names: Iterable[Any]) -> str:
 def with_columns(table: Table, columns: Columns) -> Table:
     """The table with the user's headings. A column is named by heading, pattern or number."""
     said: dict[int, str] = {}
+    of_rows = {}
     for name, heading in _mapping("columns", columns).items():
         if not isinstance(heading, str | int):
             raise InputError(f"columns: expected a heading for {name!r}; got {shown(heading)}")
         found = [i for i, written in enumerate(table.columns) if _matches(name, written)]
         if not found and name.isdecimal() and 0 < int(name) <= len(table.columns):
             found = [int(name) - 1]
-        if not found:
-            _warn_absent(table.source, "columns", name, table.columns)
         text = str(heading).strip()
-        said |= dict.fromkeys(found, IGNORE if text.casefold() == IGNORE else text)
-    return replace(table, said=said)
+        text = IGNORE if text.casefold() == IGNORE else text
+        if not found and re.fullmatch(rf"row \d+|{HEADING}", name):
+            of_rows[name] = text
+        elif not found:
+            _warn_absent(table.source, "columns", name, table.columns)
+        said |= dict.fromkeys(found, text)
+    return replace(table, said=said, said_of_rows=of_rows)
 
 
 def kept(labels: pd.DataFrame, keep: Keep, source: str) -> tuple[NDArray[np.bool_], list[str]]:
@@ -116,8 +120,9 @@ def split_header(
         if merged and place < len(above) + bool(below):
             for left, right in itertools.pairwise(across):
                 cells[right] = cells[right] or cells[left]
-        name = next((cells[i] for i in corner if cells[i] not in ("", *rows)), f"row {line}")
-        rows[name if line else HEADING] = cells
+        name = next((cells[i] for i in corner if cells[i] not in ("", *rows)), "")
+        if not line or table.said_of_rows.get(f"row {line}") != IGNORE:
+            rows[(name if role(name)[0] and name else f"row {line}") if line else HEADING] = cells
     return replace(table, rows=table.rows[len(below) :]), rows
 
 

@@ -39,6 +39,7 @@ class Table:
     separator: str | None = None  # None in a workbook
     above: list[Row] = field(default_factory=list)  # titles, and upper rows of the header
     said: dict[int, str] = field(default_factory=dict)  # the user's headings, by position
+    said_of_rows: dict[str, str] = field(default_factory=dict)  # and names for rows of the header
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -290,6 +290,12 @@ def test_kinds_below_merged_assessments_and_beside_years_across(read):
     assert_clean(read(pd.concat([across.assign(type="SSB"), across.assign(type="F")])), "'F'")
 
 
+def test_names_above_the_header_are_not_stocks_on_a_guess(read):
+    table = f",ours,,theirs\n{WIDE.to_csv(index=False)}"
+    assert_clean(obey(read, table, "row 1"))
+    assert set(read(table, columns={"row 1": "stock"})[0]["stock"]) == {"ours", "theirs"}
+
+
 def test_one_marked_series_among_unmarked_ones(read):
     assert_clean(read(WIDE.set_axis(["year", 2015, "TSB 2019", 2023], axis=1)), "TSB", ~MIDDLE)
 
