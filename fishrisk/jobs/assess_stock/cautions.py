@@ -29,7 +29,8 @@ def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = No
     if fit.config.has_tails or (fit.config.recruitment == HOCKEY_STICK and _CORNER in fit.labels):
         cause = "heavy tails" if fit.config.has_tails else "a free breakpoint"
         found.append(
-            f"With {cause} the likelihood has several peaks, and SAM may have stopped on another. "
+            f"With {cause} the likelihood has several peaks, whose SSB can differ "
+            "widely, and SAM may have stopped on another. "
             "To reproduce a SAM run, put its estimates in initial.csv."
         )
     year = last_catch_year(fit)
