@@ -23,6 +23,7 @@ class Inputs:
         self._inputs: dict[str, dict[str, str]] = {}
         self._missing: dict[str, str] = {}
         self._user_files: list[Path] = []
+        self._input_cautions: list[str] = []
 
     def input(self, key: str, example: str | None = None) -> Path:
         """A registered file (perhaps gzipped) or folder, or else `example` from data/examples."""
@@ -48,6 +49,10 @@ class Inputs:
     def is_stand_in(self, key: str) -> bool:
         """Whether an input that has been asked for is a stand-in, not the authors' file."""
         return self._inputs.get(key, {}).get("kind") == "stand-in"
+
+    def caution_inputs(self, *sentences: str) -> None:
+        """Keep what must be said of the inputs even where only counts of checks are printed."""
+        self._input_cautions = list(dict.fromkeys([*self._input_cautions, *sentences]))
 
     def example(self, name: str) -> Path:
         """A file or folder of data/examples. From here on the run is marked as simulated."""

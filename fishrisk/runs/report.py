@@ -273,6 +273,7 @@ class Report(Inputs):
             "inputs": [{"name": name, **about} for name, about in self._inputs.items()],
             "missing_inputs": list(self._missing.values()),
             "missing_names": list(self._missing),
+            "input_cautions": self._input_cautions,
             "checks": checks.tally(self._checks.values()),
             "checks_by_basis": checks.tally_by_basis(self._checks.values()),
             "answer": self._answer,

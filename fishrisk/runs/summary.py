@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 from fishrisk.runs import cautions
@@ -30,7 +31,7 @@ def print_answer(run: Run) -> None:
     for paragraph in [*answer, *(f"Note: {words}" for words in notes)]:
         _print(paragraph)
     if any(run.provenance.get("checks", {}).values()):
-        print_checks([run])
+        print_checks([run], said=answer)
     else:
         if run.provenance.get("simulated"):
             _print(f"This run used {SIMULATED}.")
@@ -48,9 +49,12 @@ def print_sweep(runs: list[Run], folder: Path) -> None:
     print(f"\n{finished} of {len(runs)} runs finished.{page}")
 
 
-def print_checks(runs: list[Run]) -> None:
+def print_checks(runs: list[Run], said: Sequence[str] = ()) -> None:
     """Each paper's verdicts by basis, on what inputs, and where its report is."""
     for run in runs:
+        for words in run.provenance.get("input_cautions", []):
+            if not any(words in paragraph for paragraph in said):
+                _print(f"{run.notebook.name}: {words}")
         if missing := run.provenance.get("missing_names"):
             _print(f"{run.notebook.name} lacked these inputs: {', '.join(missing)}.")
             print(f"The first: {run.provenance['missing_inputs'][0]}")

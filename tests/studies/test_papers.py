@@ -7,6 +7,7 @@ import threading
 from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from fishrisk.advice import pascl as pascl_module
 from fishrisk.io import registry
 from fishrisk.io.locations import RESULTS
 from fishrisk.population import projection
-from fishrisk.runs import run_folder
+from fishrisk.runs import run_folder, summary
 from fishrisk.runs.checks import CheckFailed
 from fishrisk.studies import privitera_johnson, shertzer, wetzel_hamel
 from fishrisk.studies.privitera_johnson import archive
@@ -147,6 +148,13 @@ def run_privitera_johnson(report):
     return inputs, " ".join(run_folder.read_provenance(report.out_dir)["answer"])
 
 
+def printed_by_make(report, capsys):
+    run = SimpleNamespace(notebook=report, folder=report.out_dir, error="")
+    run.provenance = run_folder.read_provenance(report.out_dir)
+    summary.print_checks([run])
+    return " ".join(capsys.readouterr().out.split())
+
+
 @pytest.fixture
 def serve(real_data, monkeypatch, tmp_path):
     """Call it with the bytes that stand for ocean perch's original on a loopback server."""
@@ -193,7 +201,7 @@ def unzipped(real_data, name):
     ],
 )
 def test_an_original_that_cannot_be_used_costs_its_stock_alone(
-    substitute, reason, serve, report, real_data
+    substitute, reason, serve, report, real_data, capsys
 ):
     if substitute == "the older report":
         serve(unzipped(real_data, "pop_2011"))
@@ -201,17 +209,19 @@ def test_an_original_that_cannot_be_used_costs_its_stock_alone(
         serve(b"<html></html>", pinned=substitute == "a web page")
     inputs, answer = run_privitera_johnson(report)
     assert answer.startswith("This run is without Pacific ocean perch") and reason in answer
+    assert "This run is without Pacific ocean perch" in printed_by_make(report, capsys)
     assert inputs.stamp() == "Without Pacific ocean perch."
     verdicts = report.checks.set_index("item")["verdict"]
     assert set(verdicts.filter(like="petrale")) == {"reproduced"}
     assert set(verdicts.filter(like="perch")) == {"not checked"}
 
 
-def test_an_original_that_moves_a_number_is_reported(serve, report, real_data):
+def test_an_original_that_moves_a_number_is_reported(serve, report, real_data, capsys):
     serve(unzipped(real_data, "widow_2015"))
     inputs, answer = run_privitera_johnson(report)
     assert not inputs.left_out and not inputs.stand_ins
-    assert "Of the 3 published numbers that rest on those reports, 3 differ." in answer
+    words = "Of the 3 published numbers that rest on those reports, 3 differ."
+    assert words in answer and words in printed_by_make(report, capsys)
 
 
 def test_privitera_johnson_fails_if_the_target_spr_is_two_percent_low(serve, report, monkeypatch):

@@ -74,6 +74,7 @@ class Inputs:
     def answer(self, report: Report, findings: list[str]) -> list[str]:
         """The `findings`, led by any stock that is left out, and how the doubtful reports fared."""
         lost = [f"This run is without {stock}: {why}." for stock, why in self.left_out.items()]
+        report.caution_inputs(*lost)
         if report.simulated:
             lost.append("The authors' reports could not be had, so these stocks are simulated.")
         said = [" ".join([*lost, findings[0]]), *findings[1:]]
@@ -94,6 +95,7 @@ class Inputs:
                 f"their values will not match these. Of the {rows.sum()} published numbers that "
                 f"rest on those reports, {(rows & differs).sum()} differ."
             )
+            report.caution_inputs(said[-1])
         return said
 
 
