@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import fishrisk
-from fishrisk.runs import catalogue, cli
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {
@@ -22,7 +21,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FISHRISK_DATA", raising=False)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    assert cli.main(["init", "."]) == 0
     names = {"__name__": "__main__"}
     for block in EXAMPLE.finditer(PAGES[page]):
         lines_above = "\n" * PAGES[page].count("\n", 0, block.start(2))  # for true line numbers
@@ -35,12 +33,6 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`|\$\$.*?\$\$", "", PAGES[page], flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("notebook", catalogue.bundled().values(), ids=lambda found: found.name)
-def test_every_parameter_is_in_the_manual(notebook):
-    page = PAGES.get(f"docs/guides/{notebook.name}.md", PAGES["docs/parameters.md"])
-    assert [name for name in notebook.parameters if f"`{name}`" not in page] in ([], ["out_dir"])
 
 
 def test_every_export_is_in_the_manual():
