@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishrisk.advice.benchmarks import unfished_ssb
-from fishrisk.advice.specifications import Specifications, catches_by_year
+from fishrisk.advice.catches import catches_by_year
+from fishrisk.advice.specifications import Specifications
 from fishrisk.arrays import Flags, Floats
 from fishrisk.errors import InputError
 from fishrisk.limits import number, numbers, shown

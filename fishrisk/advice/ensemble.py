@@ -10,18 +10,13 @@ from numpy.typing import ArrayLike
 
 from fishrisk import limits
 from fishrisk.advice.buffers import buffer, checked_p_star
-from fishrisk.advice.pacific import INTERIM_YEARS
+from fishrisk.advice.catches import Catches, interim_catches
 from fishrisk.advice.rules import OWN_RULE
-from fishrisk.advice.specifications import (
-    MAX_YEARS,
-    Catches,
-    catches_by_year,
-    harvest_specifications,
-)
-from fishrisk.advice.summaries import html_summary
+from fishrisk.advice.specifications import harvest_specifications
 from fishrisk.arrays import plain
 from fishrisk.errors import InputError
 from fishrisk.population.stock import Stock
+from fishrisk.population.summaries import html_summary
 
 FEW_MEMBERS = 100  # with fewer, the risk of a quantile has a standard error of 0.05 or more
 
@@ -138,23 +133,3 @@ class Ensemble:
 
     def _repr_html_(self) -> str:
         return html_summary(repr(self), self.table(), *self.notes)
-
-
-def interim_catches(
-    stock: Stock, given: Catches | None, name: str = "fixed_catches"
-) -> dict[int, float]:
-    """Tonnes by year, with no gap from `stock.year`. The default is the stock's own."""
-    if given is None:
-        own, count = stock.fixed_catches, 0
-        while stock.year + count in own:
-            count += 1
-        if not stock.forecast or count >= stock.forecast.years:  # a scenario, not catches decided
-            count = min(count, INTERIM_YEARS)
-        given = [own[stock.year + later] for later in range(count)]
-    catches = catches_by_year(name, given, stock.year, stock.year + MAX_YEARS)
-    years = range(stock.year, stock.year + len(catches))
-    if set(catches) != set(years):
-        raise InputError(
-            f"{name} must run from {stock.year} without a gap; got {limits.shown(list(catches))}"
-        )
-    return {year: catches[year] for year in years}

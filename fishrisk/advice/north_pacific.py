@@ -14,14 +14,13 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.advice.buffers import cv_from_sigma
-from fishrisk.advice.ensemble import interim_catches
+from fishrisk.advice.catches import Catches, interim_catches
 from fishrisk.advice.slopes import f_on_slope
-from fishrisk.advice.specifications import Catches
-from fishrisk.advice.summaries import html_summary
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
 from fishrisk.population.reference_points import f_at_spr, unfished_ssb
+from fishrisk.population.summaries import html_summary
 from fishrisk.streams import stream
 
 ALPHA = 0.05  # of the target biomass: below this there is no fishing

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fishrisk import limits
+from fishrisk.advice.catches import Catches
+from fishrisk.advice.catches import interim_catches as checked_interim
 from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
-from fishrisk.advice.ensemble import interim_catches as checked_interim
 from fishrisk.advice.exceedance import catch_at_risk, exceedance_probability
 from fishrisk.advice.pascl_draws import MemberReplicates, PasclUncertainty, Replicates
-from fishrisk.advice.specifications import Catches
-from fishrisk.advice.summaries import html_summary
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
 from fishrisk.population.projection import MAX_F
+from fishrisk.population.summaries import html_summary, text_summary
 
 METHODS = ("integrated", "sequential", "abc_only")
 MAX_YEARS = 100
@@ -98,7 +98,7 @@ class Pascl:
         )
 
     def __repr__(self) -> str:
-        return "\n".join((self._heading(), self.table.round(3).to_string(), *self.notes))
+        return text_summary(self._heading(), self.table, *self.notes)
 
     def _repr_html_(self) -> str:
         return html_summary(self._heading(), self.table, *self.notes)

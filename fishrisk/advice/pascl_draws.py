@@ -128,7 +128,7 @@ class Replicates:
         self.stock, self.uncertainty, self.count = stock, uncertainty, count
         self.member, self.start = member, stock.year
         self.seed, self.max_f, self.year = seed, max_f, stock.year
-        self.recruitment_sigma = self._recruitment_sigma()
+        self.recruitment_sigma = projection.recruitment_sigma(stock, uncertainty.recruitment_sigma)
         numbers, draw = self._starting_numbers()
         self.state = projection.initial_state(stock, numbers)
         peak = stock.total_selectivity.max()
@@ -175,12 +175,6 @@ class Replicates:
 
     def _recruit_factors(self) -> Floats:
         return lognormal_factor(self._normal("recruitment"), self.recruitment_sigma)
-
-    def _recruitment_sigma(self) -> float:
-        own, given = projection.recruitment_of(self.stock).sigma, self.uncertainty.recruitment_sigma
-        if given is None and np.isnan(own):
-            raise InputError(f"{self.stock.name} has no recruitment sigma: give recruitment_sigma")
-        return own if given is None else given
 
     def _starting_numbers(self) -> tuple[Floats, np.ndarray]:
         """(replicate, group, age), and the supplied draw that each replicate started from."""

@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 
 from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
-from fishrisk.advice.ensemble import interim_catches
+from fishrisk.advice.catches import Catches, interim_catches
 from fishrisk.advice.rebuilding_draws import MAX_YEARS, Futures
-from fishrisk.advice.specifications import Catches
-from fishrisk.advice.summaries import html_summary
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection, reference_points
+from fishrisk.population.summaries import html_summary
 
 PACIFIC_TARGET = 0.40  # of unfished, for the SPR targets of its rockfish and roundfish
 _PACIFIC_SPRS = (0.45, 0.5)

@@ -50,10 +50,8 @@ class Futures:
         limits.run_size(30_000_000, replicates=self.size, age_classes=stock.numbers.size)
         self.seed, self.past = seed, None
         if recruits is None:
-            own = projection.recruitment_of(stock).sigma
-            if sigma is None and np.isnan(own):
-                raise InputError(f"{stock.name} has no recruitment sigma: give recruitment_sigma")
-            self.sigma = limits.number("recruitment_sigma", own if sigma is None else sigma, 0, 5)
+            sigma = projection.recruitment_sigma(stock, sigma)
+            self.sigma = limits.number("recruitment_sigma", sigma, 0, 5)
             drawn = f"lognormal, with the curve as their mean and a log SD of {self.sigma:.3g}"
         else:
             self.past = np.ravel(limits.numbers("recruits", recruits, 0))

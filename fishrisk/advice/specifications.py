@@ -1,9 +1,8 @@
 """Harvest specifications: OFL, ABC and ACL by year, each year's catch taken before the next."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,17 @@ from numpy.typing import ArrayLike
 
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.buffers import overfishing_probability
-from fishrisk.advice.pacific import INTERIM_YEARS
+from fishrisk.advice.catches import MAX_YEARS, Catches, Fixed, fixed_years
+from fishrisk.advice.catches import catches_by_year as catches_by_year
 from fishrisk.advice.rules import ControlRule, control_rule
-from fishrisk.advice.years import Fixed, Year, fishing_years
+from fishrisk.advice.years import Year, fishing_years
 from fishrisk.errors import InputError
-from fishrisk.limits import choice, number, numbers, shown, whole
+from fishrisk.limits import numbers, whole
 from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
-from fishrisk.population.forecast import Given
 from fishrisk.population.projection import catch_by_fleet, ssb_at, step
 from fishrisk.population.stock import Stock
-
-MAX_YEARS = 500
-Catches = Mapping[Any, Any] | Sequence[float]
+from fishrisk.population.summaries import html_summary, text_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +52,11 @@ class Specifications:
     def advised(self) -> pd.DataFrame:
         """The rows of the years whose catch the rule sets."""
         return self.table[~self.table["fixed"]]
+
+    @property
+    def first(self) -> pd.Series:
+        """The row of the first advised year, or of the first year if all are fixed."""
+        return (self.advised if len(self.advised) else self.table).iloc[0]
 
     @property
     def starting_sigma(self) -> float:
@@ -107,19 +109,10 @@ class Specifications:
         return [_unverified(self.stock), *first, f"Unverified: {heading}.", *ours]
 
     def __repr__(self) -> str:
-        layout: dict[str, Any] = {"index": False, "float_format": _rounded, "max_rows": 20}
-        return "\n".join(x if isinstance(x, str) else x.to_string(**layout) for x in self._shown())
+        return text_summary(*self._shown(), max_rows=20)
 
     def _repr_html_(self) -> str:
-        layout: dict[str, Any] = {"index": False, "float_format": _rounded, "max_rows": 30}
-        return "".join(
-            f"<p>{escape(x)}</p>" if isinstance(x, str) else x.to_html(**layout)
-            for x in self._shown()
-        )
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+        return html_summary(*self._shown(), max_rows=30)
 
 
 def _unverified(stock: Stock) -> str:
@@ -158,7 +151,7 @@ def harvest_specifications(
     if assessment_year is None:
         assessment_year = (own and own.assessment_year) or stock.year
     assessed = whole("assessment_year", assessment_year, stock.year - 100, stock.year + 10)
-    given = _fixed(stock, chosen, fixed_catches, stock.year + years - 1)
+    given = fixed_years(stock, fixed_catches, stock.year + years - 1, as_run=chosen.as_run)
     marks, notes = _limit(stock, chosen, spr, f_limit, ssb_msy)
     specs = _specify(stock, chosen, years, marks, assessed, given, notes)
     if stock.agrees is False:
@@ -198,34 +191,6 @@ def _limit(
     return marks, (note,) * bool(note)
 
 
-def _fixed(stock: Stock, rule: ControlRule, catches: Catches | None, last: int) -> Fixed:
-    own = dict(stock.forecast.given) if rule.as_run and stock.forecast else {}
-    if catches is None:
-        if rule.as_run:
-            return {year: (None, given) for year, given in own.items() if year <= last}
-        # Catches that a file fixes for longer than this are a scenario, and would leave no advice.
-        interim = range(stock.year, min(stock.year + INTERIM_YEARS, last + 1))
-        return {year: (t, ()) for year, t in stock.fixed_catches.items() if year in interim}
-    by_fleet: dict[Any, Any] = {}
-    if isinstance(catches, Mapping):
-        by_fleet = {key: value for key, value in catches.items() if isinstance(value, Mapping)}
-        catches = {**catches, **dict.fromkeys(by_fleet, 0.0)}
-    totals = catches_by_year("fixed_catches", catches, stock.year, last)
-    fixed: Fixed = {year: (None, given) for year, given in own.items() if totals and year <= last}
-    fixed |= {year: (t, own.get(year, ())) for year, t in totals.items()}
-    for key, named in by_fleet.items():
-        given = {each.fleet: each for each in own.get(int(key), ())}
-        for name, catch in named.items():
-            choice("a fleet of fixed_catches", name, list(dict.fromkeys(stock.fleet_names)))
-            parts = np.flatnonzero(np.array(stock.fleet_names) == name).tolist()
-            # A fleet that fishes in several seasons splits its catch as it would at a low F.
-            usual = catch_by_fleet(stock, stock.numbers, 1e-6, "dead weight")[parts] + 1e-300
-            tonnes = number(f"fixed_catches of {name} in {key}", catch, 0) * usual / usual.sum()
-            given |= {at: Given(at, t) for at, t in zip(parts, tonnes, strict=True)}
-        fixed[int(key)] = (None, tuple(given.values()))
-    return fixed
-
-
 def buffered_ofls(ofl: pd.Series, rule: ControlRule, assessment_year: int) -> pd.DataFrame:
     """`year`, `ofl`, `sigma`, `p_star`, `buffer` and `abc`, from OFLs by year, with no projection.
 
@@ -246,24 +211,6 @@ def buffered_ofls(ofl: pd.Series, rule: ControlRule, assessment_year: int) -> pd
         )
         rows.append((year, value, sigma, p_star, ratio, value * ratio))
     return pd.DataFrame(rows, columns=["year", "ofl", "sigma", "p_star", "buffer", "abc"])
-
-
-def catches_by_year(name: str, catches: Catches, first: int, last: int) -> dict[int, float]:
-    """{year: tonnes}, from a mapping or from a list that starts in the year `first`."""
-    if not isinstance(catches, Mapping):
-        listed = numbers(name, catches, 0)
-        if listed.ndim != 1:
-            raise InputError(f"{name} must be a list or {{year: tonnes}}; got {shown(catches)}")
-        catches = dict(enumerate(listed, first))
-    found = {}
-    for key, catch in catches.items():
-        year = int(key) if isinstance(key, str) and key.isdecimal() and len(key) < 9 else key
-        if not isinstance(year, int | np.integer) or not first <= year <= last:
-            raise InputError(f"{name}: {shown(key)} is not a projected year, {first} to {last}")
-        if year in found:
-            raise InputError(f"{name}: {year} is given twice")
-        found[int(year)] = number(f"{name} for {year}", catch, 0)
-    return found
 
 
 def yield_by_p_star(specs: Specifications, p_stars: ArrayLike) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fishrisk.advice.benchmarks import Benchmarks
+from fishrisk.advice.catches import Fixed
 from fishrisk.advice.rules import ControlRule, Limits
 from fishrisk.advice.slopes import f_on_slope
 from fishrisk.arrays import Floats
@@ -16,9 +17,6 @@ from fishrisk.population.projection import FleetF, Rate, State
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
 
-# By year: the total catch, if it is fixed, and what single fleets are given. With both, the
-# fleets' catches are scaled to the total.
-Fixed = dict[int, tuple[float | None, tuple[Given, ...]]]
 _FREE_SHARE = 0.01  # a year is fixed if the fleets that are left to the rule have less of the OFL
 
 

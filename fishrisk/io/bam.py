@@ -15,7 +15,7 @@ from fishrisk.errors import InputError
 from fishrisk.io.bam_sections import Section, read_sections
 from fishrisk.io.text import PathLike, as_path
 from fishrisk.population import Recruitment, Stock
-from fishrisk.population.agreement import compared, worst_misses
+from fishrisk.population.agreement import Row, compared, worst_misses
 from fishrisk.population.dynamics import age_one_year, survival
 from fishrisk.population.projection import project
 from fishrisk.population.reference_points import equilibrium
@@ -23,6 +23,7 @@ from fishrisk.population.reference_points import equilibrium
 TONNES_PER_KLB = 0.45359237
 # BAM prints seven digits, and real files agree to 1e-6. Another convention misses by percents.
 AGREEMENT = 1e-3
+_ITEMS = {"msy": "MSY", "ssb_msy": "SSBmsy", "catch": "landings {}", "ssb": "SSB {}"}
 _PROJECTED = {"year": "year", "f": "F.proj", "catch": "L.klb.proj", "ssb": "SSB.proj"}
 
 
@@ -39,18 +40,24 @@ class BamRun:
     ssb_msy: float
     projection: pd.DataFrame
 
-    def compare(self) -> pd.DataFrame:
+    def rows(self, chose_weight: bool = False) -> list[Row]:
         """Each answer in the file beside the one computed from the stock, at the file's F."""
-        settled = equilibrium(self.stock, self.f_msy)
-        rows = [("MSY", self.msy, settled.catch), ("SSBmsy", self.ssb_msy, settled.ssb)]
-        table = self.projection
+        settled, table = equilibrium(self.stock, self.f_msy), self.projection
+        rows: list[Row] = [
+            ("msy", None, self.msy, float(settled.catch), chose_weight),
+            ("ssb_msy", None, self.ssb_msy, float(settled.ssb), False),
+        ]
         if len(table):
             ours = project(self.stock, len(table), f=table.f.to_numpy())
             for i, row in enumerate(table.itertuples()):
-                rows.append((f"landings {row.year:.0f}", row.catch, ours.catch[i]))
-                rows.append((f"SSB {row.year:.0f}", row.ssb, ours.ssb[i]))
-        frame = pd.DataFrame(rows, columns=["item", "in_file", "computed"])
-        return frame.astype({"in_file": float, "computed": float})
+                rows.append(("catch", row.year, row.catch, ours.catch[i], False))
+                rows.append(("ssb", row.year, row.ssb, ours.ssb[i], False))
+        return rows
+
+    def compare(self) -> pd.DataFrame:
+        """`rows` as `item`, `in_file` and `computed`."""
+        rows = [(_ITEMS[name].format(year), *values) for name, year, *values, _ in self.rows()]
+        return pd.DataFrame(rows, columns=["item", "in_file", "computed"])
 
 
 def read_bam(path: PathLike) -> Stock:
@@ -93,7 +100,7 @@ def read_bam_run(path: PathLike) -> BamRun:
             )
         notes.append(f"The file's projection makes other assumptions than ours: {problem}.")
     notes += _doubts(file, run)
-    agreement = _agreement(answers, chose_weight=len(stocks) > 1)
+    agreement = compared(run.rows(chose_weight=len(stocks) > 1))
     misses = [
         f"{'Landings' if quantity == 'catch' else 'Spawning output'} in {year} at the file's F: "
         f"{ours:.6g} here and {stated:.6g} in the file ({difference:+.1%})."
@@ -104,16 +111,6 @@ def read_bam_run(path: PathLike) -> BamRun:
         warnings.warn(f"{path}: {misses[0]}", stacklevel=3)
     checked = {"agreement": agreement, "disagreements": tuple(misses), "notes": tuple(notes)}
     return dataclasses.replace(run, stock=dataclasses.replace(stock, **checked))  # type: ignore[arg-type]
-
-
-def _agreement(answers: pd.DataFrame, chose_weight: bool) -> pd.DataFrame:
-    quantities = {"MSY": "msy", "SSBmsy": "ssb_msy", "landings": "catch", "SSB": "ssb"}
-    rows = []
-    for item, in_file, computed in answers.itertuples(index=False):
-        name, _, year = item.partition(" ")
-        inferred = chose_weight and name == "MSY"
-        rows.append((quantities[name], int(year) if year else None, in_file, computed, inferred))
-    return compared(rows)
 
 
 def _refuse_other_variants(file: Section) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fishrisk.advice.catches import SAME_CATCH, Catches
 from fishrisk.advice.ensemble import Ensemble
-from fishrisk.advice.specifications import Catches
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import CannotProject, read_ss3_results
 from fishrisk.io.ss3.sections import to_numbers
@@ -21,7 +21,6 @@ from fishrisk.population.agreement import Disagreement
 _POSTERIOR = re.compile(r".*derived_posteriors.*\.sso(\.gz)?", re.IGNORECASE)
 _REPORT = re.compile(r"(?!comp|forecast)(.*[-_. ])?report.*\.sso(\.gz)?", re.IGNORECASE)
 _BAM = re.compile(r".*\.(rdat|rdata|rda|rds)(\.gz)?", re.IGNORECASE)
-_SAME_CATCH = 0.01  # members given the same catch take it to better than this
 
 
 def read_ensemble(
@@ -103,7 +102,7 @@ def _from_refits(folder: Path, members: list[Path], settings: dict) -> Ensemble:
             troubles.append(f"{member} cannot be projected ({limited.reason})")
             continue
         stock = stocks[member] = file.stock
-        own[member] = stock.forecast.table if stock.forecast else pd.DataFrame()
+        own[member] = file.forecast if stock.forecast else pd.DataFrame()
         doubts += [f"{member}: {words}" for words in (*stock.disagreements, *file.doubts)[:1]]
         if stock.agrees is False and len(own[member]):
             troubles.append(f"our projection of {member} disagrees with its file")
@@ -155,7 +154,7 @@ def _from_own_forecasts(name: str, ofl: pd.DataFrame, catch: pd.DataFrame) -> En
             break
         # Percentiles, since a few members may be too small to yield a fixed catch.
         low, middle, high = catch[year].quantile([0.1, 0.5, 0.9])
-        if not high - low <= _SAME_CATCH * middle:
+        if not high - low <= SAME_CATCH * middle:
             break
         fixed[year] = float(middle)
     year = min(ofl) + len(fixed)

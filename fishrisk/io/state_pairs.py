@@ -2,11 +2,10 @@
 
 import pandas as pd
 
+from fishrisk.advice.catches import SAME_CATCH
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import read_ss3_results
 from fishrisk.io.text import PathLike
-
-SAME_CATCH = 0.01  # runs given the same catches take them to better than this
 
 
 def read_state_pair(base: PathLike, low: PathLike) -> tuple[pd.DataFrame, list[str]]:

@@ -12,7 +12,7 @@ from fishrisk.errors import InputError
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.bam import read_bam_run
 from fishrisk.io.rbinary import is_r_binary, read_unzipped
-from fishrisk.io.ss3.stock import own_forecast, stock_and_results
+from fishrisk.io.ss3.stock import stock_and_results
 from fishrisk.io.text import PathLike, as_path
 from fishrisk.population.stock import Stock
 
@@ -52,7 +52,8 @@ def read_stock_file(
         raise InputError(f"{path}: relative_f_years is for a {SS3}, and this is read as {kind}")
     if kind == SS3:
         stock, results, said = stock_and_results(path, relative_f_years)
-        return StockFile(stock, SS3, results.ofl_cv, own_forecast(results), tuple(said))
+        assert stock.forecast is not None
+        return StockFile(stock, SS3, results.ofl_cv, stock.forecast.table, tuple(said))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if kind == BAM:

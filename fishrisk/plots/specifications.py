@@ -55,7 +55,7 @@ def rule_shape(specs: Specifications, *, ax: Axes | None = None) -> Figure:
 
     A rule whose ABC is an F is drawn as a fraction of the limit F, any other of the OFL.
     """
-    first, marks = (specs.advised if len(specs.advised) else specs.table).iloc[0], specs.benchmarks
+    first, marks = specs.first, specs.benchmarks
     rule = specs.rule.in_year(first["year"])
     unfished = marks.ssb_unfished / marks.scale(rule.status) if rule.status == "absolute" else 1.0
     reach = max(1.05 * first["status"], 2.0 if rule.status == "msy" else unfished)

@@ -19,6 +19,7 @@ from fishrisk.population import dynamics
 from fishrisk.population.dynamics import Values
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.stock import Span, Stock
+from fishrisk.population.summaries import html_summary
 
 MAX_F = 5.0
 MAX_PROJECTED_VALUES = 100_000_000  # numbers at age; working copies take a few times more
@@ -187,6 +188,14 @@ def recruitment_of(stock: Stock) -> Recruitment:
     return stock.recruitment
 
 
+def recruitment_sigma(stock: Stock, given: float | None = None) -> float:
+    """The SD of log recruitment: that `given`, or else the stock's own."""
+    sigma = recruitment_of(stock).sigma if given is None else given
+    if sigma != sigma:
+        raise InputError(f"{stock.name} has no recruitment sigma: give recruitment_sigma")
+    return sigma
+
+
 def initial_state(stock: Stock, numbers: Floats | None = None) -> State:
     """The state in `stock.year`, from the stock's own numbers or from (..., group, age) draws."""
     numbers = stock.numbers if numbers is None else numbers
@@ -272,7 +281,7 @@ class Projection:
         )
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html(na_rep="")
+        return html_summary(self.to_frame())
 
 
 def project(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from fishrisk.population.agreement import TOLERANCE, compared
 from fishrisk.population.dynamics import survival, survivorship
 from fishrisk.population.forecast import FBasis, Forecast
 from fishrisk.population.recruitment import Recruitment
+from fishrisk.population.summaries import html_summary, text_summary
 
 _NOTHING_COMPARED = compared()
 
@@ -260,6 +260,11 @@ class Stock:
         rest = {when: fields for when, fields in self.later.items() if when > year}
         return replace(self, **{**self.later.get(year, {}), "year": year, "later": rest})
 
+    def with_constant(self, name: str, value: Any) -> "Stock":
+        """The stock with this value of a field in every year."""
+        later = {y: {k: v for k, v in own.items() if k != name} for y, own in self.later.items()}
+        return replace(self, **{name: value, "later": {y: own for y, own in later.items() if own}})
+
     def scaled(self, numbers: float = 1.0, unfished: float = 1.0) -> "Stock":
         """The stock with its present size, and its unfished size, multiplied by these."""
         curves = {"own": self.recruitment, "benchmark": self.benchmark.get("recruitment")}
@@ -343,20 +348,18 @@ class Stock:
         numbered = tuple(f"fleet {at + 1}" for at in range(count))
         return self.fleets if len(self.fleets) == count else numbered
 
-    def _summary(self) -> str:
-        return (
+    def _words(self) -> list[str]:
+        summary = (
             f"Stock {self.name!r} at the start of {self.year}: ages {self.first_age}-"
             f"{self.ages[-1]}{'+' * self.plus_group}, {len(self.numbers)} group(s), "
             f"{len(set(self.fleet_names))} fleet(s), "
             + f"{len(self.seasons)} season(s), " * bool(self.seasons)
             + f"spawning output in {self.ssb_unit}"
         )
-
-    def _remarks(self) -> list[str]:
-        return list(dict.fromkeys([*self.disagreements, *self.notes]))
+        return list(dict.fromkeys([summary, *self.disagreements, *self.notes]))
 
     def __repr__(self) -> str:
-        return "\n".join((self._summary(), *self._remarks()))
+        return text_summary(*self._words())
 
     def _repr_html_(self) -> str:
         by_age = {
@@ -366,5 +369,4 @@ class Stock:
             "selectivity": self.total_selectivity.max(axis=0),
         }
         table = pd.DataFrame(by_age, pd.Index(self.ages, name="age")).T
-        words = "".join(f"<p>{escape(line)}</p>" for line in (self._summary(), *self._remarks()))
-        return words + table.to_html(float_format="{:.4g}".format, max_cols=14)
+        return html_summary(*self._words(), table, index=True, max_cols=14)

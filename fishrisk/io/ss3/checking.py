@@ -47,14 +47,7 @@ def checked(run: Run, reading: Reading) -> Stock:
             notes.append(
                 f"The report's F ({stock.f_basis.name}) is not reproduced, so is not given."
             )
-        later = {
-            y: {k: v for k, v in own.items() if k != "f_basis"} for y, own in stock.later.items()
-        }
-        later = {year: fields for year, fields in later.items() if fields}
-        stock, table = (
-            replace(stock, f_basis=None, later=later),
-            table[~is_f].reset_index(drop=True),
-        )
+        stock, table = stock.with_constant("f_basis", None), table[~is_f].reset_index(drop=True)
     fixed = dict(stock.fixed_catches)
     if reading.forecast.source.startswith("forecast"):
         given = [each for each in fished if each.year in reading.forecast.given]

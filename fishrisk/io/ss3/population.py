@@ -198,12 +198,8 @@ class Run:
 
         if (printed := error(stock)) < recruits.SAME:
             return stock
-        later = {
-            y: {k: v for k, v in own.items() if k != "fecundity"} for y, own in stock.later.items()
-        }
-        later = {year: fields for year, fields in later.items() if fields}
         means = {
-            years: replace(stock, fecundity=self._share * mean[:, tables.first_age :], later=later)
+            years: stock.with_constant("fecundity", self._share * mean[:, tables.first_age :])
             for years, mean in biology.recent_fecundities(tables)
         }
         years = min(means, key=lambda years: error(means[years]))

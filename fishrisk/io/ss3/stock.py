@@ -12,14 +12,14 @@ from fishrisk import limits
 from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
+from fishrisk.io.ss3.choosing import best_reading
 from fishrisk.io.ss3.forecast_file import files_beside, read_forecast_file
 from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results, results_of
 from fishrisk.io.ss3.sections import ReportText
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
-from fishrisk.population.agreement import TOLERANCE, worst_misses
-from fishrisk.population.forecast import Forecast
+from fishrisk.population.agreement import worst_misses
 from fishrisk.population.history import StockHistory
 from fishrisk.population.stock import Stock
 
@@ -69,12 +69,12 @@ def stock_and_results(
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused, or shows as a miss
             run = Run(AgeTables(report), results)
-            stock, reading, doubts = _best_reading(run)
+            stock, reading, doubts = best_reading(run)
             msy, msy_note = checking.two_msys(stock, reading.points)
     except InputError as error:
         raise _cannot_project(report, results, error) from None
     misses = checking.disagreements(run, stock)
-    own = own_forecast(results).assign(ofl=mixes.whole_ofls(results, run.tables))
+    own = _own_forecast(results).assign(ofl=mixes.whole_ofls(results, run.tables))
     if results.version.startswith("3.0") and "ofl" in set(
         worst_misses(stock.agreement)["quantity"]
     ):
@@ -88,7 +88,7 @@ def stock_and_results(
     return stock, results, [*misses, *doubts]
 
 
-def own_forecast(results: SS3Results) -> pd.DataFrame:
+def _own_forecast(results: SS3Results) -> pd.DataFrame:
     """The run's own `catch`, `ssb` and `ofl`, by forecast year."""
     own = {"catch": results.forecast_catch, "ssb": results.ssb, "ofl": results.ofl}
     table = pd.DataFrame({name: frame["value"] for name, frame in own.items()})
@@ -97,7 +97,7 @@ def own_forecast(results: SS3Results) -> pd.DataFrame:
 
 
 def _refuse_broken(report: ReportText, results: SS3Results) -> None:
-    reason, catches = "", own_forecast(results)[["catch", "ofl"]]
+    reason, catches = "", _own_forecast(results)[["catch", "ofl"]]
     negative = catches[(catches < -1e-3 * catches.max().max()).any(axis=1)]
     if len(negative):
         year, lowest = negative.index[0], negative.iloc[0].min()
@@ -113,7 +113,7 @@ def _refuse_broken(report: ReportText, results: SS3Results) -> None:
 
 def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) -> CannotProject:
     words = str(cause) if str(report.path) in str(cause) else f"{report.path}: {cause}"
-    own = own_forecast(results)
+    own = _own_forecast(results)
     seasons = int(report.stated(r"N_seasons:?\s+(\d{1,2})") or 1)
     if mixes.prints_last_season(results.version, seasons):
         own["ofl"] = np.nan
@@ -132,79 +132,6 @@ def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) 
                 if file.limit == 1:
                     error.pacific = settings.pacific_rule(file.spr_target, error.rule)
     return error
-
-
-def _best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
-    """The settings that give the report's forecast: a file's if they do, else those recovered."""
-    tried, unused = _from_files(run)
-    if not tried or _miss(tried[0][0]) > TOLERANCE:
-        try:
-            reading = recovery.from_report(run)
-            recovered = checking.checked(run, reading)
-        except InputError:
-            if not tried:
-                raise
-        else:
-            # An F fitted to the OFLs would explain any of them, so it cannot overrule a target.
-            fitted = reading.forecast.spr is None and tried and tried[0][1].forecast.is_limit
-            if not tried or (_miss(recovered) <= TOLERANCE and not fitted):
-                tried.insert(0, (recovered, reading))
-    (stock, reading), *others = tried
-    source = reading.forecast.source
-    for other, own in others:
-        if _miss(other) > _miss(stock) + 1e-4:
-            why = f"its settings miss the report's results by {_miss(other):.1%}"
-        elif not _same_rule(own.forecast, reading.forecast):
-            why = "its rule or catches are not those that the run echoed"
-        else:
-            continue
-        unused[own.forecast.source] = f"{settings.EDITED}: {why}"
-    doubts = [
-        f"{name} is not used, as {why}. The settings are those of {source}."
-        for name, why in unused.items()
-        if name == "forecast.ss" or source == recovery.SOURCE
-    ]
-    return stock, reading, doubts
-
-
-def _from_files(run: Run) -> tuple[list[tuple[Stock, settings.Reading]], dict[str, str]]:
-    """The readings of the files beside the report, best first, and why others give none."""
-    tables, tried, unused = run.tables, [], {}
-    sizes = len(tables.fleets), tables.seasons, int(tables.series.integers("area").max())
-    for path in files_beside(tables.report.path):
-        try:
-            reading = settings.from_file(run, read_forecast_file(path, run.results.version, *sizes))
-            both = [(checking.checked(run, reading), reading)]
-            if _miss(both[0][0]) > 1e-3 and (capped := settings.with_ceiling(run, reading)):
-                both.append((checking.checked(run, capped), capped))
-            tried.append(min(both, key=lambda each: _miss(each[0])))
-        except InputError as error:
-            unused[path.name.lower().removesuffix(".gz")] = str(error)
-    if len(tried) == 2:
-        # The run's echo of forecast.ss shows even an edit that leaves its results alone.
-        (own, first), (echo, second) = tried
-        slack = -1e-4 if _same_rule(first.forecast, second.forecast) else 1e-4
-        tried = tried[::-1] if _miss(echo) < _miss(own) + slack else tried
-    return tried, unused
-
-
-def _same_rule(one: Forecast, other: Forecast) -> bool:
-    """Whether ramp, fixed catches and last buffer are alike, to the figures that are echoed."""
-
-    def values(forecast: Forecast) -> list[float]:
-        given = [each.value for year in forecast.given.values() for each in year]
-        buffer = forecast.rule.get("f_fraction", forecast.rule.get("ofl_fraction"))
-        return [*(forecast.ramp or ()), buffer, *given]
-
-    ours, theirs = values(one), values(other)
-    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-4, atol=0)
-
-
-def _miss(stock: Stock) -> float:
-    """The largest difference among the results that forecast.ss sets."""
-    table = stock.agreement
-    settable = table["year"].notna() if stock.forecast and stock.forecast.years else slice(None)
-    return float(np.max(table["difference"].abs()[settable].to_numpy(), initial=0))
 
 
 def _remarks(run: Run, reading: settings.Reading) -> list[str]:

@@ -45,7 +45,7 @@ def headline(specs: Specifications) -> list[str]:
     paragraphs = [_limits(specs), _outlook(specs)]
     if stock.agrees is not False:
         return paragraphs
-    first = _first_year(specs)["year"]
+    first = specs.first["year"]
     lead = own_limits(
         f"{stock.name}: our projection disagrees with the file", specs.from_file, first
     )
@@ -73,17 +73,13 @@ def own_limits(trouble: str, from_file: pd.DataFrame, first: int) -> str:
     )
 
 
-def _first_year(specs: Specifications) -> pd.Series:
-    return (specs.advised if len(specs.advised) else specs.table).iloc[0]
-
-
 def is_closed(rows: Any) -> Any:
     """Of a row or a table. Stock Synthesis's rule leaves a trace of catch in a closure."""
     return np.logical_not(rows["fixed"]) & (rows["acl"] <= _CLOSED * rows["ofl"])
 
 
 def _limits(specs: Specifications) -> str:
-    stock, rule, advised, first = specs.stock, specs.rule, specs.advised, _first_year(specs)
+    stock, rule, advised, first = specs.stock, specs.rule, specs.advised, specs.first
     if rule.limit_fraction is not None and len(specs.table) > 2:
         return _tier_3(specs)
     ofl, abc, acl, catch = (f"{amount(first[key])} t" for key in ("ofl", "abc", "acl", "catch"))
@@ -132,7 +128,7 @@ def _limits(specs: Specifications) -> str:
 
 def own_rule(specs: Specifications) -> str:
     """What the run's own rule does, or how the run's forecast differs from another rule's."""
-    rule, first, own = specs.rule, _first_year(specs), specs.stock.forecast
+    rule, first, own = specs.rule, specs.first, specs.stock.forecast
     if not rule.as_run:
         stated = (
             own.table.get("catch", {}).get(first["year"], np.nan) if own and own.years else np.nan
@@ -194,7 +190,7 @@ def _outlook(specs: Specifications) -> str:
 
 def fleets_and_f(specs: Specifications) -> str:
     """The first advised year's F as the file states it, and its catch by fleet."""
-    first, words = _first_year(specs), []
+    first, words = specs.first, []
     if is_closed(first):
         return ""
     if (basis := specs.stock.f_basis) and "f_report" in first:

@@ -99,7 +99,7 @@ def read_one(path: Path, chosen: dict[str, Any]) -> Source:
         kind=file.kind,
         year=stock.year,
         stock=stock,
-        forecast=own.table if own else pd.DataFrame(),
+        forecast=file.forecast,
         ofl_cv=file.ofl_cv,
         rule=OWN_RULE if own and own.years else None,
         pacific=own.pacific if own else None,

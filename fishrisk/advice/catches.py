@@ -1,0 +1,87 @@
+"""Catches that are already decided, from what a user gives and what a stock's file holds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fishrisk.advice.pacific import INTERIM_YEARS
+from fishrisk.errors import InputError
+from fishrisk.limits import choice, number, numbers, shown
+from fishrisk.population.forecast import Given
+from fishrisk.population.projection import catch_by_fleet
+from fishrisk.population.stock import Stock
+
+MAX_YEARS = 500
+SAME_CATCH = 0.01  # runs that are given the same catch take it to better than this
+Catches = Mapping[Any, Any] | Sequence[float]
+# By year: the total catch, if it is fixed, and what single fleets are given. With both, the
+# fleets' catches are scaled to the total.
+Fixed = dict[int, tuple[float | None, tuple[Given, ...]]]
+
+
+def catches_by_year(name: str, catches: Catches, first: int, last: int) -> dict[int, float]:
+    """{year: tonnes}, from a mapping or from a list that starts in the year `first`."""
+    if not isinstance(catches, Mapping):
+        listed = numbers(name, catches, 0)
+        if listed.ndim != 1:
+            raise InputError(f"{name} must be a list or {{year: tonnes}}; got {shown(catches)}")
+        catches = dict(enumerate(listed, first))
+    found = {}
+    for key, catch in catches.items():
+        year = int(key) if isinstance(key, str) and key.isdecimal() and len(key) < 9 else key
+        if not isinstance(year, int | np.integer) or not first <= year <= last:
+            raise InputError(f"{name}: {shown(key)} is not a projected year, {first} to {last}")
+        if year in found:
+            raise InputError(f"{name}: {year} is given twice")
+        found[int(year)] = number(f"{name} for {year}", catch, 0)
+    return found
+
+
+def fixed_years(stock: Stock, catches: Catches | None, last: int, *, as_run: bool) -> Fixed:
+    """All that is fixed up to the year `last`: `catches`, over the run's own if `as_run`."""
+    own = dict(stock.forecast.given) if as_run and stock.forecast else {}
+    if catches is None:
+        if as_run:
+            return {year: (None, given) for year, given in own.items() if year <= last}
+        # Catches that a file fixes for longer than this are a scenario, and would leave no advice.
+        interim = range(stock.year, min(stock.year + INTERIM_YEARS, last + 1))
+        return {year: (t, ()) for year, t in stock.fixed_catches.items() if year in interim}
+    by_fleet: dict[Any, Any] = {}
+    if isinstance(catches, Mapping):
+        by_fleet = {key: value for key, value in catches.items() if isinstance(value, Mapping)}
+        catches = {**catches, **dict.fromkeys(by_fleet, 0.0)}
+    totals = catches_by_year("fixed_catches", catches, stock.year, last)
+    fixed: Fixed = {year: (None, given) for year, given in own.items() if totals and year <= last}
+    fixed |= {year: (t, own.get(year, ())) for year, t in totals.items()}
+    for key, named in by_fleet.items():
+        given = {each.fleet: each for each in own.get(int(key), ())}
+        for name, catch in named.items():
+            choice("a fleet of fixed_catches", name, list(dict.fromkeys(stock.fleet_names)))
+            parts = np.flatnonzero(np.array(stock.fleet_names) == name).tolist()
+            # A fleet that fishes in several seasons splits its catch as it would at a low F.
+            usual = catch_by_fleet(stock, stock.numbers, 1e-6, "dead weight")[parts] + 1e-300
+            tonnes = number(f"fixed_catches of {name} in {key}", catch, 0) * usual / usual.sum()
+            given |= {at: Given(at, t) for at, t in zip(parts, tonnes, strict=True)}
+        fixed[int(key)] = (None, tuple(given.values()))
+    return fixed
+
+
+def interim_catches(
+    stock: Stock, given: Catches | None, name: str = "fixed_catches"
+) -> dict[int, float]:
+    """Tonnes by year, with no gap from `stock.year`. The default is the stock's own."""
+    if given is None:
+        own, count = stock.fixed_catches, 0
+        while stock.year + count in own:
+            count += 1
+        if not stock.forecast or count >= stock.forecast.years:  # a scenario, not catches decided
+            count = min(count, INTERIM_YEARS)
+        given = [own[stock.year + later] for later in range(count)]
+    catches = catches_by_year(name, given, stock.year, stock.year + MAX_YEARS)
+    years = range(stock.year, stock.year + len(catches))
+    if set(catches) != set(years):
+        raise InputError(
+            f"{name} must run from {stock.year} without a gap; got {shown(list(catches))}"
+        )
+    return {year: catches[year] for year in years}
