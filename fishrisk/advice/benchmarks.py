@@ -8,6 +8,7 @@ import pandas as pd
 from fishrisk.errors import InputError
 from fishrisk.limits import number
 from fishrisk.population import reference_points
+from fishrisk.population.forecast import Forecast
 from fishrisk.population.projection import MAX_F, recruitment_of
 from fishrisk.population.stock import Stock
 
@@ -59,6 +60,16 @@ def benchmarks(
     else:
         f = number('f_limit, unless "msy",', f_limit, 0, 100, strict=True)
         basis = f"F = {f:g}"
+    return _at(stock, f, basis, ssb_msy)
+
+
+def own_benchmarks(stock: Stock, own: Forecast, ssb_msy: float | None = None) -> Benchmarks:
+    """At the limit F of the stock's `own` forecast, which may be zero."""
+    f = reference_points.f_at_spr(stock, own.spr) if own.spr else own.f or 0.0
+    return _at(stock, f, own.basis, ssb_msy)
+
+
+def _at(stock: Stock, f: float, basis: str, ssb_msy: float | None) -> Benchmarks:
     if stock.pope and f * max(span.selectivity.max() for span in stock.spans) > 1:
         raise InputError(f"{stock.name}: F is a harvest rate, and {basis} takes every fish")
     if ssb_msy is None:

@@ -80,7 +80,8 @@ def decision_table(
 def _outcomes(specs: Specifications, state: Stock, taken: Floats) -> tuple[Floats, Flags]:
     """(stream, year): spawning output, and where the catch was out of reach."""
     by_fleet = {year: fleets for year, (_, fleets) in specs.given.items() if fleets}
-    if not by_fleet:
+    shared = specs.rule.as_run and state.forecast and state.forecast.sharing
+    if not (by_fleet or shared) or state.relative_f.shape != specs.stock.relative_f.shape:
         path = project(state, taken.shape[1], catch=taken, max_f=specs.benchmarks.max_f)
         return path.ssb, path.capped
     runs = []  # one at a time, since each year keeps the split among fleets that was fixed

@@ -69,7 +69,7 @@ class Ensemble:
             raise InputError(f"{name}: an ensemble needs two or more stocks, as {{name: stock}}")
         first_name, first = next(iter(stocks.items()))
         fixed = interim_catches(first, fixed_catches)
-        ofl, f_limits, short, bases = {}, [], [], {}
+        ofl, f_limits, short, bases, notes = {}, [], [], set(), list[str]()
         for member, stock in stocks.items():
             for what in ("year", "catch_basis", "ssb_unit"):
                 if getattr(stock, what) != getattr(first, what):
@@ -82,10 +82,13 @@ class Ensemble:
             specs = harvest_specifications(
                 stock, rule, years=len(fixed) + 1, fixed_catches=fixed, spr=spr, f_limit=f_limit
             )
-            ofl[member], bases[specs.benchmarks.basis] = specs.table["ofl"].iloc[-1], None
+            ofl[member], notes = specs.table["ofl"].iloc[-1], notes or list(specs.limit_notes)
+            bases.add(specs.benchmarks.basis)
             f_limits.append(specs.benchmarks.f)
             short += [member] * bool(specs.table["capped"].iloc[:-1].any())
-        notes = [f"These members cannot yield the fixed catches: {', '.join(short)}."]
+        notes += [f"These members cannot yield the fixed catches: {', '.join(short)}."] * bool(
+            short
+        )
         return cls(
             name=name,
             year=first.year + len(fixed),
@@ -94,7 +97,7 @@ class Ensemble:
             basis=next(iter(bases)) if len(bases) == 1 else "limit F",
             stocks=tuple(stocks.values()),
             f_limits=tuple(f_limits),
-            notes=tuple(notes if short else ()),
+            notes=tuple(notes),
         )
 
     @property

@@ -93,8 +93,9 @@ class Rebuilding:
 
 def generation_time(stock: Stock) -> float:
     """The mean age of unfished spawners, by output; the plus group counts at its first age."""
-    alive, ages = reference_points.numbers_per_recruit(stock, 0.0), stock.ages
-    by_age = projection.ssb_at(stock.at_benchmark, alive * np.eye(len(ages))[:, None, :])
+    none, ages = projection.FleetF.none(stock), stock.ages
+    alive = reference_points.numbers_per_recruit(stock, none)
+    by_age = projection.ssb_at(stock.at_benchmark, alive * np.eye(len(ages))[:, None, :], none)
     return float(np.average(ages, weights=by_age))
 
 

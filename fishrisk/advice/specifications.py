@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fishrisk.advice.benchmarks import Benchmarks, benchmarks
+from fishrisk.advice.benchmarks import Benchmarks, benchmarks, own_benchmarks
 from fishrisk.advice.buffers import overfishing_probability
 from fishrisk.advice.catches import MAX_YEARS, Catches, Fixed, fixed_years
 from fishrisk.advice.catches import catches_by_year as catches_by_year
@@ -22,6 +22,12 @@ from fishrisk.population.fleets import reported_f
 from fishrisk.population.projection import catch_by_fleet, ssb_at, step
 from fishrisk.population.stock import Stock
 from fishrisk.population.summaries import html_summary, text_summary
+
+_COPIED = (
+    "No one rule gives the run's catches, so each year's share of the OFL is copied from them. A "
+    "new P* replaces that share, with any cut or fixed catch that it hides; a forecast.ss beside "
+    "the report would keep them apart."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +76,23 @@ class Specifications:
         return buffered_ofls(own.get("ofl", pd.Series()), self.rule, self.assessment_year)
 
     @property
+    def run_notes(self) -> list[str]:
+        """Where the run's own rule is applied to more than the run shows."""
+        own, notes = self.stock.forecast, []
+        if not (own and own.years and self.rule.as_run):
+            return []
+        end = self.stock.year + own.years - 1
+        after = ["its last buffer is kept"] * (self.rule.buffers is not None)
+        after += ["the catches or Fs that it fixed stop"] * (end in own.given and end in self.given)
+        if after and len(self.table) > own.years:
+            notes.append(f"The run's forecast ends in {end}. After that {', and '.join(after)}.")
+        return notes + [_COPIED] * own.rule_is_copied
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, or is easily misread, in sentences."""
         rule, own, advised = self.rule, self.stock.forecast, self.advised
-        notes = list(self.limit_notes)
+        notes = [*self.limit_notes, *self.run_notes]
         if rule.as_run and own and own.sigma is None and rule.sigma == ControlRule.sigma:
             use = "the buffer" if rule.p_star is not None else "only the P* shown"
             notes.append(f"The run states no sigma. That of {rule.sigma:g} sets {use}.")
@@ -154,6 +173,8 @@ def harvest_specifications(
     given = fixed_years(stock, fixed_catches, stock.year + years - 1, as_run=chosen.as_run)
     marks, notes = _limit(stock, chosen, spr, f_limit, ssb_msy)
     specs = _specify(stock, chosen, years, marks, assessed, given, notes)
+    if own and own.rule_is_copied and chosen.buffers is None:
+        warnings.warn(_COPIED, stacklevel=2)
     if stock.agrees is False:
         warnings.warn(_unverified(stock), Disagreement, stacklevel=2)
     return specs
@@ -172,14 +193,10 @@ def _limit(
         spr = rule.limit_spr
     if spr is not None or f_limit is not None:
         return benchmarks(stock, spr=spr, f_limit=f_limit, ssb_msy=ssb_msy), ()
-    note = ""
     if own and rule.as_run and own.years:
-        marks = benchmarks(stock, spr=own.spr, f_limit=own.f, ssb_msy=ssb_msy)
-        marks = replace(marks, basis=own.basis)
-        if not own.is_limit:
-            note = f"The run's forecast is at {own.basis}, so its OFL is no overfishing limit."
-        return marks, (note,) * bool(note)
-    marks = benchmarks(stock, ssb_msy=ssb_msy)
+        note = f"The run's forecast is at {own.basis}, so its OFL is no overfishing limit."
+        return own_benchmarks(stock, own, ssb_msy), (note,) * (not own.is_limit)
+    marks, note = benchmarks(stock, ssb_msy=ssb_msy), ""
     if own and rule.as_run:
         note = f"The run made no forecast. The limit is taken to be {marks.basis}."
     elif stock.spr_target is None:
@@ -188,6 +205,9 @@ def _limit(
             warnings.warn(note, stacklevel=3)
     elif own and own.years and own.basis != marks.basis:
         note = f"The limit here is {marks.basis}; the run's own forecast is at {own.basis}."
+    elif own and own.f:  # our F at its target is not the run's, and only the run's was checked
+        note = f"{own.basis} is taken to be the run's F, {own.f:.4g}, not ours, {marks.f:.4g}."
+        marks = own_benchmarks(stock, own, ssb_msy)
     return marks, (note,) * bool(note)
 
 

@@ -12,7 +12,7 @@ from fishrisk.advice.rules import ControlRule, Limits
 from fishrisk.advice.slopes import f_on_slope
 from fishrisk.arrays import Floats
 from fishrisk.population import fleets, projection
-from fishrisk.population.forecast import Given
+from fishrisk.population.forecast import Forecast, Given
 from fishrisk.population.projection import FleetF, Rate, State
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
@@ -85,6 +85,10 @@ class _Rule:
     total: float | None
     given: tuple[Given, ...]
 
+    @property
+    def own(self) -> Forecast | None:
+        return self.stock.forecast if self.rule.as_run else None
+
     def by_fleet(self, f: Rate, measure: str = "yield") -> Floats:
         numbers = projection.recruited(self.stock, self.state, f)
         return projection.catch_by_fleet(self.stock, numbers, f, measure)
@@ -135,34 +139,42 @@ class _Rule:
 
     def taken(self, limits: Limits) -> tuple[Rate, float, bool]:
         """The F that is fished, its catch, and whether a catch was out of reach."""
-        stock, state, rule, max_f = self.stock, self.state, self.rule, self.marks.max_f
+        stock, state, own, max_f = self.stock, self.state, self.own, self.marks.max_f
         wanted = limits.acl if self.total is None else self.total
-        if self.given or (rule.as_run and self.total is None):
+        if self.given or (own and (self.total is None or own.sharing)):
             rate, capped = self._fleet_by_fleet(limits)
             catch = self.catch(rate)
             if self.total is None:
                 exact = np.isclose(catch, limits.acl, rtol=1e-7, atol=0)
                 return rate, limits.acl if exact else catch, capped
-            # A new total keeps the run's split among fleets; a fleet with a fixed F keeps that.
-            kept = projection.fleet_f(stock, 0.0) > 0
-            kept[[each.fleet for each in self.given if each.measure == "f"]] = True
-            parts = self.by_fleet(rate)
-            if parts[~kept].any():
-                scale = max(wanted - parts[kept].sum(), 0.0) / parts[~kept].sum()
-                dead = self.by_fleet(rate, "dead weight") * scale
-                targets = [Given(at, dead[at]) for at in np.flatnonzero(~kept).tolist()]
-                rate, capped = fleets.f_by_fleet(stock, state, rate, targets, max_f)
-                return rate, self.catch(rate), capped
+            if found := self._scaled_to(wanted, rate):
+                return found[0], self.catch(found[0]), found[1]
         f, short = projection.f_for_state(stock, state, wanted, max_f)
         missed = short or stock.held_f is not None
         return float(f), self.catch(float(f)) if missed else wanted, bool(short)
+
+    def _scaled_to(self, total: float, rate: FleetF) -> tuple[FleetF, bool] | None:
+        """A new total keeps the split among fleets at `rate`; a fleet with a fixed F keeps that."""
+        kept = projection.fleet_f(self.stock, 0.0) > 0
+        kept[[each.fleet for each in self.given if each.measure == "f"]] = True
+        found = None
+        for _ in range(4 if kept.any() else 1):  # a fixed F's catch moves with the others'
+            parts = self.by_fleet(rate)
+            if not parts[~kept].any():
+                break
+            scale = max(total - parts[kept].sum(), 0.0) / parts[~kept].sum()
+            dead = self.by_fleet(rate, "dead weight") * scale
+            targets = [Given(at, dead[at]) for at in np.flatnonzero(~kept).tolist()]
+            found = fleets.f_by_fleet(self.stock, self.state, rate, targets, self.marks.max_f)
+            rate = found[0]
+        return found
 
     def _fleet_by_fleet(self, limits: Limits) -> tuple[FleetF, bool]:
         """The rule's cuts of F, then fixed fleets, then its cuts of catch, caps and allocations."""
         rule, f = self.rule, self.marks.f * self.rule.f_cut(limits.status)
         if rule.f_fraction is not None:
             f *= rule.value("f_fraction", limits.status)
-        at_f, own = self.catch(f), self.stock.forecast if rule.as_run else None
+        at_f, own = self.catch(f), self.own
         return fleets.adjusted(
             self.stock,
             self.state,
@@ -171,6 +183,7 @@ class _Rule:
             given=self.given,
             fraction=round(limits.acl / at_f, 12) if at_f else 1.0,
             sharing=own.sharing if own else None,
+            share_given=bool(own and own.given.get(self.year) == self.given),  # not the user's
             ceiling=own.ceiling if own else np.inf,
             max_f=self.marks.max_f,
         )

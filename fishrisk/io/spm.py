@@ -16,15 +16,19 @@ from fishrisk.io.numerals import parse_number
 from fishrisk.io.text import PathLike, as_path, read_text
 from fishrisk.population import Recruitment, Stock
 
+_UNIT_SLIP = 200  # a slip is a factor of 1000; recruits can fail, so real ratios can pass 20
+_SMALL_T, _LARGEST_T = 1e3, 5e7
+
 
 @dataclass(frozen=True, eq=False)
 class SpmFile:
-    """A stock, and the settings of the rule that its file holds."""
+    """A stock, and the settings of the rule that its file holds. `doubts` are warnings."""
 
     stock: Stock
     abc_spr: float
     author_fraction: float
     sea_lion_prey: bool
+    doubts: tuple[str, ...] = ()
 
 
 def read_spm(
@@ -36,7 +40,10 @@ def read_spm(
     gives the year and the fixed catches. Numbers x weight x `scale` is tonnes. `first_age` only
     labels the ages.
     """
-    return read_spm_file(path, year=year, scale=scale, first_age=first_age).stock
+    file = read_spm_file(path, year=year, scale=scale, first_age=first_age)
+    if file.doubts:
+        warnings.warn(f"{path}: {' '.join(file.doubts)}", stacklevel=2)
+    return file.stock
 
 
 def read_spm_file(
@@ -49,11 +56,13 @@ def read_spm_file(
     if year is None and not catches:
         raise InputError(f"{file} does not state its year: give the year of its numbers at age")
     year = min(catches) if year is None else limits.whole("year", year, 0)
-    notes = [f"The file states no ages or units: numbers x weight x {scale:g} is taken as tonnes."]
+    units = f"The file states no ages or units: numbers x weight x {scale:g} is taken as tonnes."
+    doubts = _check_sizes(file, parts, scale)
     if catches and min(catches) != year:
-        doubt = f"{source} starts in {min(catches)}, not {year}, so its catches are not used."
-        warnings.warn(f"{file}: {doubt}", stacklevel=2)
-        catches, notes = {}, [*notes, doubt]
+        doubts.append(
+            f"{source} starts in {min(catches)}, not {year}, so its catches are not used."
+        )
+        catches = {}
 
     sexes, recruits = len(parts["numbers"]), parts["recruitments"]
     cv_squared = max(recruits.mean() * (1 / recruits).mean() - 1, 0)
@@ -82,11 +91,28 @@ def read_spm_file(
         current_f=float(parts["recent F"].sum()),
         spr_target=float(parts["OFL SPR"]),
         fixed_catches=catches,
-        notes=tuple(notes),
+        notes=(units, *doubts),
     )
-    return SpmFile(
-        stock, float(parts["ABC SPR"]), float(parts["author's fraction"]), bool(parts["sea lion"])
+    rule = float(parts["ABC SPR"]), float(parts["author's fraction"]), bool(parts["sea lion"])
+    return SpmFile(stock, *rule, tuple(doubts))
+
+
+def _check_sizes(file: Path, parts: dict[str, Floats], scale: float) -> list[str]:
+    """Refuse rows that are in different units, or a stock too large; and doubt a tiny one."""
+    for one, other in (("fishery weight", "spawning weight"), ("recruitments", "numbers")):
+        ours, theirs = parts[one].max(), parts[other].max()
+        if not theirs / _UNIT_SLIP < ours < theirs * _UNIT_SLIP:
+            raise InputError(
+                f"{file}: {one} (up to {ours:.4g}) and {other} ({theirs:.4g}) must be in one unit"
+            )
+    biomass = scale * (parts["numbers"] * parts["spawning weight"]).sum()
+    size = (
+        f"As read, the stock weighs {biomass:,.0f} t. If numbers x weight is not in tonnes, set "
+        "scale (spm_scale in a notebook)."
     )
+    if biomass > _LARGEST_T:
+        raise InputError(f"{file}: no groundfish stock is so large. {size}")
+    return [size] * bool(biomass < _SMALL_T)
 
 
 def is_spm(path: PathLike) -> bool:

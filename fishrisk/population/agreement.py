@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 TOLERANCE = 0.01
+_TRACE = 1e-6  # a catch or F below this is none
 Row = tuple[str, int | None, float, float, bool]  # quantity, year, file, computed, used_to_infer
 
 
@@ -26,7 +27,8 @@ def compared(rows: Iterable[Row] = ()) -> pd.DataFrame:
     scale = np.abs(stated)
     for family in (["catch", "ofl"], ["f"]):
         among = np.isin(kind, family)
-        scale[among] = np.maximum(scale[among], TOLERANCE * scale[among].max(initial=0))
+        least = max(TOLERANCE * scale[among].max(initial=0), _TRACE)
+        scale[among] = np.maximum(scale[among], least)
     difference = (table["computed"].to_numpy() - stated) / np.maximum(scale, 1e-300)
     table.insert(4, "difference", np.where(np.isnan(difference), np.inf, difference))
     return table

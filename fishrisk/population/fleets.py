@@ -71,12 +71,14 @@ def adjusted(
     given: Sequence[Given] = (),
     fraction: float = 1.0,
     sharing: Sharing | None = None,
+    share_given: bool = True,
     max_f: float = MAX_F,
     ceiling: float = np.inf,
 ) -> tuple[FleetF, bool]:
     """As `f_by_fleet`; then the free fleets' catches are cut to `fraction`, and all are shared.
 
-    This is the order of Stock Synthesis's forecast. A held F is left alone throughout.
+    This is the order of Stock Synthesis's forecast. A held F is left alone throughout, and without
+    `share_given` so are the catches that are given.
     """
     rates, capped = f_by_fleet(stock, state, f, given, max_f, ceiling)
     sharing = sharing if sharing and year >= sharing.first_year else None
@@ -84,9 +86,10 @@ def adjusted(
         return rates, capped
     measure = sharing.measure if sharing else "dead weight"
     catch = catch_by_fleet(stock, recruited(stock, state, rates), rates, measure)
-    cut = np.full(len(catch), fraction)
-    cut[[fleet for fleet, *_ in given]] = 1.0
+    is_given = np.isin(np.arange(len(catch)), [fleet for fleet, *_ in given])
+    cut = np.where(is_given, 1.0, fraction)
     wanted = sharing.applied(catch * cut, year) if sharing else catch * cut
+    wanted = np.where(is_given & (not share_given), catch, wanted)
     held = np.asarray(fleet_f(stock, 0.0)) > 0
     targets = [
         Given(fleet, wanted[fleet], measure)

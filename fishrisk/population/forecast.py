@@ -77,6 +77,7 @@ class Forecast:
     spr, f : its limit F, as the SPR that we solve for or else as a multiplier. `basis` is that
         in words, and `is_limit` is false for a recent or arbitrary F.
     rule : its control rule, as settings of a `ControlRule`.
+    rule_is_copied : no one rule gave the source's catches, so each year's buffer is from its catch.
     given : the catches and Fs that it fixed, by year.
     ceiling : the most F that it let a fleet spend on its catch, where that is seen to bind.
     p_star, sigma, assessment_year : those that give its buffers, if they are a known series.
@@ -92,6 +93,7 @@ class Forecast:
     f: float | None = None
     is_limit: bool = True
     rule: Mapping[str, Any] = field(default_factory=dict)
+    rule_is_copied: bool = False
     given: Mapping[int, tuple[Given, ...]] = field(default_factory=dict)
     sharing: Sharing | None = None
     ceiling: float = np.inf

@@ -169,9 +169,17 @@ def test_two_like_fleets_are_one(small, recent_f):
         ("100 80", "100 NA", "numbers must be a number"),
         ("2 50", "2 0", "above 0"),
         ("0.4 0.35", "40 35", "ABC SPR"),
+        ("1.5 2.5 3.5", "1500 2500 3500", "fishery weight .* one unit"),
+        ("2 50 200", "2 0.05 0.2", "recruitments .* one unit"),
+        ("100 80 300\n2 50 200", "1e8 8e7 3e8\n2 5e7 2e8", "no groundfish stock is so large"),
     ],
 )
 def test_a_damaged_file_is_refused(small, old, new, message):
     small.write_text(SMALL.replace(old, new))
     with pytest.raises(fr.InputError, match=message):
         read_spm(small, year=2020)
+
+
+def test_a_stock_of_a_few_tonnes_may_be_in_thousands(small):
+    with pytest.warns(UserWarning, match="the stock weighs 116 t"):
+        read_spm(small, year=2020, scale=0.1)

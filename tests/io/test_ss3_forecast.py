@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -15,8 +16,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fishrisk as fr
-from fishrisk.io.ss3 import CannotProject
+from fishrisk.io.ss3 import CannotProject, read_ss3_results, recovery
 from fishrisk.io.ss3.forecast_file import read_forecast_file
+from fishrisk.io.ss3.settings import pacific_rule
 from fishrisk.io.stocks import read_stock_file
 from fishrisk.population.agreement import Disagreement
 
@@ -113,6 +115,44 @@ def test_a_recovered_rule_is_the_one_in_forecast_ss(real_data, name, tmp_path):
     assert not stated.agreement.query("quantity in ['ofl', 'catch']")["used_to_infer"].any()
 
 
+@pytest.mark.parametrize("name", ["indian-albacore_2019", "ai-cod_2023_mean-f"])
+def test_a_report_alone_shows_that_its_forecast_is_at_a_recent_f(real_data, name, tmp_path):
+    """Albacore's catches are all fixed, and its printed OFLs are of one season."""
+    shutil.copy(real_data / "ss3-wild" / name / "Report.sso.gz", tmp_path)
+    stated, recovered = own(wild(real_data, name), years=2), own(fr.read_ss3(tmp_path), years=2)
+    assert recovered.benchmarks.basis == stated.benchmarks.basis
+    assert "no overfishing limit" in recovered.notes[0]
+    assert recovered.table["ofl"].tolist() == pytest.approx(stated.table["ofl"].tolist(), rel=1e-3)
+
+
+def test_buffers_that_are_copied_from_the_catches_are_called_so(real_data):
+    """The control file's ceiling on F cut kelp greenling's catches, which a report does not say."""
+    stock = read_stock_file(real_data / "ss3/kelp-greenling_2015").stock
+    assert "copied" in " ".join(own(stock).notes)
+    with pytest.warns(UserWarning, match="A new P. replaces that share"):
+        fr.harvest_specifications(stock, "assessment", p_star=0.4)
+
+
+def test_one_year_on_the_ramp_is_not_taken_for_a_buffer():
+    results = read_ss3_results(fr.example("ss3/rockfish_2023"))
+    # At 25% of unfished the 40-10 rule leaves (0.15 / 0.3) (0.4 / 0.25) of the limit F.
+    replay = recovery._Replay(np.array([0.25]), np.array([80.0]), np.full((1, 41), 100.0))
+    _, method, ramp, buffers = recovery._fit(replay, np.array([2023]), 0, None, results)
+    assert (method, ramp, buffers.tolist()) == (1, (0.1, 0.4), [1.0])
+
+
+def test_years_past_the_runs_forecast_say_what_stops(real_data):
+    stock = wild(real_data, "indian-albacore_2019")
+    assert "the catches or Fs that it fixed stop" in own(stock, years=21).run_notes[0]
+    assert not own(stock, years=2).run_notes
+    assert "last buffer is kept" in own(wild(real_data, "gopher_2019"), years=13).run_notes[0]
+
+
+def test_the_default_ramp_with_a_flatfish_target_is_not_the_pacific_rule():
+    rule = fr.ControlRule(f_fraction=1.0, ramp=(0.1, 0.4), ramp_on="f")
+    assert [pacific_rule(spr, rule) for spr in (0.45, 0.3, None)] == ["pacific_40_10", None, None]
+
+
 def test_only_a_pacific_council_run_is_called_one(real_data):
     names = ["gopher_2019", "petrale_2023_weights", "ai-cod_2024", "pacific-hake_2018"]
     found = [wild(real_data, name).forecast.pacific for name in names]
@@ -151,6 +191,11 @@ def test_fleets_that_count_in_numbers_and_a_held_bycatch_f(real_data):
     assert specs.catch_by_fleet.loc[2018].tolist() == pytest.approx(stated, rel=1e-4)
     f = next(float(line.split()[1]) for line in lines if line.startswith("F_2018"))
     assert specs.table["f_report"][0] == pytest.approx(f, rel=1e-4)
+
+
+def test_a_users_total_is_met_beside_a_fleet_whose_f_is_fixed(real_data):
+    specs = own(wild(real_data, "vermilion-snapper_2016"), years=2, fixed_catches={2016: 800})
+    assert specs.table["catch"][1] == pytest.approx(800, rel=1e-6)
 
 
 def test_the_control_files_ceiling_on_f(real_data, tmp_path):
@@ -279,6 +324,52 @@ def test_caps_and_allocations_in_forecast_ss_are_applied(run, monkeypatch):
     assert own(stock).catch_by_fleet.loc[2026].tolist() == pytest.approx(
         [0.25 * CATCH[3], 0.75 * CATCH[3]], rel=1e-4
     )
+    # A user's total is shared out too, a user's fleet is not, and the decision table follows.
+    changed = own(stock, fixed_catches={2026: 400, 2027: {"Line": 5}})
+    assert changed.catch_by_fleet.loc[2026].tolist() == pytest.approx([100, 300])
+    assert changed.catch_by_fleet.loc[2027, "Line"] == pytest.approx(5)
+    free = own(stock, fixed_catches={})
+    assert fr.decision_table(free)["base_ssb"].tolist() == pytest.approx(free.ssb.tolist())
+
+
+def test_a_named_rule_takes_the_runs_f_where_ours_at_its_target_is_another(run):
+    stock = fr.read_ss3(run())
+    f = 1.04 * fr.f_at_spr(stock, 0.5)
+    specs = fr.harvest_specifications(
+        replace(stock, forecast=replace(stock.forecast, spr=None, f=f))
+    )
+    assert specs.table["ofl"][0] == pytest.approx(fr.overfishing_limit(stock, f=f))
+    assert "the run's F" in specs.notes[0]
+
+
+@pytest.mark.parametrize("file", [FILE.replace("1 10 1", "5 10 0"), None], ids=["stated", "alone"])
+def test_a_forecast_at_an_f_of_zero(run, file):
+    report = re.sub(r"((?:OFL|Fore)Catch_\d+) \S+", r"\1 0", TEXT)
+    report = re.sub(r"(FORE 1 \S+) \S+ \S+ \S+ \S+", r"\1 0 0 0 0", report)
+    stock = read_stock_file(run(file and file.replace(INPUTS, ""), report)).stock
+    assert not own(stock).table[["ofl", "catch"]].to_numpy().any()
+    assert not stock.agreement.query("quantity in ['ofl', 'catch']")["difference"].any()
+    assert fr.harvest_specifications(replace(stock, agreement=stock.agreement[:0])).table["ofl"][
+        0
+    ] == pytest.approx(OFL[0], rel=0.01)
+
+
+def test_a_layout_that_the_reader_trips_on_still_gives_the_files_ofls(run, monkeypatch):
+    monkeypatch.setattr("fishrisk.io.ss3.biology.male_share", lambda tables: [][0])
+    with pytest.raises(CannotProject, match=r"does not know .IndexError.*Its own OFLs are"):
+        fr.read_ss3(run())
+
+
+def test_the_ofls_of_a_summary_at_a_recent_f_are_called_no_limits(run):
+    with pytest.raises(CannotProject, match="its OFLs are no limits"):
+        fr.read_ss3(run(FILE.replace("1 10 1", "4 10 1"), TEXT.replace("NUMBERS_AT_AGE", "")))
+
+
+def test_an_ensemble_at_a_recent_f_says_that_it_is_no_limit(run):
+    stock = fr.read_ss3(run())
+    stock = replace(stock, forecast=replace(stock.forecast, is_limit=False))
+    members = {"a": stock, "b": stock.scaled(1.1)}
+    assert "no overfishing limit" in fr.Ensemble.from_stocks(members).notes[0]
 
 
 @pytest.mark.parametrize(

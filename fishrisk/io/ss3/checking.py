@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishrisk.advice.benchmarks import benchmarks as limit_of
+from fishrisk.advice.benchmarks import own_benchmarks
 from fishrisk.advice.rules import ControlRule
 from fishrisk.advice.years import Year, fishing_years
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import benchmarks, mixes
+from fishrisk.io.ss3 import benchmarks
 from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.settings import Reading
 from fishrisk.population import fleets, projection, reference_points
@@ -40,6 +40,7 @@ def checked(run: Run, reading: Reading) -> Stock:
     inferred = set(reading.inferred)
     if run.fecundity_inferred:
         inferred |= {("ssb", year) for year in run.forecast_years}
+    inferred |= {(LAST_SEASON, year) for quantity, year in inferred if quantity == "ofl"}
     table = compared((*row[:4], row[4] or row[:2] in inferred) for row in rows)
     is_f = table["quantity"] == "f"
     if stock.f_basis and (not is_f.any() or len(worst_misses(table[is_f]))):
@@ -57,11 +58,9 @@ def checked(run: Run, reading: Reading) -> Stock:
 
 def _own_forecast(stock: Stock) -> list[Year]:
     own = stock.forecast
-    if own is None or not own.years:
+    if own is None or not own.years or stock.recruitment is None:
         return []
-    if stock.recruitment is None:
-        return []
-    marks = limit_of(stock, spr=own.spr, f_limit=own.f)
+    marks = own_benchmarks(stock, own)
     fixed = {year: (None, given) for year, given in own.given.items()}
     return fishing_years(stock, ControlRule(**own.rule), own.years, marks, stock.year, fixed)  # type: ignore[arg-type]
 
@@ -84,22 +83,16 @@ def _forecast_rows(run: Run, reading: Reading, stock: Stock, fished: list[Year])
         yield "ssb", each.year, ssb.get(each.year, np.nan), ours, False
     for each in fished:
         stated = results.ofl.value.get(each.year, np.nan)
-        if mixes.last_season_only(results, tables):
-            limit = reading.forecast.f or reference_points.f_at_spr(stock, reading.forecast.spr)  # type: ignore[arg-type]
+        if run.last_season_only:
+            limit = own_benchmarks(stock, reading.forecast).f
             numbers = projection.recruited(each.stock, each.state, limit)
-            parts = projection.catch_by_fleet(each.stock, numbers, limit)
-            yield LAST_SEASON, each.year, stated, parts[-len(tables.fleets) :].sum(), False
+            yield LAST_SEASON, each.year, stated, run.printed_ofl(each.stock, numbers, limit), False
         else:
             yield "ofl", each.year, stated, each.limits.ofl, False
     for each in fished:
         total = tables.dead_catch[tables.at(each.year)] @ run.counted
-        yield (
-            "catch",
-            each.year,
-            results.forecast_catch.value.get(each.year, total),
-            each.catch,
-            False,
-        )
+        stated = results.forecast_catch.value.get(each.year, total)
+        yield "catch", each.year, stated, each.catch, False
     for each, (numbers, _) in zip(fished[1:], printed[1:], strict=True):
         # Recruits of the last years reach neither the catch nor spawning within the forecast.
         if each.year < tables.years[-1] or not np.ptp(tables.entry_age):

@@ -10,6 +10,9 @@ from fishrisk.population.agreement import TOLERANCE
 from fishrisk.population.forecast import Forecast
 from fishrisk.population.stock import Stock
 
+# An InputError is a ValueError. The others come of a layout that no report seen so far has had.
+UNREADABLE = (ValueError, LookupError, ArithmeticError)
+
 
 def best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
     """The settings that give the report's forecast: a file's if they do, else those recovered."""
@@ -18,7 +21,7 @@ def best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
         try:
             reading = recovery.from_report(run)
             recovered = checking.checked(run, reading)
-        except InputError:
+        except UNREADABLE:
             if not tried:
                 raise
         else:
@@ -44,6 +47,11 @@ def best_reading(run: Run) -> tuple[Stock, settings.Reading, list[str]]:
     return stock, reading, doubts
 
 
+def in_words(error: Exception) -> str:
+    unknown = f"it is laid out in a way that this reader does not know ({error!r})"
+    return str(error) if isinstance(error, InputError) else unknown
+
+
 def _from_files(run: Run) -> tuple[list[tuple[Stock, settings.Reading]], dict[str, str]]:
     """The readings of the files beside the report, best first, and why others give none."""
     tables, tried, unused = run.tables, [], {}
@@ -55,8 +63,8 @@ def _from_files(run: Run) -> tuple[list[tuple[Stock, settings.Reading]], dict[st
             if _miss(both[0][0]) > 1e-3 and (capped := settings.with_ceiling(run, reading)):
                 both.append((checking.checked(run, capped), capped))
             tried.append(min(both, key=lambda each: _miss(each[0])))
-        except InputError as error:
-            unused[path.name.lower().removesuffix(".gz")] = str(error)
+        except UNREADABLE as error:
+            unused[path.name.lower().removesuffix(".gz")] = in_words(error)
     if len(tried) == 2:
         # The run's echo of forecast.ss shows even an edit that leaves its results alone.
         (own, first), (echo, second) = tried

@@ -12,12 +12,11 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.ss3.benchmarks import Point
-from fishrisk.io.ss3.results import SS3Results
+from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.population.projection import FleetF, catch_at, fleet_f, ssb_at
 from fishrisk.population.reference_points import f_at_spr, numbers_per_recruit
@@ -50,21 +49,27 @@ def mean_f(stock: Stock, tables: AgeTables, first: int, last: int) -> Floats:
 
 def mean_mix(stock: Stock, tables: AgeTables, first: int, last: int) -> Mix | None:
     total = mean_f(stock, tables, first, last)
-    years = str(first) if first == last else f"{first}-{last}"
-    return Mix(f"that of {years}", total / total.sum()) if total.any() else None
+    return Mix(f"that of {_span(first, last)}", total / total.sum()) if total.any() else None
 
 
-def recover_settings(
-    stock: Stock, tables: AgeTables, results: SS3Results, points: dict[str, Point], ofls: int
-) -> Settings:
+def recent_basis(first: int, last: int) -> str:
+    return f"the {'mean ' * (first < last)}F of {_span(first, last)}"
+
+
+def _span(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def recover_settings(stock: Stock, run: Run, points: dict[str, Point], ofls: int) -> Settings:
     """The fleet mixes that fit the report best; the last fished year's if it gives no clue.
 
     They are judged on its first `ofls` OFLs.
     """
+    tables = run.tables
     usual = _distinct(_usual_mixes(stock, tables))
     if not usual:
         raise InputError(f"{tables.report.path}: no fleet ever fishes, so there is no fleet mix")
-    ofl = whole_ofls(results, tables).reindex(tables.years[tables.years >= stock.year][:ofls])
+    ofl = run.ofl.reindex(tables.years[tables.years >= stock.year][:ofls])
     ofl = ofl[(ofl > 0).cummin()]
     numbers = tables.numbers[tables.at(stock.year) :, :, tables.first_age :]
     judge = _Judge(
@@ -138,20 +143,6 @@ class _Judge(NamedTuple):
             if errors[at] < best.error - 1e-5:
                 best = Settings(float(errors[at]), forecasts[at], benchmark, basis)
         return best
-
-
-def prints_last_season(version: str, seasons: int) -> bool:
-    """Whether a run has the fault of printing only its last season's catch as the OFL."""
-    return seasons > 1 and "3.30.16" <= version[:7] <= "3.30.18"
-
-
-def last_season_only(results: SS3Results, tables: AgeTables) -> bool:
-    return prints_last_season(results.version, tables.seasons)
-
-
-def whole_ofls(results: SS3Results, tables: AgeTables) -> pd.Series:
-    """The OFLs that are of a whole year."""
-    return results.ofl.value * (np.nan if last_season_only(results, tables) else 1.0)
 
 
 def _usual_mixes(stock: Stock, tables: AgeTables) -> Iterator[Mix | None]:

@@ -12,7 +12,7 @@ import numpy as np
 from fishrisk.arrays import Flags, Floats
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import biology, recruits
-from fishrisk.io.ss3.results import SS3Results
+from fishrisk.io.ss3.results import SS3Results, prints_last_season
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.population import projection
 from fishrisk.population.forecast import FBasis
@@ -49,6 +49,8 @@ class Run:
         fore = tables.years[(tables.years >= self.year) & tables.numbers.any(axis=(1, 2))]
         self.forecast_years = [int(year) for year in fore]
         self.notes: list[str] = []
+        self.last_season_only = prints_last_season(results.version, tables.seasons)
+        self.ofl = results.ofl.value * (np.nan if self.last_season_only else 1.0)  # of whole years
         m = biology.mortality(tables, tables.start_year)[tables.spawning_season]
         m = m * tables.durations[tables.spawning_season]
         self._time = biology.spawning_time(tables, results, m)
@@ -147,6 +149,11 @@ class Run:
         ]
         dead = tables.dead_catch[[tables.at(year) for year in years]].sum(axis=0)
         return min(choices, key=lambda mask: abs(dead[mask].sum() - stated[years].sum()))
+
+    def printed_ofl(self, stock: Stock, numbers: Floats, f: projection.Rate) -> float:
+        """The part of the catch at `f` that this version prints as its OFL."""
+        counted = self.tables.fleet_season >= (self.tables.seasons - 1) * self.last_season_only
+        return float(projection.catch_by_fleet(stock, numbers, f)[counted].sum())
 
     def held_f(self, mix_years: tuple[int, int] | None) -> Floats | None:
         """(fleet,): the F of bycatch fleets that is constant, and not their part of the mix."""

@@ -28,6 +28,7 @@ from fishrisk.population.stock import Stock
 SOURCE = "the report"
 _FITS = 1e-3  # the spread of a constant buffer, as replayed
 _NEAR = 0.008  # the most by which the OFLs at a reference point's F may miss, to be the limit
+_AS_PRINTED = 1e-4  # what six printed figures allow, where no search comes between
 _OFF_MIX = 0.01  # the share of F that must have moved between fleets for a year to leave the mix
 _MOST_FIXED = 3  # opening years that may be taken as fixed just because they fit no rule
 _OFLS_USED = 3
@@ -78,18 +79,18 @@ def from_report(run: Run) -> Reading:
     stock, ratios = recruits.with_forecast_recruits(stock, tables, None, False)
     # Later OFLs can be set against the printed numbers only if those are the ones that gave them.
     ofls = _OFLS_USED if (ratios == 1).all() else 1
-    found = mixes.recover_settings(stock, tables, results, points, ofls)
+    found = mixes.recover_settings(stock, run, points, ofls)
     if stock.benchmark and found.error >= mixes.EXACT:
         plain = replace(stock, benchmark={})
-        without = mixes.recover_settings(plain, tables, results, points, ofls)
+        without = mixes.recover_settings(plain, run, points, ofls)
         if without.error <= found.error:
             stock, found = plain, without
-    ofl = mixes.whole_ofls(results, tables).reindex(years)
-    exact = found.error < _NEAR and ofl.notna().any()
-    # Failing that, the last year is the likeliest to be fished at the forecast's own mix.
-    if years and not exact and not results.version.startswith("3.0"):
-        last = mixes.mean_mix(stock, tables, years[-1], years[-1])
-        found = found._replace(forecast=last or found.forecast)
+    exact = found.error < _NEAR and (run.ofl.reindex(years) > 0).any()
+    recent = None if found.error < mixes.EXACT and exact else _recent_years(run, stock)
+    # Failing both, the last year is the likeliest to be fished at the forecast's own mix.
+    if recent or (years and not exact and not results.version.startswith("3.0")):
+        mix = mixes.mean_mix(stock, tables, *recent or years[-1:] * 2)
+        found = found._replace(forecast=mix or found.forecast)
     stock = with_mixes(stock, found.forecast, found.benchmark, notes)
     inferred: set[tuple[str, int | None]] = {("ofl", year) for year in years[:ofls]}
     if not years or stock.recruitment is None:
@@ -98,19 +99,34 @@ def from_report(run: Run) -> Reading:
         )
         return Reading(stock, forecast, points, ratios, notes, frozenset(inferred))
 
-    if exact:
+    limit: dict[str, Any]
+    if recent:
+        f = float(mixes.mean_f(stock, tables, *recent).sum())
+        limit = {"basis": mixes.recent_basis(*recent), "f": f, "is_limit": False}
+    elif exact:
         limit = benchmarks.limit_at(stock, found.basis, points[found.basis], notes)
     else:
         limit = _limit_from_ofl(run, stock, points, notes)
-    f = limit.get("f") or f_at_spr(stock, limit["spr"])
-    rule, given, sharing = _recover_rule(run, stock, f, limit["basis"], notes)
-    forecast = forecast_of(
-        stock, rule, source=SOURCE, years=len(years), given=given, sharing=sharing, **limit
-    )
+    f = limit["f"] if "f" in limit else f_at_spr(stock, limit["spr"])
+    fields = _recover_rule(run, stock, f, limit["basis"], notes) | limit
+    forecast = forecast_of(stock, source=SOURCE, years=len(years), **fields)
     if forecast.ramp is None and limit["basis"].endswith("(SPR)") and target in (0.45, 0.5):
         forecast = replace(forecast, pacific="pacific_40_10")  # its target, in a run with no cut
     inferred |= set(product(("catch", "f"), years))
     return Reading(stock, forecast, points, ratios, notes, frozenset(inferred))
+
+
+def _recent_years(run: Run, stock: Stock) -> tuple[int, int] | None:
+    """The last years whose mean F by fleet gives the first OFL, if any do."""
+    tables, ofl = run.tables, run.results.ofl.value.get(stock.year, np.nan)
+    for gap, length in product(range(3), range(10)):
+        last = tables.end_year - gap
+        if (first := last - length) >= tables.start_year:
+            rates = mixes.mean_f(stock, tables, first, last) + projection.fleet_f(stock, 0.0)
+            ours = run.printed_ofl(stock, stock.numbers, projection.FleetF(rates))
+            if np.isclose(ours, ofl, rtol=_AS_PRINTED):
+                return first, last
+    return None
 
 
 def _limit_from_ofl(
@@ -133,19 +149,16 @@ def _limit_from_ofl(
         ):
             return benchmarks.limit_at(stock, name, points[name], notes)
     ofl = run.results.ofl.value.get(stock.year, np.nan)
-    counted = tables.fleet_season >= (tables.seasons - 1) * mixes.last_season_only(
-        run.results, tables
-    )
 
     def excess(f: float) -> float:
-        return float(projection.catch_by_fleet(stock, stock.numbers, f)[counted].sum() - ofl)
+        return run.printed_ofl(stock, stock.numbers, f) - ofl
 
     grid = np.geomspace(1e-6, 10, 30) / (stock.total_selectivity.max() or 1.0)
     above = next((each for each in grid if excess(each) > 0), None)
     # Version 3.03 prints its forecast catch, not the catch at the limit.
     if above and excess(0.0) < 0 and not run.results.version.startswith("3.0"):
         f = brentq(excess, 0.0, above, xtol=1e-12 * above)
-    elif np.isfinite(benchmarks.solved_f(stock, points[benchmarks.SPR])):
+    elif ofl != 0 and np.isfinite(benchmarks.solved_f(stock, points[benchmarks.SPR])):
         return benchmarks.limit_at(stock, benchmarks.SPR, points[benchmarks.SPR], notes)
     notes.append(f"The run's limit is taken to be the F that gives its first OFL, {f:.4g}.")
     for name, rate in rates.items():
@@ -154,9 +167,8 @@ def _limit_from_ofl(
     return {"basis": f"an F of {f:.4g}, which is none of its targets'", "f": f, "is_limit": False}
 
 
-def _recover_rule(
-    run: Run, stock: Stock, f: float, basis: str, notes: list[str]
-) -> tuple[dict[str, Any], dict[int, tuple[Given, ...]], Sharing | None]:
+def _recover_rule(run: Run, stock: Stock, f: float, basis: str, notes: list[str]) -> dict[str, Any]:
+    """The fields of a `Forecast` that say how the run went from its limit `f` to its catches."""
     tables, years = run.tables, np.array(run.forecast_years)
     scaled = np.asarray(projection.fleet_f(stock, 0.0)) == 0
     at = tables.at(stock.year) + np.arange(len(years))
@@ -190,9 +202,8 @@ def _recover_rule(
     rule["ramp_rounding"] = ramp_rounding(run.results)
     given = {int(years[i]): catches[i] for i in np.flatnonzero(~free)}
     shares = {int(year): row + 1e-300 for year, row in zip(years, dead, strict=True)}
-    sharing = (
-        Sharing(stock.year, groups=np.diag(scaled), shares=shares) if off_mix[free].any() else None
-    )
+    sharing = Sharing(int(years[free.argmax()]), groups=np.diag(scaled), shares=shares)
+    copied = by_year[free].nunique() > 1 and not pacific.recognised_buffers(by_year)
     if ramp is None:
         shape = "It shows no cut for a low stock, so none is made"
     elif (status[free] < ramp[1]).any():
@@ -203,7 +214,8 @@ def _recover_rule(
         "The run's rule is recovered from its printed catches; a forecast.ss beside the report "
         f"would state it. {shape}."
     )
-    return rule, given, sharing
+    fields = {"rule": rule, "rule_is_copied": copied, "given": given}
+    return fields | {"sharing": sharing if off_mix[free].any() else None}
 
 
 def _fit(
@@ -216,6 +228,10 @@ def _fit(
     others: list[Ramp] = [(b, float(t)) for b in _BOTTOMS for t in _TOPS if b < t]
     ramps: list[Any] = likely + others
     implied = {method: replay.buffers(method, ramps) for method in methods}
+    # Any ramp fits a short forecast, given an odd buffer. One that needs no buffer is the run's.
+    for row, method in product(range(len(likely)), methods):
+        if len(years) - fixed < 3 and np.allclose(implied[method][row, fixed:], 1, atol=_FITS / 3):
+            return fixed, method, ramps[row], np.ones(len(years))
     opening = range(fixed, max(fixed, min(_MOST_FIXED, len(years) - 3)) + 1)
 
     def candidates(first: int, among: range) -> Iterator[tuple[float, int, int]]:

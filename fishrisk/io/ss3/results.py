@@ -132,6 +132,11 @@ def results_of(report: ReportText) -> SS3Results:
     )
 
 
+def prints_last_season(version: str, seasons: int) -> bool:
+    """Whether a run has the fault of printing only its last season's catch as the OFL."""
+    return seasons > 1 and "3.30.16" <= version[:7] <= "3.30.18"
+
+
 def _yearly_total(table: Table, columns: list[str]) -> pd.Series:
     """The sum of these columns of TIME_SERIES over areas and seasons."""
     years = pd.Index(table.integers("yr"), name="year")

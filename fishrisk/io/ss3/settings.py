@@ -13,7 +13,7 @@ from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import benchmarks, recruits
 from fishrisk.io.ss3.forecast_file import ForecastFile, Row
-from fishrisk.io.ss3.mixes import Mix, mean_f, mean_mix
+from fishrisk.io.ss3.mixes import Mix, mean_f, mean_mix, recent_basis
 from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.tables import AgeTables
@@ -78,11 +78,10 @@ def from_file(run: Run, file: ForecastFile) -> Reading:
     if file.limit in _LIMITS:
         limit = benchmarks.limit_at(stock, name := _LIMITS[file.limit], points[name], notes)
     elif file.years:
-        first, last = mix_years
-        recent = f"the F of {last}" if first == last else f"the mean F of {first}-{last}"
         f = file.multiplier if file.limit == 5 else float(rates.sum())
         given = file.limit == 5 or file.mix is not None
-        limit = {"basis": f"a given F of {f:.4g}" if given else recent, "f": f, "is_limit": False}
+        basis = f"a given F of {f:.4g}" if given else recent_basis(*mix_years)
+        limit = {"basis": basis, "f": f, "is_limit": False}
     rule = rule_of(file, run.results)
     forecast = forecast_of(
         stock,
@@ -217,9 +216,10 @@ def forecast_of(stock: Stock, rule: dict[str, Any], **fields: Any) -> Forecast:
 
 def pacific_rule(spr_target: float | None, rule: ControlRule) -> str | None:
     """The name of the Council's rule that has this target and ramp, if one does."""
-    if spr_target not in pacific.RAMP_BY_SPR or rule.ramp is None or rule.ramp_on != "f":
+    ramp = pacific.RAMP_BY_SPR.get(spr_target or 0)
+    if ramp is None or rule.ramp != ramp or rule.ramp_on != "f":
         return None
-    return {(0.1, 0.4): "pacific_40_10", (0.05, 0.25): "pacific_25_5"}.get(tuple(rule.ramp))  # type: ignore[arg-type]
+    return f"pacific_{100 * ramp[1]:.0f}_{100 * ramp[0]:.0f}"
 
 
 def _years(tables: AgeTables, written: Row) -> tuple[int, int]:

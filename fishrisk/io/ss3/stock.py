@@ -12,10 +12,10 @@ from fishrisk import limits
 from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
-from fishrisk.io.ss3.choosing import best_reading
+from fishrisk.io.ss3.choosing import UNREADABLE, best_reading, in_words
 from fishrisk.io.ss3.forecast_file import files_beside, read_forecast_file
 from fishrisk.io.ss3.population import Run
-from fishrisk.io.ss3.results import SS3Results, results_of
+from fishrisk.io.ss3.results import SS3Results, prints_last_season, results_of
 from fishrisk.io.ss3.sections import ReportText
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
@@ -71,10 +71,10 @@ def stock_and_results(
             run = Run(AgeTables(report), results)
             stock, reading, doubts = best_reading(run)
             msy, msy_note = checking.two_msys(stock, reading.points)
-    except InputError as error:
-        raise _cannot_project(report, results, error) from None
+    except UNREADABLE as error:
+        raise _cannot_project(report, results, in_words(error)) from error
     misses = checking.disagreements(run, stock)
-    own = _own_forecast(results).assign(ofl=mixes.whole_ofls(results, run.tables))
+    own = _own_forecast(results).assign(ofl=run.ofl)
     if results.version.startswith("3.0") and "ofl" in set(
         worst_misses(stock.agreement)["quantity"]
     ):
@@ -111,26 +111,27 @@ def _refuse_broken(report: ReportText, results: SS3Results) -> None:
         raise InputError(f"{report.path}: the run is broken: {reason}")
 
 
-def _cannot_project(report: ReportText, results: SS3Results, cause: InputError) -> CannotProject:
-    words = str(cause) if str(report.path) in str(cause) else f"{report.path}: {cause}"
-    own = _own_forecast(results)
+def _cannot_project(report: ReportText, results: SS3Results, cause: str) -> CannotProject:
+    words = cause if str(report.path) in cause else f"{report.path}: {cause}"
+    own, rule, pacific = _own_forecast(results), None, None
     seasons = int(report.stated(r"N_seasons:?\s+(\d{1,2})") or 1)
-    if mixes.prints_last_season(results.version, seasons):
+    if prints_last_season(results.version, seasons):
         own["ofl"] = np.nan
-    ofls = [f"{value:,.6g} t in {year}" for year, value in own["ofl"].dropna().head(12).items()]
-    error = CannotProject(words + f". Its own OFLs are {', '.join(ofls)}" * bool(ofls))
-    error.reason = words.removeprefix(str(report.path)).lstrip(":, ")
-    error.name, error.year, error.forecast = results.name, results.end_year + 1, own
-    error.ofl_cv = results.ofl_cv
     fleets = report.stated(r"Catch_units\S*:(.*)").split()
     areas = set(report.stated(r"fleet_area:(.*)").split())
     for path in files_beside(report.path):
         with suppress(InputError):
             file = read_forecast_file(path, results.version, len(fleets), seasons, len(areas))
-            if file.years == len(own) and error.rule is None:
-                error.rule = ControlRule(**settings.rule_of(file, results))
-                if file.limit == 1:
-                    error.pacific = settings.pacific_rule(file.spr_target, error.rule)
+            if file.years == len(own) and rule is None:
+                rule = ControlRule(**settings.rule_of(file, results))
+                pacific = settings.pacific_rule(file.spr_target, rule) if file.limit == 1 else None
+                if file.limit in (0, 4, 5) and file.years:
+                    words += ". Its forecast is at a recent or given F, so its OFLs are no limits"
+    ofls = [f"{value:,.6g} t in {year}" for year, value in own["ofl"].dropna().head(12).items()]
+    error = CannotProject(words + f". Its own OFLs are {', '.join(ofls)}" * bool(ofls))
+    error.reason = words.removeprefix(str(report.path)).lstrip(":, ")
+    error.name, error.year, error.forecast = results.name, results.end_year + 1, own
+    error.ofl_cv, error.rule, error.pacific = results.ofl_cv, rule, pacific
     return error
 
 
@@ -156,7 +157,7 @@ def _remarks(run: Run, reading: settings.Reading) -> list[str]:
             "and prints spawning output from recruits with them. Projections follow the first, so "
             "their later spawning output is not the report's; the agreement repeats both."
         )
-    if mixes.last_season_only(run.results, run.tables):
+    if run.last_season_only:
         notes.append(
             "This version prints only the last season's catch as its OFL; ours is the year's."
         )
@@ -180,6 +181,8 @@ def _with_chosen_mix(stock: Stock, tables: AgeTables, years: Any) -> tuple[Stock
         stock.benchmark
     )
     changed = settings.with_mixes(replace(stock, benchmark=benchmark), mix, mix, notes)
+    if (own := stock.forecast) and own.basis.endswith("(SPR)") and own.f and not same:
+        changed = replace(changed, forecast=replace(own, f=None, spr=stock.spr_target))
     doubt = (
         "The run used other years for its fleet mix or selectivity, so these results are not its "
         "own. The agreement is that of the run's years."

@@ -214,12 +214,14 @@ def _agreement(stock: Stock) -> str:
     if stock.agrees is None:
         return "The file holds no results of its own to check this projection against."
     rows = stock.agreement
-    what = "forecast" if (rows["quantity"] == "catch").any() else "results"
-    inferred = int(rows["used_to_infer"].sum())
+    inferred, ofls = int(rows["used_to_infer"].sum()), rows["quantity"].str.startswith("ofl")
     return (
-        f"With the file's own settings we reproduce its {what} within "
+        "With the file's own settings we reproduce its "
+        f"{'forecast' if (rows['quantity'] == 'catch').any() else 'results'} within "
         f"{max(rows['difference'].abs().max(), 1e-4):.2%} ({len(rows)} value{'s' * (len(rows) > 1)}"
         + (f", of which {inferred} served to infer a setting)." if inferred else ").")
+        + " None of them is an independent check of an OFL."
+        * bool(stock.forecast and rows["used_to_infer"][ofls].all())
     )
 
 

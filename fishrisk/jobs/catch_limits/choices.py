@@ -28,8 +28,8 @@ def default_rule(source: Source, category: int | None = None) -> tuple[str | Con
         return rule, why
     if source.pacific:
         return source.pacific, (
-            "No rule was named, and the run follows the Pacific Council's, so that is used with "
-            "the Council's buffer."
+            "No rule was named, and the run's settings fit the Pacific Council's, so that is used "
+            "with the Council's buffer."
         )
     if source.rule is not None and category is None:
         return source.rule, "No rule was named, so the run's own is used."

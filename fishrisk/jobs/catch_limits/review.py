@@ -21,7 +21,8 @@ from fishrisk.population.states import DEPLETION_ERROR, SCALE_R0, STATE_Z, state
 from fishrisk.population.stock import Stock
 
 _FLATFISH_SPR = 0.30
-# The share of unfished spawning output below which the Pacific Council calls a stock overfished.
+# Shares of unfished spawning output that prompt a pointer to rebuilding. They are recalled as the
+# Pacific Council's overfished thresholds, with no source in hand, so they decide nothing.
 _OVERFISHED = {RULES["pacific_40_10"].name: 0.25, RULES["pacific_25_5"].name: 0.125}
 
 
@@ -66,11 +67,11 @@ def cautions(specs: Specifications) -> list[str]:
         found.append(f"Fixed catches exceed the projected OFL in {years}.")
     if years := year_ranges(table["year"][is_closed(table)]):
         found.append(f"The rule closes the fishery in {years}.")
-    freed = [year for year in specs.advised["year"] if year in stock.fixed_catches]
-    if years := year_ranges([year for year in freed if year not in specs.given]):
+    in_file = {*stock.fixed_catches, *(stock.forecast.given if stock.forecast else ())}
+    if years := year_ranges(list(in_file.intersection(specs.advised["year"]) - set(specs.given))):
         found.append(
-            f"The file's forecast fixes the catch in {years}. Here it is not fixed; fixed_catches "
-            "changes that."
+            f"The file's forecast fixes a catch or F in {years}. Here it is not fixed; "
+            "fixed_catches changes that."
         )
     lower, at_limit = equilibrium(stock, specs.benchmarks.f * np.array([0.9, 1.0])).catch
     if lower >= at_limit and has_limit(specs):
@@ -89,7 +90,7 @@ def cautions(specs: Specifications) -> list[str]:
 
 
 def overfished(specs: Specifications) -> list[str]:
-    """A pointer to rebuilding, if the stock starts below the usual threshold."""
+    """A pointer to rebuilding, if the stock starts low. It is no finding of status."""
     stock, marks, now = specs.stock, specs.benchmarks, specs.ssb.iloc[0]
     threshold = _OVERFISHED.get(specs.rule.name)
     if threshold and stock.spr_target in pacific.RAMP_BY_SPR:  # not a borrowed rule
@@ -102,8 +103,8 @@ def overfished(specs: Specifications) -> list[str]:
     if now >= threshold * level:
         return []
     return [
-        f"At {now / level:.1%} of {name} in {stock.year}, the stock is below the usual overfished "
-        f"threshold of {100 * threshold:g}%. {REBUILD}"
+        f"At {now / level:.1%} of {name} in {stock.year}, the stock may count as overfished: check "
+        f"your council's threshold. {REBUILD}"
     ]
 
 

@@ -46,6 +46,9 @@ class CatchLimits:
         chosen = self.chosen
         limits.choice("pascl", chosen["pascl"], ("integrated", "sequential", "none"))
         warnings.filterwarnings("ignore", category=Disagreement)  # the answer leads with it
+        warnings.filterwarnings(
+            "ignore", "No one rule gives|The file shows no SPR"
+        )  # and has these
         path = report.user_file(chosen["stock"], example="ss3/roundfish_2023/Report.sso")
         source = read_source(path, chosen)
         self.source = source = source.named(chosen["name"]) if chosen["name"] else source
@@ -108,7 +111,10 @@ class CatchLimits:
                 name="worst_differences",
             )
         if source.reason or (source.unverified and len(source.ofl)):
-            assessed = self.chosen["assessment_year"] or source.year
+            run = stock.forecast if stock and self.rule.as_run else None
+            assessed = (
+                self.chosen["assessment_year"] or (run and run.assessment_year) or source.year
+            )
             own = buffered_ofls(source.ofl, self.rule, assessed)
             report.table(
                 "own_limits",
@@ -181,7 +187,7 @@ class CatchLimits:
         if self.chosen["forecast_lines"]:
             self.report.text_file("forecast_buffers.txt", forecast_buffer_lines(specs))
         self._cautions += specs.limit_notes if answer.has_limit(specs) else ()
-        self._cautions += review.cautions(specs)
+        self._cautions += specs.run_notes + review.cautions(specs)
 
     def tier_3(self, specs: Specifications) -> dict[str, Any] | None:
         """The settings of the seven scenarios, if the rule is Tier 3 and they can be run."""

@@ -83,7 +83,9 @@ def read_one(path: Path, chosen: dict[str, Any]) -> Source:
     if path.suffix.lower() not in (".sso", ".csv", ".xlsx") and is_spm(path):
         spm = read_spm_file(path, year=chosen["assessment_year"], scale=chosen["spm_scale"])
         stock, kind = spm.stock, "North Pacific projection input"
-        return Source(name=stock.name, kind=kind, year=stock.year, stock=stock, spm=spm)
+        return Source(
+            name=stock.name, kind=kind, year=stock.year, stock=stock, spm=spm, doubts=spm.doubts
+        )
     options = ("relative_f_years", "sheet", "decimal", "encoding", "columns", "keep")
     try:
         file = read_stock_file(path, **{key: chosen[key] for key in options if chosen[key]})
