@@ -109,7 +109,14 @@ def _start_worker(job: _Job, parent: int) -> None:
 
 
 def _run_here(task: bytes) -> Any:
-    return _Job.here.run(task)
+    try:
+        return _Job.here.run(task)
+    except Exception as error:
+        try:
+            pickle.loads(cloudpickle.dumps(error))
+        except Exception:  # loky would take an error that cannot travel for a dead worker
+            raise RuntimeError(repr(error)) from error
+        raise
 
 
 def on_cluster(work: Work, shared: object, tasks: Mapping[int, object], scheduler: str) -> Finished:

@@ -67,8 +67,17 @@ def test_a_workers_error_or_death_reaches_the_caller():
     def refuse(shared, task):
         raise InputError("no such rule")
 
+    def fail_oddly(shared, task):
+        class Odd(Exception):
+            def __init__(self, what, why):
+                super().__init__(f"{what} {why}")
+
+        raise Odd("cannot", "travel")
+
     with pytest.raises(InputError, match="no such rule"):
         run_chunks(refuse, None, range(3), workers=2)
+    with pytest.raises(RuntimeError, match="cannot travel"):
+        run_chunks(fail_oddly, None, range(3), workers=2)
     with pytest.raises(RuntimeError, match="ended unexpectedly"):
         run_chunks(lambda shared, task: os._exit(1), None, range(3), workers=2)
 
