@@ -31,9 +31,12 @@ def refusal(inputs: Path, config: Path) -> str:
 
 
 def refits(tables: Path) -> tuple[int, int]:
-    """How many refits failed, and how many were made, in the runs that the tables report."""
+    """How many assessments failed, and how many were made, in the runs that the tables report.
+
+    A run by `update` counts too, since it fails wherever its pilot's refit did.
+    """
     runs = pd.concat(pd.read_csv(tables / f"{name}.csv") for name in ("performance", "scenarios"))
-    runs = runs[(runs["period"] == "long") & ~runs["rough"]]
+    runs = runs[runs["period"] == "long"]
     runs = runs.drop_duplicates(["rule", "bias", "scenario"])
     runs = pd.concat([runs, pd.read_csv(tables / "tuned.csv")])
     years = pd.read_csv(tables / "by_year.csv")["year"].nunique() - 1
@@ -64,9 +67,9 @@ def main() -> int:
             print(f"{name}: DID NOT FINISH: {done.stderr.splitlines()[-1]}", flush=True)
             continue
         failed, made = refits(out / "tables")
-        faults += 100 * failed >= MOST_FAILED_PCT * max(made, 1)
+        faults += 100 * failed >= MOST_FAILED_PCT * made
         print(
-            f"{name}: {failed:,} of {made:,} refits failed ({failed / max(made, 1):.2%})",
+            f"{name}: {failed:,} of {made:,} assessments failed ({failed / made:.2%})",
             flush=True,
         )
     return int(faults > 0)

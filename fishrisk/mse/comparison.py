@@ -113,11 +113,18 @@ def run_scenarios(
     scenarios: Sequence[Scenario],
     estimator: str,
     objectives: Objectives,
+    known: Iterable[tuple[str, Trajectories]] = (),
 ) -> Runs:
     """Every named procedure in every scenario. Unless a procedure is clearly too risky in one,
-    its riskiest scenario is refitted, and the next if that then proves the riskier."""
+    its riskiest scenario is refitted, and the next if that then proves the riskier.
+
+    Runs that are already `known` stand, so that no procedure has two results.
+    """
     every = [replace(p, scenario=scenario) for p in procedures.values() for scenario in scenarios]
-    runs, size = loop.run(every, estimator), len(scenarios)
+    done = [run for _, run in known]
+    found = [next((run for run in done if run.procedure == p), None) for p in every]
+    new = iter(loop.run([p for p, run in zip(every, found, strict=True) if not run], estimator))
+    runs, size = [run or next(new) for run in found], len(scenarios)
 
     def danger(run: Trajectories) -> tuple[float, bool, float]:
         found = objectives.measure(run, objectives.judged)

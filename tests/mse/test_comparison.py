@@ -163,6 +163,9 @@ def test_a_rules_worst_scenario_is_refitted():
     (said,) = answer.across_scenarios(compare(runs, OBJECTIVES), OBJECTIVES)
     assert "0.01 2.0% with worse (precautionary in all" in said
     assert "0.04 8.0% with worse (over the limit)" in said
+    known = fr.run_at_biases(Flattering(), listed, 0, "refit")
+    again = fr.run_scenarios(Flattering(), listed, scenarios, "update", OBJECTIVES, known)
+    assert again[::2] == known
 
 
 def test_the_heat_map_shows_the_grid():
