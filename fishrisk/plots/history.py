@@ -143,8 +143,8 @@ def sigma_ladder(
         ax.hlines(rows, shown["low"], shown["high"], color=style.BLUE)
     ax.plot(shown["sigma"], rows, "o", color=style.BLUE)
     for i, (name, value) in enumerate((marks or {}).items(), start=1):
-        look = {"color": style.PALETTE[i % 8], "linestyle": style.LINES[i % 4], "linewidth": 0.9}
-        ax.axvline(value, label=f"{name}, {value:.2f}", **look)
+        colour, line = style.PALETTE[i % 8], style.LINES[i % 4]
+        ax.axvline(value, color=colour, ls=line, lw=0.9, label=f"{name}, {value:.2f}")
     ax.set_yticks(rows, [_short(name, 48) for name in shown.index])
     ax.set(xlabel="Sigma (standard deviation on the log scale)", ylim=(len(shown) - 0.5, -0.5))
     ax.set_xlim(left=0)

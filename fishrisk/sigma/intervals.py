@@ -93,7 +93,7 @@ def resampled_interval(
     drawn, errors = _variance_and_error(resampled_totals(terms, seed=seed, draws=draws))
     if len(terms) < 2:
         return np.nan, np.nan
-    variance, error = _variance_and_error(terms.sum(axis=0))
+    variance, error = map(float, _variance_and_error(terms.sum(axis=0)))
     shares = weights / weights.sum()
     effective = 1 / (shares**2 @ (1 / (counts - 1) + _AMONG_STOCKS**2 / 2))
     low, high = chi_square_interval(np.sqrt(variance), effective, level)
