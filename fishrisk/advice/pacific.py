@@ -21,11 +21,8 @@ SIGMA_CAP = CATEGORY_SIGMA[3]
 BUFFER_DECIMALS = 3
 HIGHEST_P_STAR = 0.45
 INTERIM_YEARS = 2  # the assessment year and the next, whose limits are already in force
-RAMP_BY_SPR = {
-    0.5: (0.1, 0.4),
-    0.45: (0.1, 0.4),
-    0.3: (0.05, 0.25),
-}  # rockfish, roundfish, flatfish
+GROUNDFISH_RAMP, FLATFISH_RAMP = (0.1, 0.4), (0.05, 0.25)
+RAMP_BY_SPR = {0.5: GROUNDFISH_RAMP, 0.45: GROUNDFISH_RAMP, 0.3: FLATFISH_RAMP}
 _EARLIER_SIGMAS = (0.36, 0.72, 1.44)  # by category, before 2021
 
 

@@ -14,13 +14,12 @@ from numpy.typing import ArrayLike
 from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.catches import Catches, interim_catches
+from fishrisk.advice.pacific import GROUNDFISH_RAMP, RAMP_BY_SPR
 from fishrisk.advice.rebuilding_draws import MAX_YEARS, Futures
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection, reference_points
 from fishrisk.population.summaries import html_summary
 
-PACIFIC_TARGET = 0.40  # of unfished, for the SPR targets of its rockfish and roundfish
-_PACIFIC_SPRS = (0.45, 0.5)
 _T_MAX = {
     "generation": "Tmin plus one generation time",
     "75_percent_f": "the time to rebuild at 75% of the limit F",
@@ -200,7 +199,8 @@ def _target(
             raise InputError("give target or ssb_target, not both")
         return limits.number("ssb_target", ssb_target, 0, strict=True), "as given"
     if target is None:
-        target = PACIFIC_TARGET if stock.spr_target in _PACIFIC_SPRS else "msy"
+        is_pacific = RAMP_BY_SPR.get(stock.spr_target or 0) == GROUNDFISH_RAMP
+        target = GROUNDFISH_RAMP[1] if is_pacific else "msy"
     if target == "msy":
         return marks.scale("msy"), f"the equilibrium at {marks.basis}"
     share = limits.number('target, unless "msy",', target, 0, 1, strict=True)

@@ -303,7 +303,7 @@ _TIER_3_SLOPE = ((0.02, 0.0), (0.40, 1.0))
 _PACIFIC = ControlRule(
     name="Pacific 40-10 rule",
     p_star=pacific.HIGHEST_P_STAR,
-    ramp=(0.10, 0.40),
+    ramp=pacific.GROUNDFISH_RAMP,
     sigma=pacific.CATEGORY_SIGMA[1],
     sigma_growth=GROWTH_RATE,
     sigma_cap=pacific.SIGMA_CAP,
@@ -312,7 +312,7 @@ _PACIFIC = ControlRule(
 # docs/methods/control-rules.md gives the source of each.
 RULES = {
     "pacific_40_10": _PACIFIC,
-    "pacific_25_5": replace(_PACIFIC, name="Pacific 25-5 rule", ramp=(0.05, 0.25)),
+    "pacific_25_5": replace(_PACIFIC, name="Pacific 25-5 rule", ramp=pacific.FLATFISH_RAMP),
     "mid_atlantic": ControlRule(
         name="Mid-Atlantic rule",
         p_star=((0.1, 0.0), (1.0, 0.45), (1.5, 0.49)),

@@ -187,9 +187,13 @@ class _Stream:
         return limits.whole(f"{self.file}: {name}", float(self.take(name)), low, high)
 
 
+def setup_files(file: Path) -> list[Path]:
+    return [*file.parent.glob("spm.dat"), *sorted(file.parent.glob("*spcat.dat"))]
+
+
 def _listed_catches(file: Path) -> tuple[dict[int, float], str]:
     """The rows of year and catch in a set-up file that names `file`, and that file's name."""
-    for setup in (*file.parent.glob("spm.dat"), *sorted(file.parent.glob("*spcat.dat"))):
+    for setup in setup_files(file):
         with suppress(InputError):
             text = re.sub("#.*", "", read_text(setup, limit=limits.MAX_SMALL_FILE_BYTES))
             if file.name in re.split(r"[\s/\\]+", text):

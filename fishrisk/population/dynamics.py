@@ -22,7 +22,8 @@ _FEW_AGES = 16  # NumPy is slow along so short an axis
 def sum_over_ages(at_age: Floats) -> Floats:
     """Sum over the last axis, in an order that does not depend on the array's memory layout."""
     if 0 < at_age.shape[-1] <= _FEW_AGES:
-        return sum(at_age.T).T  # type: ignore[union-attr]
+        total: Any = sum(at_age.T)
+        return total.T
     return np.ascontiguousarray(at_age).sum(axis=-1)
 
 

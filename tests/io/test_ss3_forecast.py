@@ -230,6 +230,12 @@ def test_the_example_with_its_forecast_file(run):
     assert specs.table["fixed"].tolist() == [True] * 2 + [False] * 8
 
 
+def test_a_folders_files_are_found_in_any_case(tmp_path):
+    (tmp_path / "REPORT.SSO").write_text(TEXT)
+    (tmp_path / "Forecast.SS").write_text(FILE)
+    assert fr.read_ss3(tmp_path).forecast.source == "forecast.ss"
+
+
 def test_a_changed_catch_moves_the_later_years_and_leaves_the_other_fixed_year(run):
     stock = fr.read_ss3(run())
     table = own(stock, fixed_catches={2023: 3 * CATCH[0]}).table

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishrisk.errors import InputError
-from fishrisk.io.ss3.forecast_file import files_beside
 from fishrisk.io.ss3.results import SS3Results
-from fishrisk.io.ss3.sections import ReportText, is_number
+from fishrisk.io.ss3.sections import ReportText, files_in, is_number
 from fishrisk.io.text import read_text
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
@@ -68,7 +67,7 @@ def _profile(report: ReportText) -> dict[str, tuple[float, float]]:
 def _forecast_report(report: ReportText) -> list[tuple[float, float]]:
     """Each point's F multiplier, and the spawning output that shows it to be of this run."""
     with suppress(InputError):  # the file only confirms what is solved for here
-        for path in files_beside(report.path, ["forecast-report.sso"]):
+        for path in files_in(report.path.parent, "forecast-report.sso"):
             found = re.findall(r"\nFmult (\S+)(?:\n.*){0,6}?\nSPBio (\S+)", read_text(path))
             return [(float(f), float(ssb)) for f, ssb in found if is_number(f) and is_number(ssb)]
     return []

@@ -69,12 +69,9 @@ def _forecast_rows(run: Run, reading: Reading, stock: Stock, fished: list[Year])
     tables, results = run.tables, run.results
     ssb, f = results.ssb.value, results.series("f").value
     if not fished:  # the first year at the report's own F, or the year before it
-        year = stock.year if run.forecast_years else stock.year - 1
-        ours = (
-            reference_points.spawning_biomass(run.stock)
-            if run.forecast_years
-            else stock.past_ssb[-1]
-        )
+        year, ours = stock.year, reference_points.spawning_biomass(run.stock)
+        if not run.forecast_years:
+            year, ours = year - 1, stock.past_ssb[-1]
         yield "ssb", year, ssb.get(year, np.nan), ours, False
         return
     printed = list(_as_printed(stock, fished, reading.printed_recruits))

@@ -4,8 +4,9 @@ import numpy as np
 
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import checking, recovery, settings
-from fishrisk.io.ss3.forecast_file import files_beside, read_forecast_file
+from fishrisk.io.ss3.forecast_file import NAMES, read_forecast_file
 from fishrisk.io.ss3.population import Run
+from fishrisk.io.ss3.sections import files_in
 from fishrisk.population.agreement import TOLERANCE
 from fishrisk.population.forecast import Forecast
 from fishrisk.population.stock import Stock
@@ -56,7 +57,7 @@ def _from_files(run: Run) -> tuple[list[tuple[Stock, settings.Reading]], dict[st
     """The readings of the files beside the report, best first, and why others give none."""
     tables, tried, unused = run.tables, [], {}
     sizes = len(tables.fleets), tables.seasons, int(tables.series.integers("area").max())
-    for path in files_beside(tables.report.path):
+    for path in files_in(tables.report.path.parent, *NAMES):
         try:
             reading = settings.from_file(run, read_forecast_file(path, run.results.version, *sizes))
             both = [(checking.checked(run, reading), reading)]

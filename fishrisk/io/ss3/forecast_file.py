@@ -3,7 +3,6 @@
 The file is a stream of numbers whose layout changed between releases, so each layout is tried.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -72,15 +71,6 @@ class _Numbers:
         while (row := self.take(width))[0] > end:
             found.append(row)
         return found
-
-
-def files_beside(report: Path, names: Sequence[str] = NAMES) -> Iterator[Path]:
-    """These files in the report's folder, whatever their case, gzipped or not."""
-    try:
-        beside = {p.name.lower().removesuffix(".gz"): p for p in sorted(report.parent.iterdir())}
-    except OSError:  # a folder that cannot be listed can still hold a readable report
-        return
-    yield from (beside[name] for name in names if name in beside and beside[name].is_file())
 
 
 def read_forecast_file(

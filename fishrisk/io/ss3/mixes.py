@@ -124,11 +124,7 @@ class _Judge(NamedTuple):
             if yield_error >= best.error:
                 continue
             if not len(self.ofl):
-                best = min(
-                    best,
-                    Settings(yield_error, benchmark, benchmark, basis),
-                    key=attrgetter("error"),
-                )
+                best = Settings(yield_error, benchmark, benchmark, basis)
                 continue
             rates = FleetF(f * shares + fleet_f(self.stock, 0.0))
             ofls = np.transpose(

@@ -59,8 +59,7 @@ class Run:
         try:
             self.stock = self._first_year()
         except InputError as error:
-            named = str(tables.report.path) in str(error)
-            raise InputError(str(error) if named else f"{tables.report.path}: {error}") from None
+            raise InputError(tables.report.named(str(error))) from None
 
     def fields(self, year: int) -> dict[str, Any]:
         """The fields that can vary, as they are in `year` or in the benchmark's."""

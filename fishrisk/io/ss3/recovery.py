@@ -108,9 +108,10 @@ def from_report(run: Run) -> Reading:
     else:
         limit = _limit_from_ofl(run, stock, points, notes)
     f = limit["f"] if "f" in limit else f_at_spr(stock, limit["spr"])
-    fields = _recover_rule(run, stock, f, limit["basis"], notes) | limit
+    usual = pacific.RAMP_BY_SPR.get(target) if limit["basis"].endswith("(SPR)") else None
+    fields = _recover_rule(run, stock, f, usual, notes) | limit
     forecast = forecast_of(stock, source=SOURCE, years=len(years), **fields)
-    if forecast.ramp is None and limit["basis"].endswith("(SPR)") and target in (0.45, 0.5):
+    if forecast.ramp is None and usual == pacific.GROUNDFISH_RAMP:
         forecast = replace(forecast, pacific="pacific_40_10")  # its target, in a run with no cut
     inferred |= set(product(("catch", "f"), years))
     return Reading(stock, forecast, points, ratios, notes, frozenset(inferred))
@@ -133,22 +134,18 @@ def _limit_from_ofl(
     run: Run, stock: Stock, points: dict[str, benchmarks.Point], notes: list[str]
 ) -> dict[str, Any]:
     """The multiplier that gives the first OFL, named after the reference point that it is near."""
-    tables = run.tables
-    f = float(mixes.mean_f(stock, tables, *run.forecast_years[-1:] * 2).sum())
+    tables, stated, last = run.tables, run.results.ofl.value, run.forecast_years[-1]
+    f = float(mixes.mean_f(stock, tables, last, last).sum())
     rates = {name: benchmarks.stated_f(stock, point) for name, point in points.items()}
     shown = tables.series.words("abc_buffer")[-1] if "abc_buffer" in tables.series else ""
     cut = np.float64(shown if is_number(shown) else 1)
-    last = run.forecast_years[-1]
     numbers = tables.numbers[tables.at(last), :, tables.first_age :]
     for name, rate in rates.items():
         # The last year's F, or its OFL, can show a limit that the first OFLs miss.
         ofl = projection.catch_at(stock.in_year(last), numbers, rate)
-        if (
-            min(abs(f / cut / rate - 1), abs(ofl / run.results.ofl.value.get(last, np.nan) - 1))
-            < _FITS
-        ):
+        if min(abs(f / cut / rate - 1), abs(ofl / stated.get(last, np.nan) - 1)) < _FITS:
             return benchmarks.limit_at(stock, name, points[name], notes)
-    ofl = run.results.ofl.value.get(stock.year, np.nan)
+    ofl = stated.get(stock.year, np.nan)
 
     def excess(f: float) -> float:
         return run.printed_ofl(stock, stock.numbers, f) - ofl
@@ -167,7 +164,9 @@ def _limit_from_ofl(
     return {"basis": f"an F of {f:.4g}, which is none of its targets'", "f": f, "is_limit": False}
 
 
-def _recover_rule(run: Run, stock: Stock, f: float, basis: str, notes: list[str]) -> dict[str, Any]:
+def _recover_rule(
+    run: Run, stock: Stock, f: float, usual: Ramp, notes: list[str]
+) -> dict[str, Any]:
     """The fields of a `Forecast` that say how the run went from its limit `f` to its catches."""
     tables, years = run.tables, np.array(run.forecast_years)
     scaled = np.asarray(projection.fleet_f(stock, 0.0)) == 0
@@ -190,7 +189,6 @@ def _recover_rule(run: Run, stock: Stock, f: float, basis: str, notes: list[str]
     fixed = len(run.results.fixed_catches)
     if not off_mix[-1]:
         fixed = max(fixed, int(off_mix.argmin()))
-    usual = pacific.RAMP_BY_SPR.get(stock.spr_target or 0) if basis.endswith("(SPR)") else None
     fixed, method, ramp, buffers = _fit(replay, years, fixed, usual, run.results)
     free = np.arange(len(years)) >= fixed
     # No rule gives more than the OFL.

@@ -136,10 +136,8 @@ def settling(tables: AgeTables, year: int, split: Floats) -> float:
     """
     if not tables.settlement_delay.any():
         return 1.0
-    groups, season = (
-        np.arange(len(split)),
-        tables.present[:, np.arange(len(split)), tables.entry_age].argmax(axis=0),
-    )
+    groups = np.arange(len(split))
+    season = tables.present[:, groups, tables.entry_age].argmax(axis=0)
     change = mortality(tables, year) - mortality(tables, tables.start_year)
     return float(split @ np.exp(change[season, groups, tables.entry_age] * tables.settlement_delay))
 

@@ -114,6 +114,16 @@ def _to_number(word: str) -> float:
         return np.nan
 
 
+def files_in(folder: Path, *names: str) -> list[Path]:
+    """Those of these files that the folder has, whatever their case, gzipped if not plain."""
+    try:
+        files = sorted(folder.iterdir(), reverse=True)
+    except OSError:  # a folder that cannot be listed can still hold a readable report
+        return []
+    found = {file.name.lower().removesuffix(".gz"): file for file in files}
+    return [found[name] for name in names if name in found and found[name].is_file()]
+
+
 class ReportText:
     """A report's text, with the place of each section."""
 
@@ -134,8 +144,7 @@ class ReportText:
         """The file itself, or the report in a folder."""
         if not (file := as_path(path)).is_dir():
             return file
-        inside = [file / name for name in ("Report.sso", "Report.sso.gz", "ss_summary.sso")]
-        return next(filter(Path.is_file, inside), inside[0])
+        return next(iter(files_in(file, "report.sso", "ss_summary.sso")), file / "Report.sso")
 
     @cached_property
     def version(self) -> str:
@@ -155,6 +164,10 @@ class ReportText:
         stem = re.sub(r"(\.sso)?(\.gz)?$", "", self.path.name, count=1, flags=re.IGNORECASE)
         usual = stem.lower() in ("report", "ss_summary")
         return (self.path.absolute().parent.name or stem) if usual else stem
+
+    def named(self, words: str) -> str:
+        """A message that names the file."""
+        return words if str(self.path) in words else f"{self.path}: {words}"
 
     def __contains__(self, section: str) -> bool:
         return section.lower() in self._spans

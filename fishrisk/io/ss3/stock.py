@@ -13,10 +13,10 @@ from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
 from fishrisk.io.ss3.choosing import UNREADABLE, best_reading, in_words
-from fishrisk.io.ss3.forecast_file import files_beside, read_forecast_file
+from fishrisk.io.ss3.forecast_file import NAMES, read_forecast_file
 from fishrisk.io.ss3.population import Run
 from fishrisk.io.ss3.results import SS3Results, prints_last_season, results_of
-from fishrisk.io.ss3.sections import ReportText
+from fishrisk.io.ss3.sections import ReportText, files_in
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.io.text import PathLike
 from fishrisk.population.agreement import worst_misses
@@ -112,14 +112,13 @@ def _refuse_broken(report: ReportText, results: SS3Results) -> None:
 
 
 def _cannot_project(report: ReportText, results: SS3Results, cause: str) -> CannotProject:
-    words = cause if str(report.path) in cause else f"{report.path}: {cause}"
-    own, rule, pacific = _own_forecast(results), None, None
+    words, own, rule, pacific = report.named(cause), _own_forecast(results), None, None
     seasons = int(report.stated(r"N_seasons:?\s+(\d{1,2})") or 1)
     if prints_last_season(results.version, seasons):
         own["ofl"] = np.nan
     fleets = report.stated(r"Catch_units\S*:(.*)").split()
     areas = set(report.stated(r"fleet_area:(.*)").split())
-    for path in files_beside(report.path):
+    for path in files_in(report.path.parent, *NAMES):
         with suppress(InputError):
             file = read_forecast_file(path, results.version, len(fleets), seasons, len(areas))
             if file.years == len(own) and rule is None:

@@ -20,7 +20,6 @@ from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.states import DEPLETION_ERROR, SCALE_R0, STATE_Z, state_fraction
 from fishrisk.population.stock import Stock
 
-_FLATFISH_SPR = 0.30
 # Shares of unfished spawning output that prompt a pointer to rebuilding. They are recalled as the
 # Pacific Council's overfished thresholds, with no source in hand, so they decide nothing.
 _OVERFISHED = {RULES["pacific_40_10"].name: 0.25, RULES["pacific_25_5"].name: 0.125}
@@ -109,10 +108,10 @@ def overfished(specs: Specifications) -> list[str]:
 
 
 def _pacific_cautions(specs: Specifications) -> list[str]:
-    found, is_flatfish_rule = [], specs.rule.ramp == RULES["pacific_25_5"].ramp
+    found, target = [], specs.stock.spr_target
     if (specs.table["p_star"] > pacific.HIGHEST_P_STAR).any():
         found.append(f"The Pacific Council allows no P* above {pacific.HIGHEST_P_STAR}.")
-    if (target := specs.stock.spr_target) and (target == _FLATFISH_SPR) != is_flatfish_rule:
+    if target and pacific.RAMP_BY_SPR.get(target, pacific.GROUNDFISH_RAMP) != specs.rule.ramp:
         found.append(
             f"The file's SPR target is {target:.0%}. The Pacific Council uses pacific_25_5 for "
             "flatfish, whose target is 30%, and pacific_40_10 for other groundfish."

@@ -12,8 +12,10 @@ from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.rules import OWN_RULE, ControlRule
 from fishrisk.errors import InputError
 from fishrisk.io.ensembles import is_ensemble, read_ensemble
-from fishrisk.io.spm import SpmFile, is_spm, read_spm_file
+from fishrisk.io.spm import SpmFile, is_spm, read_spm_file, setup_files
 from fishrisk.io.ss3 import CannotProject
+from fishrisk.io.ss3.forecast_file import NAMES
+from fishrisk.io.ss3.sections import files_in
 from fishrisk.io.stocks import SS3, read_stock_file
 from fishrisk.population.stock import Stock
 
@@ -74,8 +76,9 @@ def other_files(path: Path, source: Source) -> list[Path]:
     if path.is_dir():
         members = source.ensemble.ofl.index if source.ensemble else ()
         return [path / name for name in map(str, members) if "/" in name]
-    beside = ("spm.dat", "*spcat.dat") if source.spm else ("forecast.ss*",) * (source.kind == SS3)
-    return [file for pattern in beside for file in sorted(path.parent.glob(pattern))]
+    if source.spm:
+        return setup_files(path)
+    return files_in(path.parent, *NAMES) if source.kind == SS3 else []
 
 
 def read_one(path: Path, chosen: dict[str, Any]) -> Source:
