@@ -86,7 +86,8 @@ class Fit:
         Each has a `_log_se` by the delta method, which includes the parameters' uncertainty, and
         `_low` and `_high` limits two of those away, as in SAM.
         """
-        size, columns = self.states.shape[1], {}
+        size = self.states.shape[1]
+        columns: dict[str, Floats] = {}
         nudges = 1e-5 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])[:, None]
         nudged = np.add(self.states, nudges, order="F")
         for name, found in summarise(nudged, self.data, self.config).items():
