@@ -45,7 +45,7 @@ def conclude(
     if across is not None:
         said += across_scenarios(across, objectives)
         if failed := across["failed_fits"][across["period"] == objectives.judged].sum():
-            doubts.append(f"In the scenarios, {failed:,} fits failed.")
+            doubts.append(f"Failed fits in the scenarios: {failed:,}.")
     if attempts is not None:
         doubts += tuning_cautions(attempts, *sides, levels.f_limit)
     assumed = " ".join([*defaults(levels), *describe_error(model)])
