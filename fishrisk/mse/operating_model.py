@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from html import escape
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
@@ -68,8 +68,15 @@ class Futures:
         size = (len(self.years), *shape)
         return np.array([stream(self.seed, source, n).standard_normal(size) for n in self.numbers])
 
-    def _repr_html_(self) -> str:
-        return "".join(f"<p>{escape(line)}</p>" for line in (repr(self), *self.notes))
+    def _repr_html_(self: Any) -> str:
+        fixed = (
+            f"{y}: {'status quo F' if t is None else f'{t:,.6g} t'}"
+            for y, t in self.decided.items()
+        )
+        rows = {"model": repr(self), "fixed catches": ", ".join(fixed) or "none", "seed": self.seed}
+        rows |= {f"note {number}": note for number, note in enumerate(self.notes, start=1)}
+        with pd.option_context("display.max_colwidth", None):
+            return pd.Series(rows).to_frame().to_html(header=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
