@@ -77,7 +77,7 @@ class Observer:
         return np.exp(self._take(rows["sd"])) * heavy_tailed(normals, rows["tails"])
 
     def scale(self, expected: Floats, cells: np.ndarray | None = None) -> Floats:
-        """Each observation's sd over that in `Parameters.covariance`; by default, by data year."""
+        """Each observation's sd over that in the covariance matrix; by default, by data year."""
         if cells is None:
             cells = cell_options(self.data, self.config, self.parameters, self._rows)
         if not len(cells):
