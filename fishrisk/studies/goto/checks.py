@@ -27,7 +27,7 @@ _TOLERATED_PCT = 16
 _KNOWN_MISSES = {
     "optimal": "catch is so flat near the optimum that the random draws decide the best cell",
     "[45]0%, short-term catch$": "its error is only 0.1%, and updating for refitting adds 0.2%",
-    "[25]0%, long-term ICV$|variation in F": "lower with our F patterns than with the archive's",
+    "[25]0%, long-term ICV$|variation in F": "it matches on the authors' draws and F patterns",
     "draws.*30%, long-term risk": "on the edge, where the forecast's own draws decide",
     "fold": "a ratio to a count of 15 to 20 replicates, which one more moves by 5% or more",
     "in its EM": "our reconstruction of panels whose program is not archived",
@@ -196,7 +196,7 @@ def fit_checks(fit: Fit, real: bool = True) -> Iterator[Row]:
 
 def arithmetic_checks(published: pd.DataFrame) -> Iterator[Row]:
     """What the text says of Table 1, against Table 1 as printed."""
-    table = published.set_index(["bias_pct", "period"])
+    table = published.set_index(["bias_pct", "period"]).sort_index()
     base, tuned = table.loc[0], table.drop(0)
     change = 100 * (tuned[["catch", "ssb"]] / base[["catch", "ssb"]] - 1)
     fall, gain = -change["ssb"].drop(30), change["catch"].xs("short", level="period")
