@@ -55,7 +55,7 @@ full: $(READY) ## run the Goto study at paper size (30 CPU-minutes; resumes if s
 	$(STORE) figures goto_2022
 
 full-pstar: $(READY) ## run the P* study at full size (a quarter of an hour; resumes if stopped)
-	$(BIN)/fishrisk run pstar_in_the_loop -p full true -p workers 2
+	$(BIN)/fishrisk run pstar_in_the_loop -p full true
 	$(STORE) results pstar_in_the_loop
 	$(BIN)/fishrisk run pstar_in_the_loop
 	$(STORE) figures pstar_in_the_loop
