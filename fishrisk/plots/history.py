@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -202,13 +202,12 @@ def _short(name: object, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
+_Kinds = dict[str, Callable[..., Figure]]
+_OF_HISTORY: _Kinds = {"biomass": biomass_histories, "together": biomass_together}
+_OF_SIGMA: _Kinds = {"by_stock": sigma_by_stock, "buffer": buffer_curve}
+_OF_DEVIATIONS: _Kinds = {"deviations": deviations, "deviations_by_stock": deviations_by_stock}
 VIEWS: style.Views = {
-    "biomass history": {"biomass": biomass_histories, "together": biomass_together},
-    "HistoricalSigma": {
-        "by_stock": sigma_by_stock,
-        "deviations": deviations,
-        "deviations_by_stock": deviations_by_stock,
-        "buffer": buffer_curve,
-    },
-    "ProjectedSigma": {"by_stock": sigma_by_stock, "buffer": buffer_curve},
+    "biomass history": _OF_HISTORY,
+    "HistoricalSigma": _OF_SIGMA | _OF_DEVIATIONS,
+    "ProjectedSigma": _OF_SIGMA,
 }

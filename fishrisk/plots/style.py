@@ -31,7 +31,7 @@ LINES = ("-", "--", "-.", ":")
 SEQUENTIAL = "viridis"
 
 # By the name of a result, its figures by kind. The first is the default.
-Views = dict[str, dict[str, Callable[..., Any]]]
+Views = dict[str, dict[str, Callable[..., Figure]]]
 
 SIMULATED = "simulated example inputs"
 
