@@ -54,7 +54,7 @@ full: $(READY) ## run the Goto study at paper size (30 CPU-minutes; resumes if s
 	$(BIN)/fishrisk reproduce goto_2022
 	$(STORE) figures goto_2022
 
-full-pstar: $(READY) ## run the P* study at full size (resumes if stopped)
+full-pstar: $(READY) ## run the P* study at full size (13 minutes on one core; resumes if stopped)
 	$(BIN)/fishrisk run pstar_in_the_loop -p full true
 	$(STORE) results pstar_in_the_loop
 	$(BIN)/fishrisk run pstar_in_the_loop
