@@ -5,7 +5,7 @@
 Needs FISHRISK_DATA. Each run is judged at several values of Blim, placed so that the refit's
 long-term risk 3 is 5%, 15% and 30%: so every rule is tested near the limit, where verdicts turn.
 Exits with 1 if `update` is more than 1 point off at 5%, or 2 points elsewhere. The "plain" rule
-is shown and not judged: on cod it is known to miss at 30%, being far from the pilot.
+is known to miss on cod at 30%, being far from the pilot.
 """
 
 import argparse
@@ -93,7 +93,6 @@ def main() -> int:
         .unstack()
         .round(1)
     )
-    table = table[table["rule"] != "plain"]
     return int((table["update"].abs() > table["level"].map(ALLOWED) + 1e-9).any())
 
 
