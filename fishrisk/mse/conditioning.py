@@ -6,8 +6,8 @@ from typing import Any, overload
 import numpy as np
 
 from fishrisk import limits
+from fishrisk.advice.catches import Catches, catches_by_year
 from fishrisk.advice.pacific import INTERIM_YEARS
-from fishrisk.advice.specifications import Catches, catches_by_year
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.observations import Observer
