@@ -260,7 +260,7 @@ def test_example_2_of_the_agepro_manual(real_data):
         ("[NATMORT]\n0  0", "[NATMORT]\n0  1", "NATMORT"),
         ("[PSTAR]", "[OTHER]", "PSTAR"),
         ("100  1000", "101  1000", "101 rows"),
-        ("700  0.2", "700  x", "expected a number"),
+        ("700  0.2", "700  x", "a number"),
     ],
 )
 def test_other_agepro_inputs_are_refused(tmp_path, old, new, message):
