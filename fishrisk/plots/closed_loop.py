@@ -13,16 +13,17 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.comparison import Objectives, Period
 from fishrisk.mse.performance import period_steps
 from fishrisk.mse.trajectories import Trajectories
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 
 Runs = Trajectories | Sequence[Trajectories] | Mapping[str, Trajectories]
 
 _LABELS = {"ssb": ("SSB", "t"), "fbar": ("F", "per year"), "catch": ("Catch", "t")}
+# By whether SSB, and whether F, is over its level. The other two are yellow.
+_KOBE_COLOURS = {(0, 1): style.VERMILION, (1, 0): style.GREEN}
 _PAST_YEARS = 15
 _MAX_DOTS = 1500
 _MAX_COLUMNS = 4
@@ -59,13 +60,14 @@ def trajectories(
     shared = "none" if single else "row"
     fig, grid = style.subplots(*shape, width=style.PAGE, height=height, sharex=True, sharey=shared)
     axes = np.reshape(grid, (3, len(runs)))
-    labels = _labels(runs, ssb_unit)
     marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
-    for row, (name, (label, unit)) in zip(axes, labels.items(), strict=True):
+    for row, (name, (label, unit)) in zip(axes, _labels(runs, ssb_unit).items(), strict=True):
         top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
         scale, unit = style.scaled_unit(top, unit)
         for ax, run in zip(row, runs.values(), strict=True):
-            _fan(ax, run.years, getattr(run, name) / scale)
+            values = getattr(run, name) / scale
+            parts.fan(ax, run.years, np.percentile(values, parts.PERCENTILES, axis=0))
+            ax.plot(run.years, values[0], color=style.GREY, lw=0.5, label="One replicate")
             if history is not None and name in history:
                 past = history[name].loc[run.years[0] - _PAST_YEARS : run.years[0] - 1]
                 ax.plot(past / scale, color=style.BLACK, label="Assessment")
@@ -74,17 +76,11 @@ def trajectories(
             if level is not None:
                 ax.axhline(level / scale, color=style.VERMILION, ls=line, label=words)
                 top = max(top, level)
-            style.whole_numbers(ax, 4)
         row[0].set(ylabel=textwrap.fill(f"{label} ({unit})", 26), ylim=(0, 1.08 * top / scale or 1))
     for ax, title in zip(axes[0], runs, strict=True):
         ax.set_title(_wrapped(title, 36 if single else 88 // len(runs)))
-    for ax in axes.flat if single else axes[-1]:
-        ax.set_xlabel("Year")
-    keys = {
-        line.get_label(): line for ax in axes[:, 0] for line in ax.get_legend_handles_labels()[0]
-    }
-    fig.legend(keys.values(), keys.keys(), loc="outside upper center", ncols=7, columnspacing=1.2)
-    return fig
+    fig.supxlabel("Year")
+    return parts.legend(fig, columnspacing=1.2)
 
 
 @style.themed
@@ -124,14 +120,6 @@ def _named(runs: Runs) -> Mapping[str, Trajectories]:
     return dict(zip(names, listed, strict=True))
 
 
-def _fan(ax: Axes, years: Ints, values: Floats) -> None:
-    lowest, low, median, high, highest = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-    ax.plot(years, median, color=style.BLUE, label="Median", zorder=3)
-    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.3, lw=0, label="50% range")
-    ax.fill_between(years, lowest, highest, color=style.BLUE, alpha=0.14, lw=0, label="90% range")
-    ax.plot(years, values[0], color=style.GREY, lw=0.5, label="One replicate")
-
-
 @style.themed
 def kobe(
     runs: Runs,
@@ -153,52 +141,32 @@ def kobe(
     f_level = f_level or (f"F of {one.years[0]}", float(np.median(one.fbar[:, 0])))
     if not (ssb_level[1] > 0 and f_level[1] > 0):
         raise InputError("a Kobe plot needs an ssb_level and an f_level above 0, as (name, value)")
-    rows = -(-len(runs) // _MAX_COLUMNS)
-    columns = -(-len(runs) // rows)
-    fig, axes = style.subplots(
-        rows,
-        columns,
-        width=style.COLUMN if columns == 1 else style.PAGE,
-        height=0.7 + 2.0 * rows,
-        sharex=True,
-        sharey=True,
-        squeeze=False,
-    )
+    fig, axes = parts.facets(len(runs), _MAX_COLUMNS, 2.0, sharex=True, sharey=True)
+    width = min(88 // axes[0].get_gridspec().ncols, 40)  # of a title
     ratios = [(run.ssb / ssb_level[1], run.fbar / f_level[1]) for run in runs.values()]
     right, top = (max(2, *(1.1 * np.quantile(xy[i], 0.98) for xy in ratios)) for i in (0, 1))
     top = min(top, max(4, *(1.1 * np.median(y, axis=0).max() for _, y in ratios)))
-    for ax, (title, run), (x, y) in zip(axes.flat, runs.items(), ratios, strict=False):
+    for ax, (title, run), (x, y) in zip(axes, runs.items(), ratios, strict=True):
         steps = period_steps(run, period)
         dots = np.stack([x[:, steps].ravel(), y[:, steps].ravel()])
-        ax.fill_between([0, 1], 1, top, color=style.VERMILION, alpha=shade, lw=0)
-        ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=shade, lw=0)
-        ax.fill_between(
-            [0, 1, 1, right], [0, 0, 1, 1], [1, 1, top, top], color=style.YELLOW, alpha=shade, lw=0
-        )
-        shown = np.minimum(dots[:, :_MAX_DOTS], [[right], [top]])
-        ax.plot(*shown, ".", color=style.BLUE, ms=2, mew=0, alpha=0.45, clip_on=False)
-        path = np.median([x, y], axis=1)
-        ax.plot(*path, color=style.BLACK, lw=1)
-        ax.plot(*path[:, 0], "o", color=style.BLACK, mfc="white", ms=4.5)
-        ax.plot(*path[:, -1], "s", color=style.BLACK, ms=4)
         for healthy, overfishing in np.ndindex(2, 2):
+            colour = _KOBE_COLOURS.get((healthy, overfishing), style.YELLOW)
+            parts.band(ax, [1, right * healthy], 1, top * overfishing, colour, shade)
             share = np.mean(((dots[0] >= 1) == healthy) & ((dots[1] > 1) == overfishing))
             corner = 0.02 + 0.96 * healthy, 0.02 + 0.96 * overfishing
             sides = {"ha": ("left", "right")[healthy], "va": ("bottom", "top")[overfishing]}
             ax.text(*corner, f"{share:.0%}", transform=ax.transAxes, size=7, weight="bold", **sides)
-        ax.set(title=_wrapped(title, min(88 // columns, 40)), xlim=(0, right), ylim=(0, top))
-        ax.set_xlabel(f"SSB / {ssb_level[0]}")
-    for ax in axes.flat[len(runs) :]:
-        ax.remove()
-    for ax in axes[:, 0]:
-        ax.set_ylabel(f"F / {f_level[0]}")
-    keys = [
-        Line2D([], [], ls="", marker=".", color=style.BLUE, label=f"{period[0]}–{period[1]}"),
-        Line2D([], [], marker="o", color=style.BLACK, mfc="white", label=f"Median, {run.years[0]}"),
-        Line2D([], [], marker="s", color=style.BLACK, label=f"Median, {run.years[-1]}"),
-    ]
-    fig.legend(handles=keys, loc="outside upper center", ncols=3)
-    return fig
+        shown = np.minimum(dots[:, :_MAX_DOTS], [[right], [top]])
+        ax.plot(*shown, ".", color=style.BLUE, ms=2, mew=0, alpha=0.45, clip_on=False)
+        ax.plot([], ".", color=style.BLUE, label=f"{period[0]}–{period[1]}")  # larger, for the key
+        path = np.median([x, y], axis=1)
+        ax.plot(*path, "k", lw=1)
+        ax.plot(*path[:, 0], "ko-", mfc="white", ms=4.5, label=f"Median, {run.years[0]}")
+        ax.plot(*path[:, -1], "ks-", ms=4, label=f"Median, {run.years[-1]}")
+        ax.set(title=_wrapped(title, width), xlim=(0, right), ylim=(0, top))
+    fig.supxlabel(f"SSB / {ssb_level[0]}")
+    fig.supylabel(f"F / {f_level[0]}")
+    return parts.legend(fig)
 
 
 @style.themed
@@ -209,7 +177,8 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
     """
     rules = table[table["period"] == objectives.judged].groupby("rule", sort=False)
     fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=3.1, sharey=True)
-    scale, unit = style.scaled_unit(table["catch"].max(), "t")
+    first, last = objectives.periods[objectives.judged]
+    scale = parts.label(left.yaxis, f"Median catch, {first}–{last}", table["catch"].max())
     keys = []
     for order, (name, rows) in enumerate(rules):
         rows = rows.sort_values("bias").replace(np.inf, np.nan)
@@ -224,17 +193,13 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
             ax.plot(rows[x].iloc[0], catch.iloc[0], clip_on=False, **look)
         keys.append(Line2D([], [], label=_wrapped(str(name), 26), **look))
     if table["bias"].nunique() > 1:
-        words = ", ".join(f"{bias:+.0%}" for bias in sorted(set(table["bias"]))[1:])
-        keys.append(Line2D([], [], ls="", marker="o", color=style.GREY, mfc="white"))
-        keys[-1].set_label(_wrapped(f"Open: bias {words}", 26))
+        biases = ", ".join(f"{bias:+.0%}" for bias in sorted(set(table["bias"]))[1:])
+        words = _wrapped(f"Open: bias {biases}", 26)
+        keys.append(Line2D([], [], ls="", marker="o", color=style.GREY, mfc="white", label=words))
     left.axvline(objectives.risk_limit, color=style.BLACK, ls="--", lw=0.8)
-    first, last = objectives.periods[objectives.judged]
-    left.set(xlabel=f"Risk {objectives.risk} (%); the limit is dashed")
-    left.set(ylabel=f"Median catch, {first}–{last} ({unit})")
-    right.set(xlabel="Median yearly change in catch (%)")
-    left.set_xlim(0, min(left.get_xlim()[1], 100))
-    right.set_xlim(0, None)
-    left.set_ylim(max(left.get_ylim()[0], 0), None)
+    left.set_xlabel(f"Risk {objectives.risk} (%); the limit is dashed")
+    left.set(xlim=(0, min(left.get_xlim()[1], 100)), ylim=(max(left.get_ylim()[0], 0), None))
+    right.set(xlabel="Median yearly change in catch (%)", xlim=(0, None))
     fig.legend(handles=keys, loc="outside right center")
     return fig
 
@@ -246,9 +211,7 @@ def scenarios(table: pd.DataFrame, objectives: Objectives, *, ax: Axes | None = 
     order = rows["scenario"].unique(), rows["rule"].unique()
     risks = rows.pivot_table("risk_pct", "scenario", "rule", "max").loc[*order]
     risks.columns = [_wrapped(str(name), 14) for name in risks.columns]
-    fig, ax = (
-        style.panel(ax) if ax else style.subplots(width=style.WIDE, height=1 + 0.3 * len(risks))
-    )
+    fig, ax = style.panel(ax, style.WIDE, 1 + 0.3 * len(risks))
     limit = objectives.risk_limit
     norm = TwoSlopeNorm(limit, 0, max(2 * limit, risks.max(axis=None)))
     key = {"label": f"Risk {objectives.risk} (%)", "ticks": [0, limit, norm.vmax]}
@@ -269,23 +232,20 @@ def retrospective(runs: Runs) -> Figure:
         for ax, values in ((left, run.estimated_ssb / run.ssb - 1), (right, run.rho_ssb)):
             by_year = pd.DataFrame(values, columns=run.years).dropna(axis=1, how="all").median()
             ax.plot(by_year, label=_wrapped(name, 26), **look)
-    for ax, title in (
-        (left, "What is wrong: assessed / true SSB − 1"),
-        (right, "What is seen: Mohn's rho"),
-    ):
+    left.set(title="What is wrong: assessed / true SSB − 1", ylabel="Median over replicates")
+    right.set(title="What is seen: Mohn's rho")
+    for ax in (left, right):
         ax.axhline(0, color=style.LIGHT_GREY, zorder=0)
-        ax.set(title=title, xlabel="Year")
+        ax.set_xlabel("Year")
         style.whole_numbers(ax)
-    left.set_ylabel("Median over replicates")
-    fig.legend(handles=left.get_legend_handles_labels()[0], loc="outside right center")
-    return fig
+    return parts.legend(fig, loc="right center")
 
 
 def _wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width, max_lines=3, placeholder="…")
 
 
-VIEWS: dict[str, dict[str, Any]] = {
+VIEWS: style.Views = {
     "Trajectories": {
         "trajectories": trajectories,
         **{name: partial(overlaid, name=name) for name in _LABELS},

@@ -6,29 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from fishrisk.mse.grid import best_rules
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 
 _MAX_TICKS = 8
-_DOT: dict[str, Any] = {
-    "ls": "",
-    "marker": "o",
-    "ms": 2.6,
-    "mfc": "white",
-    "mec": style.BLACK,
-    "mew": 0.5,
-}
-_CROSS: dict[str, Any] = {
-    "ls": "",
-    "marker": "X",
-    "ms": 6.5,
-    "mfc": style.BLACK,
-    "mec": "white",
-    "mew": 0.5,
-}
+_DOT: dict[str, Any] = {"ms": 2.6, "mfc": "white", "mec": style.BLACK, "mew": 0.5}
+_CROSS: dict[str, Any] = {"ms": 6.5, "mfc": style.BLACK, "mec": "white", "mew": 0.5}
 _BOX: dict[str, Any] = {"fill": False, "edgecolor": style.VERMILION, "linewidth": 1.8}
 
 
@@ -47,16 +32,7 @@ def heat_map(
     """
     chosen = best_rules(grid) if chosen is None else chosen
     triggers, targets = np.unique(grid["b_trigger"]), np.unique(grid["f_target"])
-    count = grid["bias"].nunique()
-    rows = -(-count // 3)
-    fig, axes = style.subplots(
-        rows,
-        -(-count // rows),
-        width=style.WIDE if count == 1 else style.PAGE,
-        height=0.7 + 2.4 * rows,
-        sharey=True,
-        squeeze=False,
-    )
+    fig, axes = parts.facets(grid["bias"].nunique(), 3, 2.4, style.WIDE, sharey=True)
     scale, unit = style.scaled_unit(grid["catch"].max(), "t")
     b_scale, b_unit = style.scaled_unit(triggers.max(), ssb_unit)
     safe_catch = grid["catch"].where(grid["precautionary"]) / scale
@@ -66,38 +42,29 @@ def heat_map(
     def places(cells: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         return triggers.searchsorted(cells["b_trigger"]), targets.searchsorted(cells["f_target"])
 
-    for ax, (bias, cells) in zip(axes.flat, grid.groupby("bias"), strict=False):
+    for ax, (bias, cells) in zip(axes, grid.groupby("bias"), strict=True):
         tried, catch = np.full((2, len(triggers), len(targets)), np.nan)
         tried[places(cells)], catch[places(cells)] = 0.2, safe_catch[cells.index]
         lines = {"edgecolors": "white", "linewidth": 0.3}
         ax.pcolormesh(*edges, tried.T, cmap="Greys", vmin=0, vmax=1, **lines)
         mesh = ax.pcolormesh(*edges, catch.T, norm=norm, **lines)
-        ax.plot(*places(cells[cells["too_close"]]), **_DOT)
+        ax.plot(*places(cells[cells["too_close"]]), "o", label="Too near the limit to call", **_DOT)
         for x, y in zip(*places(chosen[chosen["bias"] == bias]), strict=True):
             ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, clip_on=False, zorder=3, **_BOX))
         if published is not None:
-            ax.plot(*places(published[published["bias"] == bias].merge(cells)), **_CROSS)
+            theirs = published[published["bias"] == bias].merge(cells)
+            ax.plot(*places(theirs), "X", label="The paper's rule", **_CROSS)
         for axis, values in ((ax.xaxis, triggers / b_scale), (ax.yaxis, targets)):
             ticks = range(0, len(values), -(-len(values) // _MAX_TICKS))
             axis.set_ticks(ticks, [f"{values[i]:.4g}" for i in ticks])
-        ax.set(
-            title=f"Bias {100 * bias:+.3g}%" if bias else "No bias", xlabel=f"Btrigger ({b_unit})"
-        )
-    for ax in axes.flat[count:]:
-        ax.remove()
-    for ax in axes[:, 0]:
-        ax.set_ylabel("Ftarget (per year)")
+        ax.set_title(f"Bias {100 * bias:+.3g}%" if bias else "No bias")
+        ax.set_xlabel(f"Btrigger ({b_unit})")
+    fig.supylabel("Ftarget (per year)")
     if safe_catch.notna().any():
-        fig.colorbar(mesh, ax=fig.axes, label=f"Median catch ({unit})", aspect=22 * rows, pad=0.02)
-    keys = [
-        Patch(color=style.LIGHT_GREY, label="Over the risk limit"),
-        Line2D([], [], label="Too near the risk limit to call", **_DOT),
-        Patch(label="Best rule under the limit", **_BOX),
-    ]
-    if published is not None:
-        keys.append(Line2D([], [], label="The paper's rule", **_CROSS))
-    fig.legend(handles=keys, loc="outside upper center", ncols=len(keys))
-    return fig
+        aspect = 22 * ax.get_gridspec().nrows
+        fig.colorbar(mesh, ax=axes, label=f"Median catch ({unit})", aspect=aspect, pad=0.02)
+    over = Patch(color=style.LIGHT_GREY, label="Over the risk limit")
+    return parts.legend(fig, over, Patch(label="Best rule under the limit", **_BOX))
 
 
 VIEWS: style.Views = {"grid of rules": {"heat_map": heat_map}}

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from fishrisk.mse.ices_points import RISK, IcesReferencePoints
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 
 _CURVES = {"ricker": "Ricker", "hockey_stick": "segmented", "beverton_holt": "Beverton–Holt"}
 
@@ -20,11 +20,11 @@ def equilibrium(points: IcesReferencePoints) -> Figure:
     table = table[table.index <= shown + table.index[1]]
     fig, (landings, ssb, risk) = style.subplots(1, 3, width=style.PAGE, height=2.8, sharex=True)
     for ax, name, label in [(landings, "landings", "Landings"), (ssb, "ssb", "SSB")]:
-        scale, unit = style.scaled_unit(table[name].max(), "t")
+        scale = parts.label(ax.yaxis, label, table[name].max())
         low, high = table[f"{name}_low"] / scale, table[f"{name}_high"] / scale
-        ax.fill_between(table.index, low, high, color=style.LIGHT_GREY, lw=0, label="5th–95th %")
+        parts.band(ax, table.index, low, high, style.LIGHT_GREY, 1, "5th–95th %")
         ax.plot(table[name] / scale, color=style.BLACK, label="Median")
-        ax.set(ylabel=f"{label} ({unit})", ylim=(0, None))
+        ax.set_ylim(bottom=0)
     ssb.set_ylim(0, min(high.max(), 3 * np.interp(points.f_lower, table.index, high)))
     ssb.axhline(points.b_lim / scale, color=style.PURPLE, lw=0.9, label="Blim")
     risk.plot(table["risk"], color=style.BLACK)
@@ -45,8 +45,7 @@ def equilibrium(points: IcesReferencePoints) -> Figure:
             if f <= shown:
                 ax.axvline(f, color=colour, ls=dashes, lw=0.9, label=f"{label} {f:.2f}")
         ax.set(xlabel="Target Fbar", xlim=(0, shown))
-    fig.legend(*ssb.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    return fig
+    return parts.legend(fig, loc="lower center", ncols=4)
 
 
 @style.themed
@@ -55,14 +54,14 @@ def stock_recruit(points: IcesReferencePoints, *, ax: Axes | None = None) -> Fig
     own = ax is None
     fig, ax = style.panel(ax, style.WIDE, 4.2)
     pairs, curves = points.pairs, points.curves
-    x_scale, x_unit = style.scaled_unit(pairs["ssb"].max(), "t")
-    y_scale, y_unit = style.scaled_unit(pairs["recruits"].max(), "thousands")
+    x_scale = parts.label(ax.xaxis, "SSB", pairs["ssb"].max())
+    y_scale = parts.label(ax.yaxis, "Recruits", pairs["recruits"].max(), "thousands")
     ssb = np.linspace(0, 1.05 * pairs["ssb"].max(), 200)
     low, median, high = np.quantile(curves.median(ssb[:, None]) / y_scale, [0.05, 0.5, 0.95], 1)
     shares = [
         f"{v} {np.mean(curves.name == k):.0%}" for k, v in _CURVES.items() if k in curves.name
     ]
-    ax.fill_between(ssb / x_scale, low, high, color=style.LIGHT_GREY, lw=0)
+    parts.band(ax, ssb / x_scale, low, high, style.LIGHT_GREY, 1)
     label = f"Median curve and 90% of resamples: {', '.join(shares)}"
     ax.plot(ssb / x_scale, median, color=style.BLACK, label=label)
     for used, part in pairs.groupby("used"):
@@ -79,7 +78,6 @@ def stock_recruit(points: IcesReferencePoints, *, ax: Axes | None = None) -> Fig
     for row, colour, dashes in zip(others.itertuples(), colours, 2 * style.LINES[1:], strict=False):
         label = f"Candidate, {row.b_lim:,.0f} t: {row.candidate}"
         ax.axvline(row.b_lim / x_scale, color=colour, ls=dashes, lw=1, label=label)
-    ax.set(xlabel=f"SSB ({x_unit})", ylabel=f"Recruits ({y_unit})")
     ax.set(xlim=(0, ssb[-1] / x_scale), ylim=(0, None))
     if own:
         fig.legend(loc="outside lower center")
