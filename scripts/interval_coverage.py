@@ -94,7 +94,7 @@ def show(name: str, pool: pd.DataFrame, sets: int) -> None:
 
 
 def main(sets: int = 1000) -> None:
-    rng = np.random.default_rng(2020)
+    rng = np.random.default_rng(2021)  # not the draws on which the method's constants were chosen
     for method, stocks in (historical, 20_000), (projected, 5000):
         for case in CASES:
             pool = method(simulated_logs(case, stocks, rng)).by_stock

@@ -11,9 +11,10 @@ from fishrisk.streams import stream
 
 _CELLS_AT_ONCE = 1_000_000  # draws x stocks held in memory
 FEWEST_TO_RESAMPLE = 5  # with fewer, many resamples repeat one stock and have no spread
-# The least CV of stocks' true variances that an interval allows for. Chosen by simulation, to
-# cover 90% where stocks are very unequal: see scripts/interval_coverage.py.
-_AMONG_STOCKS = 1.2
+# An interval allows for this CV of stocks' true variances, and for this many more stocks like the
+# worst. Both were chosen by simulation, to cover 90% where stocks are very unequal: see
+# scripts/interval_coverage.py.
+_AMONG_STOCKS, _UNSEEN = 1.2, 2
 
 
 def chi_square_interval(sigma: float, df: float, level: float = 0.95) -> tuple[float, float]:
@@ -104,9 +105,9 @@ def resampled_interval(
         above = np.quantile(np.log(drawn / variance) * drawn / errors, 1 - tail)
         below = np.quantile((drawn - variance) / errors, tail)
         low = min(low, np.sqrt(variance * np.exp(-max(above, 0) * error / variance)))
-        # No resample holds a stock worse than the worst seen, so one more like it is allowed for.
-        unseen = (squares - variance * weights).max() / weights.sum()
-        high = max(high, np.sqrt(variance - min(below, 0) * error + unseen))
+        # No resample holds a stock worse than the worst seen.
+        unseen = _UNSEEN * (squares - variance * weights).max() / weights.sum()
+        high = np.sqrt(max(high**2, variance - min(below, 0) * error) + unseen)
     return float(low), float(high)
 
 

@@ -41,11 +41,11 @@ def test_stocks_that_agree_still_have_an_interval():
 
 
 def test_many_unlike_stocks_approach_the_normal_interval():
-    variances = np.random.default_rng(1).gamma(0.2, size=5000)
+    variances = np.random.default_rng(1).gamma(0.2, size=40_000)
     half = 1.96 * stats.sem(variances)
     expected = np.sqrt(variances.mean() + np.array([-half, half]))
-    found = resampled_interval(variances, np.ones(5000), assessments=[9] * 5000, draws=1000)
-    assert found == pytest.approx(expected, rel=0.008)  # a quarter of the half-width
+    found = resampled_interval(variances, np.ones(40_000), assessments=9, draws=1000)
+    assert found == pytest.approx(expected, rel=0.0028)  # a quarter of the half-width
 
 
 @given(
