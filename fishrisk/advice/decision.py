@@ -54,27 +54,19 @@ def decision_table(
                 "; states of nature must come from the same assessment"
             )
     streams = _streams(specs, p_stars, catches or {})
-    taken = np.array(list(streams.values()))
-    years = taken.shape[1]
-
-    def past_the_end(by_year: np.ndarray, last: Any) -> np.ndarray:
-        return np.pad(by_year, ((0, 0), (0, 1)), constant_values=last).ravel()
-
+    taken, short = np.array(list(streams.values())), []
+    rows = pd.MultiIndex.from_product([list(streams), specs.ssb.index], names=["stream", "year"])
+    past_the_end = ((0, 0), (0, 1))
     table = pd.DataFrame(
-        {
-            "stream": np.repeat(list(streams), years + 1),
-            "year": np.tile(specs.ssb.index, len(streams)),
-            "catch": past_the_end(taken, np.nan),
-        }
+        {"catch": np.pad(taken, past_the_end, constant_values=np.nan).ravel()}, rows
     )
-    short = []
     for name, state in states.items():
         ssb, capped = _outcomes(specs, state, taken)
         table[f"{name}_ssb"] = ssb.ravel()
         table[f"{name}_depletion"] = ssb.ravel() / unfished_ssb(state)
-        short.append(np.where(past_the_end(capped, False), name, ""))
+        short.append(np.where(np.pad(capped, past_the_end).ravel(), name, ""))
     table["short"] = [", ".join(filter(None, names)) for names in zip(*short, strict=True)]
-    return table
+    return table.reset_index()
 
 
 def _outcomes(specs: Specifications, state: Stock, taken: Floats) -> tuple[Floats, Flags]:
@@ -82,47 +74,39 @@ def _outcomes(specs: Specifications, state: Stock, taken: Floats) -> tuple[Float
     by_fleet = {year: fleets for year, (_, fleets) in specs.given.items() if fleets}
     shared = specs.rule.as_run and state.forecast and state.forecast.sharing
     if not (by_fleet or shared) or state.relative_f.shape != specs.stock.relative_f.shape:
-        path = project(state, taken.shape[1], catch=taken, max_f=specs.benchmarks.max_f)
+        path = project(state, specs.years, catch=taken, max_f=specs.benchmarks.max_f)
         return path.ssb, path.capped
     runs = []  # one at a time, since each year keeps the split among fleets that was fixed
     for stream in taken:
         given = {y: (t, by_fleet.get(y, ())) for y, t in enumerate(stream, state.year)}
-        runs.append(replace(specs, stock=state, given=given).under(specs.rule))
+        runs.append(replace(specs, stock=state, given=given))
     return np.array([run.ssb for run in runs]), np.array([run.table["capped"] for run in runs])
 
 
-def _streams(
-    specs: Specifications, p_stars: ArrayLike, catches: Mapping[str, Any]
-) -> dict[str, Floats]:
+def _streams(specs: Specifications, p_stars: ArrayLike, catches: Any) -> dict[str, pd.Series]:
+    """Tonnes by year. A fixed catch is asked for in full, even if the base cannot yield it."""
     risks = np.ravel(numbers("the decision table's P* values", p_stars))
     if not isinstance(catches, Mapping):
         raise InputError(f"catch streams must be {{name: tonnes}}; got {shown(catches)}")
     if len(risks) + len(catches) > MAX_STREAMS:
         raise InputError(f"a decision table can hold at most {MAX_STREAMS} catch streams")
-    # A fixed catch is asked for in full, even where the base model could not yield it.
-    by_year = specs.table.set_index("year")["catch"]
-
-    def stream(advised: Mapping[int, float]) -> Floats:
-        return np.array([(dict(advised) | specs.fixed_catches)[year] for year in by_year.index])
-
-    streams = {"ACL": stream(by_year.to_dict())}
+    streams = {"ACL": specs.table["catch"]}
     for p_star in risks:
         if not (isinstance(specs.rule.p_star, float) and specs.rule.p_star == p_star):
-            other = specs.under(specs.rule.with_p_star(p_star)).table.set_index("year")
-            streams[f"ACL at P* {p_star:g}"] = stream(other["catch"].to_dict())
-    years = list(specs.advised["year"])
+            other = specs.under(specs.rule.with_p_star(p_star))
+            streams[f"ACL at P* {p_star:g}"] = other.table["catch"]
+    years, (first, last) = list(specs.advised["year"]), specs.ssb.index[[0, -2]]
     for name, given in catches.items():
         label = f"catch stream {shown(name)}"
         if str(name) in streams:
             raise InputError(f"{label}: that name is taken")
         if isinstance(given, Mapping):
-            advised = catches_by_year(label, given, by_year.index[0], by_year.index[-1])
-            given = [advised[year] for year in years if year in advised]
-            complete = sorted(advised) == years
-        else:
-            given = [number(label, given, 0)] * len(years) if np.isscalar(given) else given
-            complete = numbers(label, given, 0).shape == (len(years),)
-        if not complete:
+            by_year = catches_by_year(label, given, first, last)
+            given = [by_year[year] for year in years] if sorted(by_year) == years else None
+        elif np.isscalar(given):
+            given = [number(label, given, 0)] * len(years)
+        if given is None or numbers(label, given, 0).shape != (len(years),):
             raise InputError(f"{label}: expected a catch for each advised year: {shown(years)}")
-        streams[str(name)] = stream(dict(zip(years, given, strict=True)))
-    return streams
+        streams[str(name)] = pd.Series(np.array(given, float), specs.advised.index)
+    fixed = specs.table["year"].map(specs.fixed_catches)
+    return {name: fixed.fillna(tonnes) for name, tonnes in streams.items()}

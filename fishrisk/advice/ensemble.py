@@ -86,9 +86,8 @@ class Ensemble:
             bases.add(specs.benchmarks.basis)
             f_limits.append(specs.benchmarks.f)
             short += [member] * bool(specs.table["capped"].iloc[:-1].any())
-        notes += [f"These members cannot yield the fixed catches: {', '.join(short)}."] * bool(
-            short
-        )
+        if short:
+            notes.append(f"These members cannot yield the fixed catches: {', '.join(short)}.")
         return cls(
             name=name,
             year=first.year + len(fixed),

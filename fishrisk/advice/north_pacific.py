@@ -15,7 +15,7 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.advice.buffers import cv_from_sigma
 from fishrisk.advice.catches import Catches, interim_catches
-from fishrisk.advice.slopes import f_on_slope
+from fishrisk.advice.stepping import Population
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
@@ -52,9 +52,8 @@ def north_pacific_tier_1(
     cv = limits.number("biomass_se", biomass_se, 0) / biomass
     rate = math.exp(limits.number("log_rate", log_rate, high=1))
     spread = math.exp(limits.number("log_rate_se", log_rate_se, 0, 10, strict=True) ** 2 / 2)
-    catch = (
-        biomass * math.exp(-(cv**2) / 2) * rate * float(slope(limits.number("status", status, 0)))
-    )
+    share = float(slope(limits.number("status", status, 0)))
+    catch = biomass * math.exp(-(cv**2) / 2) * rate * share
     return Limits(catch * spread, catch / spread)
 
 
@@ -138,8 +137,8 @@ def north_pacific_scenarios(
     unfished, f_abc, f_ofl = unfished_ssb(stock), f_at_spr(stock, abc_spr), f_at_spr(stock, ofl_spr)
     floor = SEA_LION_FLOOR * unfished * limits.choice("sea_lion_prey", sea_lion_prey, (False, True))
 
-    def on_slope(now: Stock, numbers: Floats, f: float) -> Floats:
-        return f_on_slope(now, numbers, f, lambda ssb: slope(ssb / (TARGET * unfished)))
+    def share(ssb: Floats) -> Floats:
+        return slope(ssb / (TARGET * unfished))
 
     # Each gives F from the years since the first, the maximum F_ABC and F_OFL.
     plans: list[tuple[str, Callable[[int, Floats, Floats], Floats | float]]] = [
@@ -156,25 +155,21 @@ def north_pacific_scenarios(
     else:
         plans.insert(2, ("half the maximum ABC's F", lambda t, abc, ofl: abc / 2))
 
-    rows, factors = [], _recruit_factors(stock, years, count, seed)
-    for scenario, (_, plan) in enumerate(plans, 1):
-        state = projection.initial_state(stock)
-        for t, year in enumerate(range(stock.year, stock.year + years)):
-            now, numbers, capped = stock.in_year(year), state.numbers, np.zeros(1, dtype=bool)
-            abc, ofl = on_slope(now, numbers, f_abc), on_slope(now, numbers, f_ofl)
-            abc = abc * (projection.ssb_at(now, numbers, abc) >= floor)
-            f = plan(t, abc, ofl)
-            if year in fixed and (scenario < 6 or t == 0):
-                f, capped = projection.f_for_state(now, state, fixed[year])
-            catches = (projection.catch_at(now, numbers, rate) for rate in (f, abc, ofl))
-            values = (projection.ssb_at(now, numbers, f), f, *catches, capped)
-            rows.append((scenario, year, *map(np.mean, values)))
-            state = projection.step(now, state, f, factors[t])
+    rows, names, factors = [], {}, _recruit_factors(stock, years, count, seed)
+    for scenario, (name, plan) in enumerate(plans, 1):
+        now, names[scenario] = Population.of(stock), name
+        for t in range(years):
+            abc, ofl = now.f_on_slope(f_abc, share), now.f_on_slope(f_ofl, share)
+            abc = abc * (now.ssb_at(abc) >= floor)
+            f, capped = plan(t, abc, ofl), np.zeros(1, dtype=bool)
+            if now.year in fixed and (scenario < 6 or t == 0):
+                f, capped = now.f_for(fixed[now.year])
+            values = (now.ssb_at(f), f, *map(now.catch_at, (f, abc, ofl)), capped)
+            rows.append((scenario, now.year, *map(np.mean, values)))
+            now = now.after(f, factors[t])
     columns = ["scenario", "year", "ssb", "f", "catch", "abc", "ofl", "capped"]
-    names = {number: name for number, (name, _) in enumerate(plans, 1)}
-    return Scenarios(
-        pd.DataFrame(rows, columns=columns), names, stock, unfished, ofl_spr * unfished
-    )
+    table = pd.DataFrame(rows, columns=columns)
+    return Scenarios(table, names, stock, unfished, ofl_spr * unfished)
 
 
 def _recruit_factors(stock: Stock, years: int, count: int, seed: int) -> Floats:

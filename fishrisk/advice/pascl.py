@@ -13,17 +13,17 @@ from fishrisk.advice.catches import Catches
 from fishrisk.advice.catches import interim_catches as checked_interim
 from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
 from fishrisk.advice.exceedance import catch_at_risk, exceedance_probability
-from fishrisk.advice.pascl_draws import MemberReplicates, PasclUncertainty, Replicates
+from fishrisk.advice.pascl_draws import PasclUncertainty, Replicates
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
 from fishrisk.population.projection import MAX_F
 from fishrisk.population.summaries import html_summary, text_summary
 
-METHODS = ("integrated", "sequential", "abc_only")
 MAX_YEARS = 100
 _MAX_NUMBERS = 30_000_000  # replicates x groups x ages; the F solver holds ten such arrays
-_FEWEST_IN_TAIL = 5
+FEWEST_IN_TAIL = 5  # replicates; a quantile further out than that is noise
+P_ACT = {"integrated": "P***", "sequential": "P**"}  # the paper's names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Pascl:
 
     `ssb` has quartiles (`lower`, `median`, `upper`) from the stock's first year to a year past the
     last catch. `ofl_draws` and `catch_draws` (the catch attempted) are (replicate, year of advice).
-    `notes` should be shown with the result. For an `ensemble`, `stock` is its first member.
+    `notes` should be shown with the result. Of an ensemble, `stock` is the first member.
     """
 
     table: pd.DataFrame
@@ -48,6 +48,7 @@ class Pascl:
     ofl_draws: Floats
     catch_draws: Floats
     notes: tuple[str, ...]
+    source: Stock | Ensemble
     stock: Stock
     uncertainty: PasclUncertainty
     method: str
@@ -56,7 +57,6 @@ class Pascl:
     interim_catches: Mapping[int, float]
     max_f: float
     seed: int
-    ensemble: Ensemble | None = None
 
     def verify(self, *, seed: int, replicates: int = 10_000) -> pd.DataFrame:
         """How often each catch level is exceeded on fresh draws, by the paper's own route.
@@ -69,7 +69,7 @@ class Pascl:
         if seed == self.seed:
             raise InputError(f"seed {seed} set these catches; fresh draws need another")
         count = _replicates(replicates, self.stock, len(self.ssb))
-        stocks = _draw(self.ensemble or self.stock, self.uncertainty, count, seed, self.max_f)
+        stocks = Replicates(self.source, self.uncertainty, count, seed, self.max_f)
         for catch in self.interim_catches.values():
             stocks.fish(stocks.f_for(catch)[0])
         rows = []
@@ -91,10 +91,10 @@ class Pascl:
         return frame.assign(se=np.sqrt(variance))
 
     def _heading(self) -> str:
-        second = {"integrated": f", P*** {self.p_act:g}", "sequential": f", P** {self.p_act:g}"}
+        second = f", {P_ACT[self.method]} {self.p_act:g}" if self.method in P_ACT else ""
         return (
-            f"PASCL ({self.method}) for {(self.ensemble or self.stock).name}: P* {self.p_star:g}"
-            f"{second.get(self.method, '')}; tonnes of {self.stock.catch_basis}"
+            f"PASCL ({self.method}) for {self.source.name}: P* {self.p_star:g}{second}; tonnes of "
+            f"{self.stock.catch_basis}"
         )
 
     def __repr__(self) -> str:
@@ -132,12 +132,12 @@ def pascl(
     """
     if not isinstance(stock, Stock | Ensemble) or not isinstance(uncertainty, PasclUncertainty):
         raise InputError("pascl takes a Stock or an Ensemble, and a PasclUncertainty")
-    source, ensemble = stock, stock if isinstance(stock, Ensemble) else None
+    source = stock
     if isinstance(stock, Ensemble):
         if not stock.stocks:
             raise InputError(f"{stock.name}: the members cannot be projected, as PASCL needs")
         stock = stock.stocks[0]
-    method = limits.choice("method", method, METHODS)
+    method = limits.choice("method", method, [*P_ACT, "abc_only"])
     years = limits.whole("years", years, 1, MAX_YEARS)
     max_f = limits.number("max_f", max_f, 0, 1000, strict=True)
     given = source.fixed_catches if interim_catches is None else interim_catches
@@ -148,7 +148,7 @@ def pascl(
     if method == "integrated" and p_act > p_star:
         raise InputError(f"p_act (P***) must be at most p_star, {p_star:g}; got {p_act:g}")
 
-    stocks = _draw(source, uncertainty, count, seed, max_f)
+    stocks = Replicates(source, uncertainty, count, seed, max_f)
     ssb, capped_in, rows, ofls, catches = {}, {}, {}, [], []
     for year in range(stock.year, stock.year + len(interim) + years):
         if year in interim:
@@ -160,9 +160,9 @@ def pascl(
             rows[year] = row | {"f": np.median(f), "capped": capped.mean()}
             ofls.append(ofl)
             catches.append(catch)
-        ssb[year], capped_in[year] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75)), capped.sum()
+        ssb[year], capped_in[year] = np.quantile(stocks.ssb_at(f), (0.25, 0.5, 0.75)), capped.sum()
         stocks.fish(f)
-    ssb[year + 1] = np.quantile(stocks.ssb(f), (0.25, 0.5, 0.75))  # as if F stayed the same
+    ssb[year + 1] = np.quantile(stocks.ssb_at(f), (0.25, 0.5, 0.75))  # as if F stayed the same
 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
     quartiles = pd.DataFrame.from_dict(ssb, orient="index", columns=["lower", "median", "upper"])
@@ -172,6 +172,7 @@ def pascl(
         ofl_draws=np.stack(ofls, axis=1),
         catch_draws=np.stack(catches, axis=1),
         notes=_notes(stocks, table, capped_in),
+        source=source,
         stock=stock,
         uncertainty=uncertainty,
         method=method,
@@ -180,18 +181,11 @@ def pascl(
         interim_catches=interim,
         max_f=max_f,
         seed=seed,
-        ensemble=ensemble,
     )
 
 
-def _draw(source: Stock | Ensemble, *settings: Any) -> Replicates | MemberReplicates:
-    if isinstance(source, Ensemble):
-        return MemberReplicates(source, *settings)
-    return Replicates(source, *settings)
-
-
 def _set_levels(
-    stocks: Replicates | MemberReplicates, ofl: Floats, method: str, p_star: float, p_act: float
+    stocks: Replicates, ofl: Floats, method: str, p_star: float, p_act: float
 ) -> tuple[dict[str, Any], Floats]:
     """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
     abc, abc_se = catch_at_risk(ofl, p_star)
@@ -219,8 +213,8 @@ def _probability(name: str, value: float, replicates: int) -> float:
     probability = limits.number(name, value, 0, 0.5)
     if probability == 0:
         raise InputError(f"{name} must be above 0 and at most 0.5; got 0")
-    if probability * replicates < _FEWEST_IN_TAIL:
-        needed = np.ceil(_FEWEST_IN_TAIL / probability)
+    if probability * replicates < FEWEST_IN_TAIL:
+        needed = np.ceil(FEWEST_IN_TAIL / probability)
         raise InputError(f"{name} of {probability:g} needs {needed:,.0f} replicates or more")
     return probability
 
@@ -233,20 +227,14 @@ def _replicates(replicates: int, stock: Stock, years: int) -> int:
     return count
 
 
-def _notes(
-    stocks: Replicates | MemberReplicates, table: pd.DataFrame, capped: dict[int, int]
-) -> tuple[str, ...]:
-    given, notes = stocks.uncertainty, []
-    if isinstance(stocks, MemberReplicates):
-        if len(stocks.parts) < FEW_MEMBERS:
-            notes.append(
-                f"The risks rest on only {len(stocks.parts)} members. The standard errors count "
-                "the replicates, and not how far another set of members would move the levels."
-            )
-    elif (
-        not (given.limit_varies or given.abundance_sigma or given.age_sigma)
-        and given.numbers is None
-    ):
+def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> tuple[str, ...]:
+    given, members, notes = stocks.uncertainty, len(stocks.members), []
+    if 1 < members < FEW_MEMBERS:
+        notes.append(
+            f"The risks rest on only {members} members. The standard errors count the replicates, "
+            "and not how far another set of members would move the levels."
+        )
+    if members == 1 and not (given.limit_varies or given.abundance_varies):
         notes.append(
             "Neither the limit F nor the assessed numbers were given any uncertainty, so the ABC "
             "allows for recruitment alone and is close to the OFL."
@@ -261,9 +249,9 @@ def _notes(
             f"Of {stocks.count:,} replicates, some could not yield their catch, and were fished at "
             f"the highest F allowed: {', '.join(counts)}."
         )
-    if stocks.limits_capped:
+    if lowered := sum(member.limits_capped for member in stocks.members):
         notes.append(
-            f"The limit F was lowered to the highest F allowed in {stocks.limits_capped:,} of "
+            f"The limit F was lowered to the highest F allowed in {lowered:,} of "
             f"{stocks.count:,} replicates."
         )
     return tuple(notes)

@@ -11,7 +11,8 @@ from fishrisk import limits
 from fishrisk.advice.benchmarks import benchmarks, unfished_ssb
 from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.exceedance import is_distribution
-from fishrisk.arrays import Floats
+from fishrisk.advice.stepping import Population
+from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
 from fishrisk.population.recruitment import lognormal_factor
@@ -78,9 +79,6 @@ class PasclUncertainty:
             ramp = limits.numbers("f_limit_ramp", self.f_limit_ramp, 0, 1)
             if ramp.shape != (2,) or ramp[0] >= ramp[1]:
                 raise InputError("f_limit_ramp must be two rising fractions, such as (0.1, 0.4)")
-        self._check_combination()
-
-    def _check_combination(self) -> None:
         if self.f_limit_sigma and not self.limit_is_a_number:
             raise InputError("f_limit already has its spread, so f_limit_sigma must be 0")
         counts = np.shape(self.f_limit), np.shape(self.numbers)[:1]
@@ -90,8 +88,7 @@ class PasclUncertainty:
             raise InputError(
                 "paired draws carry their own correlation; f_limit_correlation must be 0"
             )
-        varies = self.abundance_sigma or self.age_sigma or self.numbers is not None
-        if self.f_limit_correlation and not (varies and self.limit_varies):
+        if self.f_limit_correlation and not (self.abundance_varies and self.limit_varies):
             raise InputError("f_limit_correlation needs both an uncertain limit and abundance")
 
     @property
@@ -101,6 +98,10 @@ class PasclUncertainty:
     @property
     def limit_varies(self) -> bool:
         return bool(self.f_limit_sigma) or not self.limit_is_a_number
+
+    @property
+    def abundance_varies(self) -> bool:
+        return bool(self.abundance_sigma or self.age_sigma) or self.numbers is not None
 
     def catch_ratio(self, normal: Any) -> Floats:
         """Catch over its target, at the standard normal score `normal`."""
@@ -112,143 +113,129 @@ class PasclUncertainty:
 class Replicates:
     """Step 1 of PASCL: `count` possible stocks, which `fish` moves on a year at a time.
 
+    An ensemble's members have equally many each, laid end to end. A member keeps its own numbers,
+    limit F, mortality, selectivity and stock-recruit curve. Fs and catches are by replicate.
+    """
+
+    def __init__(
+        self, source: Stock | Ensemble, given: PasclUncertainty, count: int, seed: int, max_f: float
+    ) -> None:
+        if isinstance(source, Stock):
+            self.members = [_Member(source, given, count, seed, max_f, ())]
+        elif given.f_limit is not None or given.numbers is not None:
+            raise InputError("an ensemble's members give f_limit and numbers; leave those out")
+        else:
+            each = -(-count // len(source.stocks))
+            self.members = [
+                _Member(stock, replace(given, f_limit=source.f_limits[i]), each, seed, max_f, (i,))
+                for i, stock in enumerate(source.stocks)
+            ]
+        self.uncertainty, self.elapsed = given, 0
+        self.count = sum(member.count for member in self.members)
+
+    def f_limit(self) -> Floats:
+        return np.concatenate([member.f_limit() for member in self.members])
+
+    def catch_ratios(self) -> Floats:
+        scores = [member.normal("implementation", self.elapsed) for member in self.members]
+        return self.uncertainty.catch_ratio(np.concatenate(scores))
+
+    def catch_at(self, f: Floats) -> Floats:
+        return np.concatenate([member.now.catch_at(own) for member, own in self._shared(f)])
+
+    def ssb_at(self, f: Floats) -> Floats:
+        return np.concatenate([member.now.ssb_at(own) for member, own in self._shared(f)])
+
+    def f_for(self, catch: Floats | float) -> tuple[Floats, Flags]:
+        found = [member.now.f_for(own, member.max_f) for member, own in self._shared(catch)]
+        f, capped = map(np.concatenate, zip(*found, strict=True))
+        return f, capped
+
+    def fish(self, f: Floats) -> None:
+        self.elapsed += 1
+        for member, own in self._shared(f):
+            member.now = member.now.after(own, member.recruit_factors(self.elapsed))
+
+    def _shared(self, values: Floats | float) -> "Iterator[tuple[_Member, Floats]]":
+        rows = np.broadcast_to(values, self.count).reshape(len(self.members), -1)
+        return zip(self.members, rows, strict=True)
+
+
+@dataclass(eq=False)
+class _Member:
+    """The replicates of one stock, as they are `now`. `place` is its place in an ensemble.
+
     Each source of error has its own stream for each year, and a replicate its own place in that
     stream, so runs with other probabilities or more years meet the same futures.
     """
 
-    def __init__(
-        self,
-        stock: Stock,
-        uncertainty: PasclUncertainty,
-        count: int,
-        seed: int,
-        max_f: float,
-        member: tuple[int, ...] = (),
-    ) -> None:
-        self.stock, self.uncertainty, self.count = stock, uncertainty, count
-        self.member, self.start = member, stock.year
-        self.seed, self.max_f, self.year = seed, max_f, stock.year
-        self.recruitment_sigma = projection.recruitment_sigma(stock, uncertainty.recruitment_sigma)
+    stock: Stock
+    given: PasclUncertainty
+    count: int
+    seed: int
+    max_f: float
+    place: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        stock = self.stock
         numbers, draw = self._starting_numbers()
-        self.state = projection.initial_state(stock, numbers)
+        self.now = Population.of(stock, numbers)
         peak = stock.total_selectivity.max()
         if peak <= 0:
             raise InputError(f"{stock.name}: no age is fished, so there is no catch to set")
-        highest = (min(max_f, 1.0) if stock.pope else max_f) / peak
-        self._f_limit = np.minimum(self._draw_f_limit(draw), highest)
-        self.limits_capped = int((self._f_limit == highest).sum())
-        if uncertainty.f_limit_ramp is not None:
-            self._unfished = unfished_ssb(stock)
+        highest = (min(self.max_f, 1.0) if stock.pope else self.max_f) / peak
+        self.limit = np.minimum(self._draw_f_limit(numbers, draw), highest)
+        self.limits_capped = int((self.limit == highest).sum())
 
     def f_limit(self) -> Floats:
         """This year's limit. A ramp reads the SSB that fishing at the whole limit would leave."""
-        ramp = self.uncertainty.f_limit_ramp
+        ramp = self.given.f_limit_ramp
         if ramp is None:
-            return self._f_limit
-        status = self.ssb(self._f_limit) / self._unfished
+            return self.limit
+        status = self.now.ssb_at(self.limit) / unfished_ssb(self.stock)
         share = ramp(status) if callable(ramp) else np.interp(status, ramp, (0.0, 1.0))
         share = limits.numbers("what f_limit_ramp gives", share, 0, 1)
         if share.shape not in ((), status.shape):
             raise InputError("f_limit_ramp must give one multiplier for each ratio")
-        return self._f_limit * share
+        return self.limit * share
 
-    def catch_ratios(self) -> Floats:
-        return self.uncertainty.catch_ratio(self._normal("implementation"))
-
-    def catch_at(self, f: Floats) -> Floats:
-        return projection.catch_at(self.stock, projection.recruited(self.stock, self.state, f), f)
-
-    def f_for(self, catch: Floats | float) -> tuple[Floats, np.ndarray]:
-        return projection.f_for_state(self.stock, self.state, catch, self.max_f)
-
-    def ssb(self, f: Floats) -> Floats:
-        return projection.ssb_at(self.stock, self.state.numbers, f)
-
-    def fish(self, f: Floats) -> None:
-        self.year += 1
-        self.state = projection.step(self.stock, self.state, f, self._recruit_factors())
-        self.stock = self.stock.in_year(self.year)
-
-    def _normal(self, source: str, *shape: int) -> Floats:
-        generator = stream(self.seed, f"pascl {source}", self.year - self.start, *self.member)
+    def normal(self, source: str, year: int = 0, *shape: int) -> Floats:
+        """(replicate, *shape) scores, for the `year` that is counted from the stock's first."""
+        generator = stream(self.seed, f"pascl {source}", year, *self.place)
         return generator.standard_normal((self.count, *shape))
 
-    def _recruit_factors(self) -> Floats:
-        return lognormal_factor(self._normal("recruitment"), self.recruitment_sigma)
+    def recruit_factors(self, year: int) -> Floats:
+        sigma = projection.recruitment_sigma(self.stock, self.given.recruitment_sigma)
+        return lognormal_factor(self.normal("recruitment", year), sigma)
 
-    def _starting_numbers(self) -> tuple[Floats, np.ndarray]:
+    def _starting_numbers(self) -> tuple[Floats, Ints]:
         """(replicate, group, age), and the supplied draw that each replicate started from."""
-        given, shape = self.uncertainty.numbers, self.stock.numbers.shape
-        pool = self.stock.numbers[None] if given is None else given
+        given, shape = self.given, self.stock.numbers.shape
+        pool = self.stock.numbers[None] if given.numbers is None else given.numbers
         pool = pool[:, None] if pool.ndim == 2 and shape[0] == 1 else pool
         if pool.shape[1:] != shape or not len(pool):
-            raise InputError(f"numbers must be draws of shape {shape}; got {np.shape(given)}")
+            raise InputError(f"numbers must be draws of shape {shape}; got {given.numbers.shape}")
         draw = stream(self.seed, "pascl draw").integers(len(pool), size=self.count)
-        scale = np.exp(self.uncertainty.abundance_sigma * self._normal("abundance", 1, 1))
-        numbers = pool[draw] * scale
-        if sigma := self.uncertainty.age_sigma:  # a year class is strong or weak in both sexes
-            numbers *= lognormal_factor(self._normal("age", 1, shape[1]), sigma)
-        if given is None:
-            numbers[..., 0] *= self._recruit_factors()[:, None]
+        numbers = pool[draw] * np.exp(given.abundance_sigma * self.normal("abundance", 0, 1, 1))
+        if given.age_sigma:  # a year class is strong or weak in both sexes
+            numbers *= lognormal_factor(self.normal("age", 0, 1, shape[1]), given.age_sigma)
+        if given.numbers is None:
+            numbers[..., 0] *= self.recruit_factors(0)[:, None]
         return numbers, draw
 
-    def _draw_f_limit(self, draw: np.ndarray) -> Floats:
-        uncertainty, score = self.uncertainty, self._normal("limit")
-        limit, correlation = uncertainty.f_limit, uncertainty.f_limit_correlation
-        if uncertainty.paired:
+    def _draw_f_limit(self, numbers: Floats, draw: Ints) -> Floats:
+        given, score = self.given, self.normal("limit")
+        limit, correlation = given.f_limit, given.f_limit_correlation
+        if given.paired:
             return limit[draw]
         if correlation:
             # Abundance is ranked by what the fishery sees: the selected biomass.
-            biomass = (self.state.numbers * self.stock.total_selected_weight).sum(axis=(1, 2))
+            biomass = (numbers * self.stock.total_selected_weight).sum(axis=(1, 2))
             ranks = biomass.argsort(kind="stable").argsort() + 0.5
             score = correlation * ndtri(ranks / self.count) + np.sqrt(1 - correlation**2) * score
-        if uncertainty.limit_is_a_number:
+        if given.limit_is_a_number:
             median = benchmarks(self.stock).f if limit is None else limit
-            return median * np.exp(uncertainty.f_limit_sigma * score)
+            return median * np.exp(given.f_limit_sigma * score)
         if is_distribution(limit):
             return limits.numbers("each draw of f_limit", limit.ppf(ndtr(score)), 0)
         return np.quantile(limit, ndtr(score), method="inverted_cdf")
-
-
-class MemberReplicates:
-    """The same for an ensemble: equally many replicates of each member, laid end to end.
-
-    A member keeps its own numbers, limit F, mortality, selectivity and stock-recruit curve.
-    """
-
-    def __init__(
-        self, ensemble: Ensemble, uncertainty: PasclUncertainty, count: int, seed: int, max_f: float
-    ) -> None:
-        if uncertainty.f_limit is not None or uncertainty.numbers is not None:
-            raise InputError("an ensemble's members give f_limit and numbers; leave those out")
-        each = -(-count // len(ensemble.stocks))
-        self.parts = [
-            Replicates(stock, replace(uncertainty, f_limit=f), each, seed, max_f, (place,))
-            for place, (stock, f) in enumerate(zip(ensemble.stocks, ensemble.f_limits, strict=True))
-        ]
-        self.uncertainty, self.count = uncertainty, each * len(self.parts)
-        self.limits_capped = sum(part.limits_capped for part in self.parts)
-
-    def f_limit(self) -> Floats:
-        return np.concatenate([part.f_limit() for part in self.parts])
-
-    def catch_ratios(self) -> Floats:
-        return np.concatenate([part.catch_ratios() for part in self.parts])
-
-    def catch_at(self, f: Floats) -> Floats:
-        return np.concatenate([part.catch_at(own) for part, own in self._shared(f)])
-
-    def f_for(self, catch: Floats | float) -> tuple[Floats, np.ndarray]:
-        f, capped = zip(*(part.f_for(own) for part, own in self._shared(catch)), strict=True)
-        return np.concatenate(f), np.concatenate(capped)
-
-    def ssb(self, f: Floats) -> Floats:
-        return np.concatenate([part.ssb(own) for part, own in self._shared(f)])
-
-    def fish(self, f: Floats) -> None:
-        for part, own in self._shared(f):
-            part.fish(own)
-
-    def _shared(self, values: Floats | float) -> Iterator[tuple[Replicates, Floats]]:
-        rows = np.broadcast_to(values, self.count).reshape(len(self.parts), -1)
-        return zip(self.parts, rows, strict=True)

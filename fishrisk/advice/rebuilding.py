@@ -3,22 +3,27 @@
 The defaults are the conventions of the Pacific Council's program (pfmc-assessments/rebuilder).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
-from fishrisk.advice.catches import Catches, interim_catches
+from fishrisk.advice.catches import MAX_YEARS, Catches, interim_catches
 from fishrisk.advice.pacific import GROUNDFISH_RAMP, RAMP_BY_SPR
-from fishrisk.advice.rebuilding_draws import MAX_YEARS, Futures
+from fishrisk.advice.stepping import Population
+from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.population import Stock, projection, reference_points
+from fishrisk.population import Recruitment, Stock, projection, reference_points
+from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.summaries import html_summary
+from fishrisk.streams import stream
 
 _T_MAX = {
     "generation": "Tmin plus one generation time",
@@ -32,6 +37,52 @@ class Rate(NamedTuple):
 
     f: float
     spr: float
+
+
+class Futures(NamedTuple):
+    """Replicates that start as `first`. Every F meets the same recruitments.
+
+    `spread` is the SD of log recruitment, or else the past recruits that it is drawn between.
+    """
+
+    first: Population
+    spread: float | Floats
+    seed: int
+    fixed: dict[int, float]
+    marks: Benchmarks
+    target: float
+    stays_rebuilt: bool
+
+    def at(self, f: float) -> Iterator[dict[str, Any]]:
+        """A row for every year, without end: the `fixed` catches, and then `f`."""
+        now, before = self.first, False
+        for elapsed in count():
+            rate, capped = np.array(f), np.array(False)
+            if now.year in self.fixed:
+                rate, capped = now.f_for(self.fixed[now.year], self.marks.max_f)
+            ssb, catch = now.ssb_at(rate), now.catch_at(rate)
+            rebuilt = (ssb >= self.target) | before
+            shares = {"probability": rebuilt.mean(), "capped": capped.mean()}
+            yield {"year": now.year, "ssb": np.median(ssb), "catch": np.median(catch)} | shares
+            before = rebuilt & (self.stays_rebuilt and now.year not in self.fixed)
+            now = now.after(rate, self._recruit_factors(elapsed, len(ssb)))
+
+    def even_chance(self, f: float) -> int:
+        for row in islice(self.at(f), len(self.fixed), len(self.fixed) + MAX_YEARS):
+            if row["probability"] >= 0.5:
+                return row["year"]
+        raise InputError(
+            f"{self.first.stock.name}: at F = {f:.3g} there is no even chance of reaching "
+            f"{self.target:,.6g} {self.first.stock.ssb_unit} within {MAX_YEARS} years"
+        )
+
+    def _recruit_factors(self, elapsed: int, size: int) -> Floats:
+        # Mirrored pairs steady the chances near one half, on which Tmin turns.
+        half = stream(self.seed, "rebuilding", elapsed).standard_normal(size)
+        normal = np.stack([half, -half], axis=1).ravel()[:size]
+        if np.ndim(self.spread):
+            return np.quantile(self.spread, ndtr(normal))
+        return lognormal_factor(normal, self.spread)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +115,7 @@ class Rebuilding:
         wanted = limits.number("probability", probability, 0, 1, strict=True)
 
         def chance(f: float) -> float:
-            return next(row for row in self.futures.at(f) if row.year == year).probability
+            return next(row["probability"] for row in self.futures.at(f) if row["year"] == year)
 
         if chance(0.0) < wanted:
             raise InputError(f"even with no fishing the chance by {year} is only {chance(0.0):.3g}")
@@ -82,9 +133,7 @@ class Rebuilding:
         return (
             f"Rebuilding {self.stock.name} from {self.start}: Tmin {self.t_min}, generation time "
             f"{self.generation_time} years, Tmax {self.t_max}"
-            + " (unverified)"
-            * (self.stock.agrees is False)
-        )
+        ) + " (unverified)" * (self.stock.agrees is False)
 
     def _repr_html_(self) -> str:
         return html_summary(repr(self), self.table, " ".join(self.conventions))
@@ -135,18 +184,15 @@ def rebuild(
     limits.whole("the number of sprs", len(rates), 1, 100)
     limits.choice("t_max_method", t_max_method, _T_MAX)
     level, about_target = _target(stock, marks, target, ssb_target)
-    futures = Futures(
-        stock,
-        marks,
-        fixed,
-        target=level,
-        stays_rebuilt=stays_rebuilt,
-        numbers=numbers,
-        sigma=recruitment_sigma,
-        recruits=recruits,
-        replicates=replicates,
-        seed=seed,
-    )
+    limits.choice("stays_rebuilt", stays_rebuilt, (False, True))
+    size = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
+    limits.run_size(30_000_000, replicates=size, age_classes=stock.numbers.size)
+    recruiting, spread, drawn = _recruitment(stock, recruitment_sigma, recruits)
+    pool = stock.numbers[None] if numbers is None else limits.numbers("numbers", numbers, 0)
+    if pool.shape[1:] != stock.numbers.shape or not 0 < len(pool) <= size:
+        raise InputError(f"numbers must be at most {size:,} draws of shape {stock.numbers.shape}")
+    first = Population.of(recruiting, pool[np.arange(size) % len(pool)])
+    futures = Futures(first, spread, seed, fixed, marks, level, stays_rebuilt)
 
     t_min, generation = futures.even_chance(0.0), round(generation_time(stock))
     if t_min - start < 10:
@@ -161,8 +207,8 @@ def rebuild(
 
     fs = [reference_points.f_at_spr(stock, rate) if rate < highest else 0.0 for rate in rates]
     years = t_max + generation - stock.year + 1
-    paths = {r: pd.DataFrame(islice(futures.at(f), years)) for r, f in zip(rates, fs, strict=True)}
-    by_year = pd.concat({r: path.set_index("year") for r, path in paths.items()}, names=["spr"])
+    paths = [pd.DataFrame(islice(futures.at(f), years)).set_index("year") for f in fs]
+    by_year = pd.concat(paths, keys=rates, names=["spr"])
     chance, ssb, catch = (by_year[name].unstack("spr") for name in ("probability", "ssb", "catch"))
     even = chance.loc[start:] >= 0.5
     table = pd.DataFrame(
@@ -174,18 +220,21 @@ def rebuild(
             "p_by_t_max": chance.loc[t_max],
         }
     )
+    counted = "from the first year" if stays_rebuilt else "only in the years"
+    known = "Starting numbers and biology are" if numbers is None else "Biology is"
+    short, held = paths[0].query("capped > 0")["capped"], stock.held_f is not None
     conventions = (
         *(f"Unverified, since the stock misses its file: {miss}" for miss in stock.disagreements),
         f"The target is {level:,.6g} {stock.ssb_unit}: {about_target}."
         + " The stock is there already." * (t_min == start),
         f"The plan starts in {start}, after {len(fixed)} fixed catch(es).",
-        "A replicate counts as rebuilt "
-        + ("from the first year" if stays_rebuilt else "only in the years")
-        + " that it is at the target.",
+        f"A replicate counts as rebuilt {counted} that it is at the target.",
         f"Tmin is the first year with an even chance and no fishing. Tmax is {about_t_max}.",
         "Generation time counts the plus group at its first age.",
         "Each rate is constant, and its catch is not capped at the ABC.",
-        *futures.notes,
+        f"Recruits are {drawn}, in {size:,} replicates. {known} taken as known.",
+        *["The F that the assessment holds, as for bycatch, never stops."] * held,
+        *(f"{part:.0%} of them cannot yield the catch of {year}." for year, part in short.items()),
     )
     results = (table.reset_index(), chance, ssb, catch, conventions, stock, futures)
     return Rebuilding(start, t_min, generation, t_max, level, *results)
@@ -205,3 +254,15 @@ def _target(
         return marks.scale("msy"), f"the equilibrium at {marks.basis}"
     share = limits.number('target, unless "msy",', target, 0, 1, strict=True)
     return share * marks.ssb_unfished, f"{100 * share:.3g}% of unfished spawning output"
+
+
+def _recruitment(stock: Stock, sigma: float | None, past: Any) -> tuple[Stock, Any, str]:
+    """The stock to project, the `spread` of its futures, and those in words."""
+    if past is None:
+        sigma = limits.number("recruitment_sigma", projection.recruitment_sigma(stock, sigma), 0, 5)
+        return stock, sigma, f"lognormal, with the curve as their mean and a log SD of {sigma:.3g}"
+    past = np.ravel(limits.numbers("recruits", past, 0))
+    # A mean of one in every year, so that a year's factor is its recruitment.
+    flat = stock.with_constant("recruitment", Recruitment("constant", 1.0))
+    words = f"drawn between {limits.whole('recruits', len(past), 2)} past values"
+    return flat.with_constant("recruit_level", 1.0), past, words

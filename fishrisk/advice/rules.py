@@ -31,7 +31,7 @@ STATUS = {
 }
 _ABC_CURVES = {"p_star": 0.5, "f_fraction": 1.0, "ofl_fraction": 1.0}  # with their highest values
 _TRICKLE = 1e-4  # of the limit F: what Stock Synthesis fishes at where its ramp closes
-RAMPS = ("catch", "f", "f_linear")
+OWN_RULE = "assessment"
 
 
 class Limits(NamedTuple):
@@ -116,7 +116,7 @@ class ControlRule:
             ends = numbers("ramp", self.ramp, 0, 1 if self.status == "unfished" else np.inf)
             if ends.shape != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"ramp must be [limit, target], rising; got {shown(self.ramp)}")
-        choice("ramp_on", self.ramp_on, RAMPS)
+        choice("ramp_on", self.ramp_on, ("catch", "f", "f_linear"))
         number("ramp_rounding", self.ramp_rounding, 0)
         for name in ("previous_year", "status_at_limit", "as_run"):
             if not isinstance(flag := getattr(self, name), bool):
@@ -139,35 +139,28 @@ class ControlRule:
             object.__setattr__(self, "decimals", whole("decimals", self.decimals, 2, 12))
 
     @property
-    def is_plain(self) -> bool:
-        """Whether one limit F and the curves in status are all that there is to the rule."""
-        extras = (self.buffers, self.limit_spr, self.abc_spr, self.limit_fraction)
-        special = self.as_run or self.status_at_limit or self.status == "benchmark"
-        return self.ramp_on == "catch" and not special and all(x is None for x in extras)
+    def _sets_abc(self) -> str:
+        return next(name for name in _ABC_CURVES if getattr(self, name) is not None)
 
     @property
     def has_buffer(self) -> bool:
         """Whether the ABC is ever below the OFL."""
-        name = next(name for name in _ABC_CURVES if getattr(self, name) is not None)
-        curve = getattr(self, name) if self.buffers is None else self.buffers
+        curve = getattr(self, self._sets_abc) if self.buffers is None else self.buffers
         if callable(curve) or self.abc_spr is not None:
             return True
         values = np.transpose(curve)[1] if np.ndim(curve) else curve
-        return bool(np.min(values) < _ABC_CURVES[name])
+        return bool(np.min(values) < _ABC_CURVES[self._sets_abc])
 
     def in_year(self, year: int) -> "ControlRule":
         """The rule with that year's value of `buffers`; before their first year, the first."""
         if self.buffers is None:
             return self
         value = next((v for y, v in self.buffers[::-1] if y <= year), self.buffers[0][1])
-        if self.f_fraction is None:
-            return replace(self, ofl_fraction=value, buffers=None)
-        return replace(self, f_fraction=value, buffers=None)
+        return replace(self, **{self._sets_abc: value, "buffers": None})
 
     def changed(self, **settings: Any) -> "ControlRule":
         """The rule with other settings. A new way to set the ABC displaces the old one."""
-        for key in settings:
-            choice("each setting of a rule", key, [field.name for field in fields(self)])
+        _check_keys("each setting of a rule", settings)
         displaced: dict[str, Any] = {}
         if any(settings.get(name) is not None for name in _ABC_CURVES):
             displaced = dict.fromkeys([*_ABC_CURVES, "buffers"])
@@ -190,28 +183,23 @@ class ControlRule:
         points = np.transpose(given) if np.ndim(given) else ([0.0], [given])
         return plain(np.asarray(np.interp(status, *points)))
 
-    def p_star_buffer(self, status: Any, sigma: Any) -> Any:
-        """ABC / OFL, before rounding, of a rule that has a P*. A P* of zero gives zero."""
-        return plain(np.exp(checked_sigma(sigma) * ndtri(self.value("p_star", status))))
+    def ramp_share(self, status: Any) -> Any:
+        """What the ramp leaves: all at its target and, in a line, nothing at its limit.
 
-    def acl_over_abc(self, status: Any) -> Any:
-        """The part of the cut that acts on catch."""
-        ramp = self.ramp if self.ramp_on == "catch" else None
-        cut = 1.0 if ramp is None else ramp_fraction(status, *ramp)
-        return cut * self.value("acl_fraction", status)
-
-    def f_cut(self, status: Any) -> Any:
-        """The part of the cut that acts on F: the ACL's F over the ABC's."""
-        if self.ramp is None or self.ramp_on == "catch":
+        The ABC already falls with biomass, so the 40-10 rule has the factor target / status. Stock
+        Synthesis uses the same form (Methot & Wetzel 2013).
+        """
+        if self.ramp is None:
             return 1.0
         limit, target = self.ramp
-        line = (status - limit) / (target - limit)
-        if self.ramp_on == "f":
-            line = line * target / np.maximum(status, 1e-12)
-        if self.ramp_rounding:
+        factor = 1.0 if self.ramp_on == "f_linear" else target / np.maximum(status, 1e-100)
+        line = factor * (status - limit) / (target - limit)
+        if self.ramp_rounding and self.ramp_on != "catch":
             opened, full = (expit((status - end) / self.ramp_rounding) for end in self.ramp)
             closed = _TRICKLE * status / limit if limit else 0.0
             line = ((1 - opened) * closed + opened * (_TRICKLE + line)) * (1 - full) + full
+        else:
+            line = np.where(status >= target, 1.0, line)
         return plain(np.clip(line, 0, 1))
 
     def limits(
@@ -235,7 +223,8 @@ class ControlRule:
         f = f_limit if self.limit_fraction is None else sloped(f_limit, "limit_fraction")
         ofl = before_cut = catch_at(f)
         if self.p_star is not None:
-            ratio = self.p_star_buffer(status, sigma)
+            p_star = self.value("p_star", status)
+            ratio = np.exp(checked_sigma(sigma) * ndtri(p_star))  # zero if P* is
         elif self.f_fraction is None:
             ratio = self.value("ofl_fraction", status)
         else:
@@ -247,29 +236,21 @@ class ControlRule:
             ratio = np.round(ratio, self.decimals)
         if self.p_star is None:
             p_star = overfishing_probability(ratio, sigma)
-        else:
-            p_star = self.value("p_star", status)
-        abc = ofl * ratio
-        acl = abc * self.acl_over_abc(status)
-        if self.ramp is not None and self.ramp_on != "catch":
-            acl = acl * catch_at(f * self.f_cut(status)) / np.maximum(before_cut, 1e-300)
+        abc, share, on_catch = ofl * ratio, self.ramp_share(status), self.ramp_on == "catch"
+        acl = abc * ((share if on_catch else 1.0) * self.value("acl_fraction", status))
+        if self.ramp is not None and not on_catch:
+            acl = acl * catch_at(f * share) / np.maximum(before_cut, 1e-300)
         found = (status, ofl, sigma, p_star, ratio, abc, abc - acl, acl)
         return Limits._make(plain(np.asarray(value, dtype=float)) for value in found)
 
     def with_p_star(self, p_star: float) -> "ControlRule":
         """The same sigma and ACL cut, with the ABC set by one constant P*."""
-        risk = float(checked_p_star(number("p_star", p_star)))
-        return self.changed(p_star=risk)
+        return self.changed(p_star=float(checked_p_star(number("p_star", p_star))))
 
 
-def ramp_fraction(status: Any, limit: float, target: float) -> Any:
-    """ACL / ABC under the 40-10 rule: catch falls in a line from `target` to nothing at `limit`.
-
-    The ABC already falls with biomass, hence the factor target / status. Stock Synthesis uses
-    the same form (Methot & Wetzel 2013).
-    """
-    line = target / np.maximum(status, 1e-300) * (status - limit) / (target - limit)
-    return plain(np.where(status >= target, 1.0, np.maximum(line, 0.0)))
+def _check_keys(name: str, settings: Mapping[str, Any]) -> None:
+    for key in settings:
+        choice(name, key, [field.name for field in fields(ControlRule)])
 
 
 def _check_curve(name: str, curve: Any, highest: float) -> None:
@@ -332,9 +313,6 @@ RULES = {
 }
 
 
-OWN_RULE = "assessment"
-
-
 def control_rule(
     rule: "str | Mapping[str, Any] | ControlRule", stock: Stock | None = None, **settings: Any
 ) -> ControlRule:
@@ -343,8 +321,7 @@ def control_rule(
     The names are those of `RULES`, and "assessment" for the rule of the `stock`'s own forecast.
     """
     if isinstance(rule, Mapping):
-        for key in rule:
-            choice("each key of an own rule", key, [field.name for field in fields(ControlRule)])
+        _check_keys("each key of an own rule", rule)
         rule = ControlRule(**rule)
     elif isinstance(rule, str) and rule == OWN_RULE:
         if stock is None or stock.forecast is None:

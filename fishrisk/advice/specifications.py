@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks, own_benchmarks
-from fishrisk.advice.buffers import overfishing_probability
 from fishrisk.advice.catches import MAX_YEARS, Catches, Fixed, fixed_years
 from fishrisk.advice.catches import catches_by_year as catches_by_year
 from fishrisk.advice.rules import ControlRule, control_rule
@@ -19,7 +19,6 @@ from fishrisk.errors import InputError
 from fishrisk.limits import numbers, whole
 from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
-from fishrisk.population.projection import catch_by_fleet, ssb_at, step
 from fishrisk.population.stock import Stock
 from fishrisk.population.summaries import html_summary, text_summary
 
@@ -32,27 +31,63 @@ _COPIED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Specifications:
-    """Catch limits by year, with all that set them. Catches are in tonnes.
+    """Catch limits for `years` years, and all that sets them. `given` is all that is fixed.
 
     `table` has a row for each fishing year and no blanks: `year`, `ssb`, `depletion`, `status`
     (what the rule read), `ofl`, `sigma`, `p_star`, `buffer`, `abc` (ofl x buffer), `cut` (by the
     40-10 rule or its like), `acl` (abc - cut), `fixed`, `catch` (the fixed catch, else the ACL),
     `f` and `capped` (the stock could not yield the fixed catch). In a fixed year the limits are
     those that the rule would give. `f_report` is F as the stock's source states it, if it has an
-    `f_basis`. `ssb` is by year, and runs one year past the last catch. `catch_by_fleet` is by year.
-    `given` is all that was fixed, and `fixed_catches` the tonnes of the years fixed in full.
+    `f_basis`. Catches are in tonnes.
     """
 
-    table: pd.DataFrame
-    ssb: pd.Series
     stock: Stock
     rule: ControlRule
+    years: int
     benchmarks: Benchmarks
     assessment_year: int
-    fixed_catches: dict[int, float]
-    catch_by_fleet: pd.DataFrame
     given: Fixed
     limit_notes: tuple[str, ...] = ()
+
+    def under(self, rule: ControlRule) -> "Specifications":
+        """The same stock, years, limit F and fixed catches under another rule."""
+        return replace(self, rule=rule)
+
+    @cached_property
+    def _fished(self) -> list[Year]:
+        marks, assessed = self.benchmarks, self.assessment_year
+        return fishing_years(self.stock, self.rule, self.years, marks, assessed, self.given)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        rows, unfished = [], self.benchmarks.ssb_unfished
+        for now in self._fished:
+            row = {"year": now.year, "ssb": now.ssb, "depletion": now.ssb / unfished}
+            row |= now.limits._asdict()
+            row |= {"fixed": now.fixed, "catch": now.catch, "f": now.f, "capped": now.capped}
+            if now.stock.f_basis:
+                row["f_report"] = reported_f(now.stock, now.numbers, now.rate, now.stock.f_basis)
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def ssb(self) -> pd.Series:
+        """By year, to one past the last catch, which is given the F of the year before."""
+        last, by_year = self._fished[-1], {now.year: now.ssb for now in self._fished}
+        by_year[last.year + 1] = float(last.after(last.rate).ssb_at(last.rate))
+        return pd.Series(by_year, name="ssb").rename_axis("year")
+
+    @cached_property
+    def catch_by_fleet(self) -> pd.DataFrame:
+        """Tonnes, with a row for each year."""
+        by_year = {now.year: now.catch_by_fleet(now.rate) for now in self._fished}
+        by_season = pd.DataFrame(by_year, list(self.stock.fleet_names))
+        return by_season.groupby(level=0, sort=False).sum().T.rename_axis("year")
+
+    @property
+    def fixed_catches(self) -> dict[int, float]:
+        """The tonnes of the years that are fixed in full."""
+        return {now.year: now.total or now.catch for now in self._fished if now.fixed}
 
     @property
     def advised(self) -> pd.DataFrame:
@@ -84,7 +119,7 @@ class Specifications:
         end = self.stock.year + own.years - 1
         after = ["its last buffer is kept"] * (self.rule.buffers is not None)
         after += ["the catches or Fs that it fixed stop"] * (end in own.given and end in self.given)
-        if after and len(self.table) > own.years:
+        if after and self.years > own.years:
             notes.append(f"The run's forecast ends in {end}. After that {', and '.join(after)}.")
         return notes + [_COPIED] * own.rule_is_copied
 
@@ -111,11 +146,6 @@ class Specifications:
                 "allocations, which the OFL and ABC leave out."
             )
         return tuple(notes)
-
-    def under(self, rule: ControlRule) -> "Specifications":
-        """The same stock, years, limit F and fixed catches under another rule."""
-        settings = (self.benchmarks, self.assessment_year, self.given, self.limit_notes)
-        return _specify(self.stock, rule, len(self.table), *settings)
 
     def _shown(self) -> list[str | pd.DataFrame]:
         heading = f"{self.stock.name} under the {self.rule.name}, at {self.benchmarks.basis}"
@@ -172,7 +202,8 @@ def harvest_specifications(
     assessed = whole("assessment_year", assessment_year, stock.year - 100, stock.year + 10)
     given = fixed_years(stock, fixed_catches, stock.year + years - 1, as_run=chosen.as_run)
     marks, notes = _limit(stock, chosen, spr, f_limit, ssb_msy)
-    specs = _specify(stock, chosen, years, marks, assessed, given, notes)
+    specs = Specifications(stock, chosen, years, marks, assessed, given, notes)
+    _ = specs.table  # so that a rule that cannot be applied fails here
     if own and own.rule_is_copied and chosen.buffers is None:
         warnings.warn(_COPIED, stacklevel=2)
     if stock.agrees is False:
@@ -223,13 +254,8 @@ def buffered_ofls(ofl: pd.Series, rule: ControlRule, assessment_year: int) -> pd
         # The ratio of two SPR rates is nearly that of their odds.
         odds = [1 / spr - 1 for spr in (now.abc_spr, now.limit_spr) if spr]
         f_abc = odds[0] / odds[-1] if now.abc_spr else None
-        ratio = now.limits(1e9, sigma, lambda f: f, 1.0, f_abc).buffer
-        p_star = (
-            overfishing_probability(ratio, sigma)
-            if now.p_star is None
-            else now.value("p_star", 1e9)
-        )
-        rows.append((year, value, sigma, p_star, ratio, value * ratio))
+        top = now.limits(1e30, sigma, lambda f: f, 1.0, f_abc)
+        rows.append((year, value, sigma, top.p_star, top.buffer, value * top.buffer))
     return pd.DataFrame(rows, columns=["year", "ofl", "sigma", "p_star", "buffer", "abc"])
 
 
@@ -243,18 +269,11 @@ def yield_by_p_star(specs: Specifications, p_stars: ArrayLike) -> pd.DataFrame:
     rows = []
     for p_star in np.ravel(numbers("p_stars", p_stars)):
         other = specs.under(specs.rule.with_p_star(p_star))
-        advised, final = other.advised, other.ssb.iloc[-1]
-        rows.append(
-            {
-                "p_star": p_star,
-                "first_buffer": advised["buffer"].iloc[0],
-                "first_acl": advised["acl"].iloc[0],
-                "mean_acl": advised["acl"].mean(),
-                "final_ssb": final,
-                "final_depletion": final / specs.benchmarks.ssb_unfished,
-            }
-        )
-    return pd.DataFrame(rows)
+        buffers, acls, ssb = other.advised["buffer"], other.advised["acl"], other.ssb.iloc[-1]
+        depletion = ssb / specs.benchmarks.ssb_unfished
+        rows.append((p_star, buffers.iloc[0], acls.iloc[0], acls.mean(), ssb, depletion))
+    columns = ["p_star", "first_buffer", "first_acl", "mean_acl", "final_ssb", "final_depletion"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def forecast_buffer_lines(specs: Specifications) -> str:
@@ -268,48 +287,3 @@ def forecast_buffer_lines(specs: Specifications) -> str:
     for year, fixed, ratio in specs.table[["year", "fixed", "buffer"]].itertuples(index=False):
         lines.append(f"{year} {1 if fixed else ratio:.{decimals}f}")
     return "\n".join([*lines, "-9999 0", ""])
-
-
-def _specify(
-    stock: Stock,
-    rule: ControlRule,
-    years: int,
-    marks: Benchmarks,
-    assessment_year: int,
-    given: Fixed,
-    limit_notes: tuple[str, ...],
-) -> Specifications:
-    fished = fishing_years(stock, rule, years, marks, assessment_year, given)
-    table = pd.DataFrame([_row(year, marks) for year in fished])
-    # Where F precedes spawning, the year past the last catch is given the last year's F.
-    last = fished[-1]
-    after = step(last.stock, last.state, last.rate).numbers
-    series = [*table["ssb"], float(ssb_at(stock.in_year(last.year + 1), after, last.rate))]
-    index = pd.Index([*table["year"], last.year + 1], name="year")
-    by_fleet = pd.DataFrame(
-        [catch_by_fleet(year.stock, year.numbers, year.rate) for year in fished],
-        index[:-1],
-        list(stock.fleet_names),
-    )
-    totals = {year.year: given[year.year][0] or year.catch for year in fished if year.fixed}
-    return Specifications(
-        table=table,
-        ssb=pd.Series(series, index, name="ssb"),
-        stock=stock,
-        rule=rule,
-        benchmarks=marks,
-        assessment_year=assessment_year,
-        fixed_catches=totals,
-        catch_by_fleet=by_fleet.T.groupby(level=0, sort=False).sum().T,
-        given=given,
-        limit_notes=limit_notes,
-    )
-
-
-def _row(year: Year, marks: Benchmarks) -> dict[str, Any]:
-    row = {"year": year.year, "ssb": year.ssb, "depletion": year.ssb / marks.ssb_unfished}
-    row |= year.limits._asdict()
-    row |= {"fixed": year.fixed, "catch": year.catch, "f": year.f, "capped": year.capped}
-    if year.stock.f_basis:
-        row["f_report"] = reported_f(year.stock, year.numbers, year.rate, year.stock.f_basis)
-    return row

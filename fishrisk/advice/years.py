@@ -1,7 +1,6 @@
 """A control rule applied year by year, each year's catch taken before the next."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,31 +8,14 @@ from scipy.optimize import brentq
 from fishrisk.advice.benchmarks import Benchmarks
 from fishrisk.advice.catches import Fixed
 from fishrisk.advice.rules import ControlRule, Limits
-from fishrisk.advice.slopes import f_on_slope
+from fishrisk.advice.stepping import Population
 from fishrisk.arrays import Floats
-from fishrisk.population import fleets, projection
-from fishrisk.population.forecast import Forecast, Given
-from fishrisk.population.projection import FleetF, Rate, State
+from fishrisk.population import Stock, fleets, projection
+from fishrisk.population.forecast import Given
+from fishrisk.population.projection import FleetF, Rate
 from fishrisk.population.reference_points import f_at_spr
-from fishrisk.population.stock import Stock
 
 _FREE_SHARE = 0.01  # a year is fixed if the fleets that are left to the rule have less of the OFL
-
-
-class Year(NamedTuple):
-    """A year as it was fished, at `rate`. `f` is that multiplier, or the sum of the fleets' F."""
-
-    year: int
-    stock: Stock
-    state: State
-    numbers: Floats
-    limits: Limits
-    fixed: bool
-    rate: Rate
-    f: float
-    catch: float
-    capped: bool
-    ssb: float
 
 
 def fishing_years(
@@ -43,115 +25,101 @@ def fishing_years(
     marks: Benchmarks,
     assessment_year: int,
     fixed: Fixed,
-) -> list[Year]:
-    state, done = projection.initial_state(stock), []
+) -> "list[Year]":
+    now, done = Population.of(stock), []
     ssb = stock.past_ssb[-1] if stock.past_ssb else None
     f_abc = None if rule.abc_spr is None else f_at_spr(stock, rule.abc_spr)
-    now = stock
     for year in range(stock.year, stock.year + years):
-        now, sigma = now.in_year(year), rule.sigma_at(year - assessment_year)
-        total, given = fixed.get(year, (None, ()))
-        one = _Rule(year, now, state, rule.in_year(year), marks, sigma, f_abc, total, given)
-        limits = one.limits(one.status(ssb if rule.previous_year else None))
-        rate, catch, capped = one.taken(limits)
-        numbers = projection.recruited(now, state, rate)
-        ssb = float(projection.ssb_at(now, numbers, rate))
-        f, is_fixed = _multiplier(now, rate), one.is_fixed()
-        if rule.as_run and not is_fixed and catch < limits.acl:  # the run's caps and inputs cut too
-            limits = limits._replace(acl=catch, cut=limits.abc - catch)
-        done.append(Year(year, now, state, numbers, limits, is_fixed, rate, f, catch, capped, ssb))
-        state = projection.step(now, state, rate)
+        applied = (rule.in_year(year), marks, rule.sigma_at(year - assessment_year), f_abc)
+        fished = Year(year, now.stock, now.state, *applied, ssb, *fixed.get(year, (None, ())))
+        now, ssb = fished.after(fished.rate), fished.ssb
+        done.append(fished)
     return done
 
 
-def _multiplier(stock: Stock, rate: Rate) -> float:
-    if not isinstance(rate, FleetF):
-        return float(rate)
-    scaled = rate.by_fleet - projection.fleet_f(stock, 0.0)
-    return float(max(scaled.sum(), 0.0) / (stock.relative_f.sum() or 1.0))
+@dataclass(eq=False)
+class Year(Population):
+    """One year under the rule, with any fixed `total` in tonnes, and catches `given` by fleet.
 
+    It is fished at `rate`, which yields `catch`, and is `capped` if a catch was out of reach.
+    """
 
-@dataclass(frozen=True)
-class _Rule:
-    """The rule applied to one year's numbers at age."""
-
-    year: int
-    stock: Stock
-    state: State
     rule: ControlRule
     marks: Benchmarks
     sigma: float
     f_abc: float | None
+    previous_ssb: float | None
     total: float | None
     given: tuple[Given, ...]
 
+    def __post_init__(self) -> None:
+        self.fixed = self._is_fixed()
+        self.limits = limits = self._limits(self._status())
+        self.rate, self.catch, self.capped = self._taken(limits)
+        self.numbers = projection.recruited(self.stock, self.state, self.rate)
+        self.ssb = float(self.ssb_at(self.rate))
+        if self.rule.as_run and not self.fixed and self.catch < limits.acl:  # as by a run's caps
+            self.limits = limits._replace(acl=self.catch, cut=limits.abc - self.catch)
+
     @property
-    def own(self) -> Forecast | None:
-        return self.stock.forecast if self.rule.as_run else None
+    def f(self) -> float:
+        """`rate` as a multiplier on selectivity."""
+        if not isinstance(self.rate, FleetF):
+            return float(self.rate)
+        scaled = self.rate.by_fleet - projection.fleet_f(self.stock, 0.0)
+        return float(max(scaled.sum(), 0.0) / (self.stock.relative_f.sum() or 1.0))
 
-    def by_fleet(self, f: Rate, measure: str = "yield") -> Floats:
-        numbers = projection.recruited(self.stock, self.state, f)
-        return projection.catch_by_fleet(self.stock, numbers, f, measure)
-
-    def catch(self, f: Rate) -> float:
-        numbers = projection.recruited(self.stock, self.state, f)
-        return float(projection.catch_at(self.stock, numbers, f))
-
-    def status_at(self, f: Rate) -> float:
-        ssb = projection.ssb_at(self.stock, self.state.numbers, f)
-        return float(ssb) / self.marks.scale(self.rule.status)
-
-    def limits(self, status: float) -> Limits:
-        def solved(f: float, curve: str) -> float:
-            def share(ssb: Floats) -> Floats:
-                return self.rule.value(curve, ssb / self.marks.scale(self.rule.status))
-
-            return float(f_on_slope(self.stock, self.state.numbers, f, share))
-
-        sloped = None if self.rule.limit_fraction is None else solved
-        return self.rule.limits(status, self.sigma, self.catch, self.marks.f, self.f_abc, sloped)
-
-    def status(self, previous_ssb: float | None) -> float:
-        if previous_ssb is not None:
-            return previous_ssb / self.marks.scale(self.rule.status)
-        if self.rule.status_at_limit:
-            return self.status_at(self.marks.f)
-        unfished = self.status_at(0.0)
-        if not projection.fished_before_spawning(self.stock) or not unfished:
-            return unfished
-
-        def after(status: float) -> float:
-            return self.status_at(self.taken(self.limits(status))[0])
-
-        if self.is_fixed() or self.rule.limit_fraction is not None:
-            return after(unfished)
-        # Fishing before spawning lowers the status that sets the catch: find where they agree.
-        highest = self.status_at(FleetF.none(self.stock)) * (1 + 1e-6)
-        return brentq(lambda s: after(s) - s, 0.0, highest, rtol=1e-10)
-
-    def is_fixed(self) -> bool:
+    def _is_fixed(self) -> bool:
         if self.total is not None or not self.given:
             return self.total is not None
-        free = self.by_fleet(self.marks.f) * (self.stock.relative_f > 0)
+        free = self.catch_by_fleet(self.marks.f) * (self.stock.relative_f > 0)
         whole = free.sum()
         free[[each.fleet for each in self.given]] = 0.0
         return bool(free.sum() <= _FREE_SHARE * whole)
 
-    def taken(self, limits: Limits) -> tuple[Rate, float, bool]:
+    def _status(self) -> float:
+        rule, scale = self.rule, self.marks.scale(self.rule.status)
+
+        def at(f: Rate) -> float:
+            return float(self.ssb_at(f)) / scale
+
+        def after(status: float) -> float:
+            return at(self._taken(self._limits(status))[0])
+
+        if rule.previous_year and self.previous_ssb is not None:
+            return self.previous_ssb / scale
+        first = at(self.marks.f if rule.status_at_limit else 0.0)
+        if rule.status_at_limit or not first or not projection.fished_before_spawning(self.stock):
+            return first
+        if self.fixed or rule.limit_fraction is not None:
+            return after(first)
+        # Fishing before spawning lowers the status that sets the catch: find where they agree.
+        highest = at(FleetF.none(self.stock)) * (1 + 1e-6)
+        return brentq(lambda s: after(s) - s, 0.0, highest, rtol=1e-10)
+
+    def _limits(self, status: float) -> Limits:
+        rule, scale = self.rule, self.marks.scale(self.rule.status)
+
+        def solved(f: float, curve: str) -> Floats:
+            return self.f_on_slope(f, lambda ssb: rule.value(curve, ssb / scale))
+
+        sloped = None if rule.limit_fraction is None else solved
+        return rule.limits(status, self.sigma, self.catch_at, self.marks.f, self.f_abc, sloped)
+
+    def _taken(self, limits: Limits) -> tuple[Rate, float, bool]:
         """The F that is fished, its catch, and whether a catch was out of reach."""
-        stock, state, own, max_f = self.stock, self.state, self.own, self.marks.max_f
+        own = self.stock.forecast if self.rule.as_run else None
         wanted = limits.acl if self.total is None else self.total
         if self.given or (own and (self.total is None or own.sharing)):
             rate, capped = self._fleet_by_fleet(limits)
-            catch = self.catch(rate)
             if self.total is None:
-                exact = np.isclose(catch, limits.acl, rtol=1e-7, atol=0)
-                return rate, limits.acl if exact else catch, capped
+                catch = float(self.catch_at(rate))
+                return rate, wanted if np.isclose(catch, wanted, 1e-7, 0) else catch, capped
             if found := self._scaled_to(wanted, rate):
-                return found[0], self.catch(found[0]), found[1]
-        f, short = projection.f_for_state(stock, state, wanted, max_f)
-        missed = short or stock.held_f is not None
-        return float(f), self.catch(float(f)) if missed else wanted, bool(short)
+                return found[0], float(self.catch_at(found[0])), found[1]
+        f, short = self.f_for(wanted, self.marks.max_f)
+        missed = short or self.stock.held_f is not None
+        return float(f), float(self.catch_at(f)) if missed else wanted, bool(short)
 
     def _scaled_to(self, total: float, rate: FleetF) -> tuple[FleetF, bool] | None:
         """A new total keeps the split among fleets at `rate`; a fleet with a fixed F keeps that."""
@@ -159,11 +127,11 @@ class _Rule:
         kept[[each.fleet for each in self.given if each.measure == "f"]] = True
         found = None
         for _ in range(4 if kept.any() else 1):  # a fixed F's catch moves with the others'
-            parts = self.by_fleet(rate)
+            parts = self.catch_by_fleet(rate)
             if not parts[~kept].any():
                 break
             scale = max(total - parts[kept].sum(), 0.0) / parts[~kept].sum()
-            dead = self.by_fleet(rate, "dead weight") * scale
+            dead = self.catch_by_fleet(rate, "dead weight") * scale
             targets = [Given(at, dead[at]) for at in np.flatnonzero(~kept).tolist()]
             found = fleets.f_by_fleet(self.stock, self.state, rate, targets, self.marks.max_f)
             rate = found[0]
@@ -171,10 +139,12 @@ class _Rule:
 
     def _fleet_by_fleet(self, limits: Limits) -> tuple[FleetF, bool]:
         """The rule's cuts of F, then fixed fleets, then its cuts of catch, caps and allocations."""
-        rule, f = self.rule, self.marks.f * self.rule.f_cut(limits.status)
+        rule, f = self.rule, self.marks.f
+        if rule.ramp_on != "catch":
+            f *= rule.ramp_share(limits.status)
         if rule.f_fraction is not None:
             f *= rule.value("f_fraction", limits.status)
-        at_f, own = self.catch(f), self.own
+        at_f, own = float(self.catch_at(f)), self.stock.forecast if rule.as_run else None
         return fleets.adjusted(
             self.stock,
             self.state,

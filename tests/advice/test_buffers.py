@@ -91,7 +91,7 @@ def test_worked_pacific_abcs(stock):
 @pytest.mark.parametrize("ofl, abc", [(44.74, 43.82), (40.58, 39.74), (17.01, 16.66)])
 def test_worked_mid_atlantic_abcs(ofl, abc):
     rule = RULES["mid_atlantic"]
-    assert round(ofl * rule.p_star_buffer(1.6, rule.sigma_at(3)), 2) == abc
+    assert round(rule.limits(1.6, rule.sigma_at(3), lambda f: ofl, 1.0).abc, 2) == abc
 
 
 def test_mortality_sets_the_rate_only_above_the_threshold():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fishrisk as fr
 from fishrisk.advice import north_pacific
 from fishrisk.advice.north_pacific import north_pacific_scenarios
-from fishrisk.advice.slopes import f_on_slope
+from fishrisk.advice.stepping import Population
 from fishrisk.io.spm import is_spm, read_spm
 
 # File, the program's output and its unit in tonnes, B100%, F40% and F35%.
@@ -130,7 +130,7 @@ def stock():
 @given(f=st.floats(0.01, 3), target=st.floats(1, 2000))
 def test_f_agrees_with_the_biomass_that_it_leaves(stock, f, target):
     target *= fr.spawning_biomass(stock) / 500
-    found = float(f_on_slope(stock, stock.numbers, f, lambda b: north_pacific.slope(b / target)))
+    found = float(Population.of(stock).f_on_slope(f, lambda b: north_pacific.slope(b / target)))
     share = (fr.spawning_biomass(stock, found) / target - 0.05) / 0.95
     assert found == pytest.approx(f * min(max(share, 0), 1), abs=1e-8)
 

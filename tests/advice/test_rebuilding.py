@@ -110,6 +110,12 @@ def test_the_default_target_is_the_pacific_one_only_for_its_spr_targets():
     assert rebuild(replace(SIMPLE, spr_target=0.7), replicates=10).target == pytest.approx(70)
 
 
+def test_past_recruits_replace_a_forecasts_recruitment_in_every_year():
+    stock = replace(SIMPLE, later={2022: {"recruit_level": 0.5}})
+    plan = rebuild(stock, target=0.4, sprs=1, recruits=[100, 100], replicates=10)
+    assert plan.ssb[1.0][:5].tolist() == pytest.approx([4, 52, 76, 88, 94])
+
+
 def test_generation_time_is_the_mean_age_of_spawning():
     stock = replace(SIMPLE, fecundity=[[1, 3]])  # one fish of age 1 for each in the plus group
     assert generation_time(stock) == pytest.approx((1 * 1 + 2 * 3) / 4)

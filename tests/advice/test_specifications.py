@@ -89,7 +89,7 @@ def test_biomass_runs_one_year_past_the_last_catch():
 
 
 def test_the_flatfish_cut_has_its_own_thresholds():
-    cuts = [RULES["pacific_25_5"].acl_over_abc(status) for status in (0.05, 0.15, 0.25)]
+    cuts = [RULES["pacific_25_5"].ramp_share(status) for status in (0.05, 0.15, 0.25)]
     assert cuts == pytest.approx([0, 0.25 / 0.15 * 0.5, 1])
 
 

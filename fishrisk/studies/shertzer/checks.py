@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.exceedance import probability_in_any_year
 from fishrisk.advice.pascl import Pascl
 from fishrisk.io.bam import BamRun
@@ -73,7 +74,7 @@ def answer(
         f"exceeded within {(proof.realised - proof.stated).abs().max():.3f} of its stated "
         "probability."
     ]
-    if refitted and (refits := refitted.ensemble):
+    if refitted and isinstance(refits := refitted.source, Ensemble):
         own = refitted.table.iloc[0]
         ofls = np.sort(refits.ofl)
         near = ofls[np.clip(np.searchsorted(ofls, own.abc) + np.array([-1, 0]), 0, len(ofls) - 1)]
