@@ -27,6 +27,11 @@ _MAX_ITERATIONS = 500
 _LAST_STEP = 1e-9
 
 
+def as_given(stock: Stock, dead: Floats) -> tuple[Given, ...]:
+    """These dead catches (fleet,), for the fleets whose F is not held."""
+    return tuple(Given(fleet, dead[fleet]) for fleet in np.flatnonzero(~stock.is_held).tolist())
+
+
 def f_by_fleet(
     stock: Stock,
     state: State,
@@ -90,12 +95,11 @@ def adjusted(
     cut = np.where(is_given, 1.0, fraction)
     wanted = sharing.applied(catch * cut, year) if sharing else catch * cut
     wanted = np.where(is_given & (not share_given), catch, wanted)
-    held = np.asarray(fleet_f(stock, 0.0)) > 0
     targets = [
         Given(fleet, wanted[fleet], measure)
         if catch[fleet] > 0
         else Given(fleet, rates.by_fleet[fleet] * cut[fleet], "f")
-        for fleet in np.flatnonzero(~held).tolist()
+        for fleet in np.flatnonzero(~stock.is_held).tolist()
     ]
     rates, short = f_by_fleet(stock, state, rates, targets, max_f, ceiling)
     return rates, capped or short

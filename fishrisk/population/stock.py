@@ -285,9 +285,9 @@ class Stock:
         return bool((off <= TOLERANCE).all()) if len(off) else None
 
     @property
-    def is_plain(self) -> bool:
-        """Whether `total_selectivity` and one year of M are all that there is to its survival."""
-        return not (self.seasons or self.later) and self.held_f is None and self.movement is None
+    def is_held(self) -> Flags:
+        """(fleet,): the fleets that have a held F."""
+        return np.zeros(len(self.relative_f), bool) if self.held_f is None else self.held_f > 0
 
     @cached_property
     def spans(self) -> tuple[Span, ...]:

@@ -1,9 +1,23 @@
 """How a result shows itself: paragraphs and tables, rounded to about four figures."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+
+class Summarised:
+    """Gives a result, or a dataclass with `repr=False`, both displays of its `_shown` parts."""
+
+    def _shown(self) -> Sequence[str | pd.DataFrame]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return text_summary(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return html_summary(*self._shown())
 
 
 def html_summary(*parts: str | pd.DataFrame, **layout: Any) -> str:

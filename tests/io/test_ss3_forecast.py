@@ -317,7 +317,7 @@ def test_the_layouts_of_forecast_ss(tmp_path):
 
 def test_caps_and_allocations_in_forecast_ss_are_applied(run, monkeypatch):
     # No report was made with these, so the settings are kept although they miss the example's.
-    monkeypatch.setattr("fishrisk.io.ss3.choosing._miss", lambda stock: 0.0)
+    monkeypatch.setattr("fishrisk.io.ss3.checking.Reading.miss", 0.0)
     begun = FILE.replace("2100", "2026")
     with pytest.warns(UserWarning):
         capped = fr.read_ss3(run(begun.replace("-9999 -1 # fleet", "1 100\n-9999 -1 #")))

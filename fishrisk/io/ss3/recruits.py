@@ -1,6 +1,7 @@
 """A run's stock-recruit curve, and how its forecast departs from that curve."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,6 @@ import pandas as pd
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.ss3.biology import mortality
-from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.sections import is_number
 from fishrisk.io.ss3.tables import AgeTables
 from fishrisk.population.recruitment import Recruitment
@@ -21,14 +21,12 @@ _OFFSET = 0.1  # Stock Synthesis adds this to spawning output
 _SMALL_UNITS = 100.0  # above this unfished output the offset moves recruits by under 0.1%
 
 
-def recruitment(tables: AgeTables, results: SS3Results, notes: list[str]) -> Recruitment | None:
+def recruitment(tables: AgeTables, notes: list[str]) -> Recruitment | None:
     """The stock-recruit curve, or None (with a note) if it is of a kind that we lack."""
-    heading = tables.report.section("SPAWN_RECRUIT")[:500]
+    results, heading = tables.results, tables.report.section("SPAWN_RECRUIT")[:500]
     stated = re.search(r"Function:\s*(\d{1,2})|(\d{1,2})\s*#\s*SR_Function", heading, re.IGNORECASE)
     if not stated:
-        raise InputError(
-            f"{tables.report.path}, SPAWN_RECRUIT: expected the number of the function"
-        )
+        raise InputError("SPAWN_RECRUIT: expected the number of the function")
     option, ssb0 = int(stated[1] or stated[2]), results.unfished_ssb
     values = results.parameters.value
     own = values[values.index.str.match(r"sr_(?!sigmar|env|regime|r1_off|autocorr)")]
@@ -60,73 +58,58 @@ def recruitment(tables: AgeTables, results: SS3Results, notes: list[str]) -> Rec
         )
         return None
     # Recruits that settle within a season are counted as they would have been at its start.
-    r0 = entering(tables, tables.years[0]).sum()
-    printed = printed_recruits(tables)["recruits"]
-    if (last := tables.end_year - 1) in printed.index and tables.seasons > 1:
-        r0 = np.exp(log_r0) * entering(tables, last).sum() / printed[last - tables.lag]
-    return Recruitment(
-        r0=float(r0),
-        ssb0=ssb0,
-        sigma=results.value("sr_sigmar"),
-        offset=_OFFSET * (ssb0 < _SMALL_UNITS),
-        **fields,
-    )
+    r0, last = tables.entering(tables.years[0]).sum(), tables.end_year - 1
+    if tables.seasons > 1 and last in (printed := _printed(tables)["recruits"]).index:
+        r0 = np.exp(log_r0) * tables.entering(last).sum() / printed[last - tables.lag]
+    sigma, offset = results.value("sr_sigmar"), _OFFSET * (ssb0 < _SMALL_UNITS)
+    return Recruitment(r0=float(r0), ssb0=ssb0, sigma=sigma, offset=offset, **fields)
 
 
-def entering(tables: AgeTables, year: int) -> Floats:
-    """(group,): the recruits that enter in `year`."""
-    return tables.numbers[tables.at(year), :, tables.first_age]
-
-
-def printed_recruits(tables: AgeTables) -> pd.DataFrame:
+def _printed(tables: AgeTables) -> pd.DataFrame:
     """By the year of spawning: `ssb`, and recruits by the `curve`, as `expected` under the regime
     and forecast option, and with bias adjustment and deviation (`recruits`)."""
-    rows, lines = {}, tables.report.lines("SPAWN_RECRUIT")
-    for line in lines:
-        if "exp_recr" in line and line.lower().startswith(("yr", "year")):
-            break
-    for words in map(str.split, lines):
-        if len(words) > 6 and words[0].isdigit() and all(map(is_number, words[1:6])):
-            rows[int(words[0])] = [float(words[at]) for at in (1, 2, 3, 5)]
+    rows = {}
+    with suppress(InputError):  # without them, recruits are taken to follow the curve
+        for words in map(str.split, tables.report.headed("SPAWN_RECRUIT", "yr", "exp_recr")[1]):
+            if len(words) > 6 and words[0].isdigit() and all(map(is_number, words[1:6])):
+                rows[int(words[0])] = [float(words[at]) for at in (1, 2, 3, 5)]
     columns = ["ssb", "curve", "expected", "recruits"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, dtype=int), columns, dtype=float)
     return table[(table > 0).all(axis=1)]
 
 
-def with_forecast_recruits(
-    stock: Stock, tables: AgeTables, option: int | None, with_deviations: bool
+def in_forecast(
+    tables: AgeTables, stock: Stock, option: int | None = None, with_deviations: bool = False
 ) -> tuple[Stock, pd.Series]:
     """The stock with the recruits from which the run set its catches, and by year what its
     printed recruits are over those.
 
     The report shows the level that regime, multiplier or mean gave. `option` is forecast.ss's.
     """
-    printed = printed_recruits(tables).loc[stock.year - stock.first_age + bool(stock.first_age) :]
-    curve = stock.recruitment
-    if printed.empty or curve is None:
+    printed = _printed(tables).loc[stock.year - max(stock.first_age - 1, 0) :]
+    if printed.empty or (curve := stock.recruitment) is None:
         return stock, pd.Series(dtype=float)
-    used = printed["recruits" if with_deviations else "expected"]
+    used, expected = printed["recruits" if with_deviations else "expected"], printed["expected"]
     years = printed.index + stock.first_age
-    expected, virgin = printed["expected"], printed_r0(tables)
     flat = np.ptp(expected) < 1e-5 * expected.mean()
     off_curve = (expected / printed["curve"] - 1).abs().max() > SAME
     # Early releases apply a mean in their last pass only, and set catches from the curve.
     constant = flat and (option in (2, 3, 4) or (off_curve and len(used) > 1))
-    base = virgin * (1.0 if constant else curve.mean(printed["ssb"].to_numpy()) / curve.r0)
-    levels = (used / base).to_numpy()
-    levels = levels * [settling(tables, year, stock.recruit_split) for year in printed.index]
+    share = 1.0 if constant else curve.mean(printed["ssb"].to_numpy()) / curve.r0
+    settled = [settling(tables, year, stock.recruit_split) for year in printed.index]
+    levels = used.to_numpy() / (printed_r0(tables) * share) * settled
     if np.ptp(levels) < SAME * levels[0]:
-        levels = np.full(len(levels), 1.0 if abs(levels[0] - 1) < SAME else levels[0])
+        levels[:] = 1.0 if abs(levels[0] - 1) < SAME else levels[0]
     later = {year: dict(fields) for year, fields in stock.later.items()}
     for year, level, before in zip(years[1:], levels[1:], levels, strict=False):
         if level != before:
             later.setdefault(int(year), {})["recruit_level"] = float(level)
-    ratio = (printed["recruits"] / used).set_axis(years)
-    ratio = ratio.where((ratio - 1).abs() > SAME, 1.0)
+    ratios = (printed["recruits"] / used).set_axis(years)
+    ratios = ratios.where((ratios - 1).abs() > SAME, 1.0)
     numbers = stock.numbers.copy()
-    numbers[:, 0] /= ratio.get(stock.year, 1.0)
-    changes = {"recruit_level": float(levels[0]), "recruits_follow_curve": not constant}
-    return replace(stock, numbers=numbers, later=later, **changes), ratio  # type: ignore[arg-type]
+    numbers[:, 0] /= ratios.get(stock.year, 1.0)
+    stock = replace(stock, numbers=numbers, later=later, recruit_level=float(levels[0]))
+    return replace(stock, recruits_follow_curve=not constant), ratios
 
 
 def settling(tables: AgeTables, year: int, split: Floats) -> float:
@@ -136,10 +119,9 @@ def settling(tables: AgeTables, year: int, split: Floats) -> float:
     """
     if not tables.settlement_delay.any():
         return 1.0
-    groups = np.arange(len(split))
-    season = tables.present[:, groups, tables.entry_age].argmax(axis=0)
     change = mortality(tables, year) - mortality(tables, tables.start_year)
-    return float(split @ np.exp(change[season, groups, tables.entry_age] * tables.settlement_delay))
+    entry = tables.entry_season, np.arange(len(split)), tables.entry_age - tables.first_age
+    return float(split @ np.exp(change[entry] * tables.settlement_delay))
 
 
 def printed_r0(tables: AgeTables) -> float:
@@ -150,18 +132,17 @@ def printed_r0(tables: AgeTables) -> float:
 
 def benchmark_split(tables: AgeTables, split: Floats) -> Floats:
     """(group,): how the benchmark splits recruits, where the forecast's way is `split`."""
-    virgin = entering(tables, tables.years[0])
+    virgin = tables.entering(tables.years[0])
     virgin = virgin / virgin.sum()
     if np.allclose(virgin, split, rtol=1e-4) or "RECRUITMENT_DIST_Bmark" not in tables.report:
         return virgin
     table = tables.report.table("RECRUITMENT_DIST_Bmark", "g_pattern", "area")
     if "settle_timing#" not in table or "frac/sex" not in table:
         return virgin
-    keys = zip(*map(table.integers, ("settle_timing#", "g_pattern", "area")), strict=True)
+    keys = np.transpose([table.integers(name) for name in ("settle_timing#", "g_pattern", "area")])
+    groups = np.transpose([tables.settlement, tables.pattern, tables.area])
     shares = np.zeros(len(split))
-    for (timing, pattern, area), share in zip(keys, table.numbers("frac/sex"), strict=True):
-        own = split * (
-            (tables.settlement == timing) & (tables.pattern == pattern) & (tables.area == area)
-        )
+    for key, share in zip(keys, table.numbers("frac/sex"), strict=True):
+        own = split * (groups == key).all(axis=1)
         shares += share * own / (own.sum() or 1.0)
     return shares / shares.sum() if shares.any() else virgin

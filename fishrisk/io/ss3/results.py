@@ -4,12 +4,13 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from fishrisk.errors import InputError
-from fishrisk.io.ss3.sections import ReportText, Table, is_number, to_numbers
+from fishrisk.io.ss3.sections import ReportText, is_number, to_numbers
 from fishrisk.io.text import PathLike
 
 EGGS = "eggs (model's scale)"
@@ -50,6 +51,10 @@ class SS3Results:
         """The derived quantity or parameter that has any of these labels; NaN if there is none."""
         return _first(self.derived, labels, otherwise=_first(self.parameters, labels))
 
+    def any_of(self, prefixes: str, suffixes: str) -> float:
+        """The `value` of `<prefix>_<suffix>`, where versions have several words for each."""
+        return self.value(*map("_".join, product(prefixes.split(), suffixes.split())))
+
     @cached_property
     def ofl(self) -> pd.DataFrame:
         """The overfishing limit in tonnes, by forecast year."""
@@ -81,6 +86,13 @@ class SS3Results:
         given = catch.se.fillna(0) * ssb.value < 0.1 * ssb.se * catch.value
         return {int(year): float(t) for year, t in catch.value[given.cummin()].items()}
 
+    @property
+    def forecast(self) -> pd.DataFrame:
+        """The run's own `catch`, `ssb` and `ofl`, by forecast year."""
+        own = {"catch": self.forecast_catch, "ssb": self.ssb, "ofl": self.ofl}
+        table = pd.DataFrame({name: own[name].value for name in own}).loc[self.end_year + 1 :]
+        return table[table[["catch", "ofl"]].notna().any(axis=1).cummin()]
+
     def __repr__(self) -> str:
         return f"Stock Synthesis {self.version} results for {self.name!r}, to {self.end_year}"
 
@@ -106,11 +118,11 @@ def results_of(report: ReportText) -> SS3Results:
     ssb, catch, end_year = _by_year(derived, "ssb"), _by_year(derived, "forecatch"), None
     if report.is_whole("TIME_SERIES"):  # it has every year, which the derived quantities may not
         table = report.table("TIME_SERIES", "era", "yr").where("era", "time", "fore")
-        totals = _yearly_total(table, ["spawnbio"])
-        ssb = ssb.combine_first(totals[totals > 0].to_frame("value"))[["value", "se"]]
+        sums = {"value": table.numbers("spawnbio", gaps=True), "dead": table.total(r"dead\(b\).*")}
+        totals = pd.DataFrame(sums).groupby(table.integers("yr")).sum().rename_axis("year")
+        ssb = ssb.combine_first(totals[totals.value > 0])[["value", "se"]]
         # Where a catch was fixed, version 3.03 can print its harvest rate as ForeCatch.
-        dead = _yearly_total(table, [name for name in table.columns if name.startswith("dead(b)")])
-        dead = dead.reindex(catch.index)
+        dead = totals.dead.reindex(catch.index)
         is_rate = (catch.value < 1) & (dead > 10 * catch.value)
         catch = catch.assign(value=catch.value.mask(is_rate, dead), se=catch.se.mask(is_rate))
         end_year = max(table.where("era", "time").integers("yr"), default=None)
@@ -137,19 +149,11 @@ def prints_last_season(version: str, seasons: int) -> bool:
     return seasons > 1 and "3.30.16" <= version[:7] <= "3.30.18"
 
 
-def _yearly_total(table: Table, columns: list[str]) -> pd.Series:
-    """The sum of these columns of TIME_SERIES over areas and seasons."""
-    years = pd.Index(table.integers("yr"), name="year")
-    values = pd.DataFrame({name: table.numbers(name, gaps=True) for name in columns}, years)
-    return values.sum(axis=1).groupby("year").sum()
-
-
-def _frame(labels: list[str], values: list[str], errors: list[str], place: str) -> pd.DataFrame:
-    index = pd.Index([re.sub("^spb_", "ssb_", label.lower()) for label in labels], dtype=object)
-    se = to_numbers(errors, place, gaps=True)
-    frame = pd.DataFrame(
-        {"value": to_numbers(values, place, gaps=True), "se": np.where(se > 0, se, np.nan)}, index
-    )
+def _frame(rows: list[list[str]], place: str) -> pd.DataFrame:
+    """From rows of label, value and standard error."""
+    index = pd.Index([re.sub("^spb_", "ssb_", row[0].lower()) for row in rows], dtype=object)
+    value, se = (to_numbers([row[at] for row in rows], place, gaps=True) for at in (1, 2))
+    frame = pd.DataFrame({"value": value, "se": np.where(se > 0, se, np.nan)}, index)
     return frame[~index.duplicated()]
 
 
@@ -159,29 +163,24 @@ def _labelled(text: str, place: str) -> pd.DataFrame:
     for words in map(str.split, text.split("\n")):
         if len(words) < 2 or words[0].startswith("#"):
             continue
-        if re.fullmatch(r"(ssb|spb|oflcatch|forecatch)_\d+", words[0], re.IGNORECASE):
-            if len(words) < 3:
-                raise InputError(f"{place}: expected a value and a standard error for {words[0]}")
-            rows.append(words[:3])
-        elif len(words) > 2 and is_number(words[1]) and is_number(words[2]):
-            rows.append(words[:3])
-    labels, values, errors = ([row[at] for row in rows] for at in range(3))
-    return _frame(labels, values, errors, place)
+        needed = re.fullmatch(r"(ssb|spb|oflcatch|forecatch)_\d+", words[0], re.IGNORECASE)
+        if needed and len(words) < 3:
+            raise InputError(f"{place}: expected a value and a standard error for {words[0]}")
+        if needed or (len(words) > 2 and is_number(words[1]) and is_number(words[2])):
+            rows.append(words)
+    return _frame(rows, place)
 
 
 def _parameters(report: ReportText) -> pd.DataFrame:
-    place = f"{report.path}, PARAMETERS"
-    lines = report.lines("PARAMETERS")
-    columns = report.header(place, lines, "label", "value", "parm_stdev")
-    label, value, se = (columns.index(name) for name in ("label", "value", "parm_stdev"))
+    columns, lines = report.headed("PARAMETERS", "label", "value", "parm_stdev")
+    label, value, se = map(columns.index, ("label", "value", "parm_stdev"))
     rows = [
-        words
+        [words[label], words[value], words[se] if is_number(words[se]) else "_"]
         for words in map(str.split, lines)
         # A label with a space in it shifts the columns; those we need have none.
         if len(words) > se and words[0].isdigit() and is_number(words[value])
     ]
-    errors = [row[se] if is_number(row[se]) else "_" for row in rows]
-    return _frame([row[label] for row in rows], [row[value] for row in rows], errors, place)
+    return _frame(rows, f"{report.path}, PARAMETERS")
 
 
 def _by_year(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:

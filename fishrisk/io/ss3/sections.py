@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +60,12 @@ class Table:
     def numbers(self, *names: str, gaps: bool = False) -> Floats:
         return to_numbers(self.words(*names), f"{self.place}, column {names[0]}", gaps=gaps)
 
+    def total(self, pattern: str) -> Floats:
+        """(row,): the sum of the columns whose names match, with gaps as zero."""
+        names = [name for name in self.columns if re.fullmatch(pattern, name)]
+        columns = (np.nan_to_num(self.numbers(name, gaps=True)) for name in names)
+        return sum(columns, np.zeros(len(self.rows)))
+
     def integers(self, *names: str) -> Ints:
         values = self.numbers(*names)
         if (values != np.round(values)).any() or (np.abs(values) > 1e6).any():
@@ -96,22 +101,17 @@ def to_numbers(words: list[str], place: str, *, gaps: bool = False) -> Floats:
         values = np.array(words, dtype=float)
         if np.isfinite(values).all() and "_" not in "".join(words):
             return values
-    values = np.array([_to_number(word) for word in words], dtype=float)
-    for at in np.flatnonzero(~np.isfinite(values)):
-        if not (gaps and words[at].lower() in _MISSING):
-            raise InputError(f"{place}: expected a number; got {shown(words[at])}")
-    return values
+    for word in words:
+        if not (is_number(word) or (gaps and word.lower() in _MISSING)):
+            raise InputError(f"{place}: expected a number; got {shown(word)}")
+    return np.array(["nan" if word.lower() in _MISSING else word for word in words], dtype=float)
 
 
 def is_number(word: str) -> bool:
-    return math.isfinite(_to_number(word))
-
-
-def _to_number(word: str) -> float:
     try:
-        return np.nan if "_" in word else float(word)  # Python would read 1_0 as ten
+        return math.isfinite(float(word)) and "_" not in word  # Python would read 1_0 as ten
     except ValueError:
-        return np.nan
+        return False
 
 
 def files_in(folder: Path, *names: str) -> list[Path]:
@@ -124,39 +124,36 @@ def files_in(folder: Path, *names: str) -> list[Path]:
     return [found[name] for name in names if name in found and found[name].is_file()]
 
 
+def find_report(path: PathLike) -> Path:
+    """The file itself, or the report in a folder."""
+    if not (file := as_path(path)).is_dir():
+        return file
+    return next(iter(files_in(file, "report.sso", "ss_summary.sso")), file / "Report.sso")
+
+
 class ReportText:
-    """A report's text, with the place of each section."""
+    """A report's text, with the place of each section.
+
+    `version` is such as "3.30.16.00", or "unknown", and no layout is assumed from it.
+    `summary_start` is where the derived quantities begin, if the file is an ss_summary.sso.
+    """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = file = self.find(path)
-        self.text = "\n" + read_text(file)
+        self.path = find_report(path)
+        self.text = "\n" + read_text(self.path)
+        version = re.search(r"V(3\.\d\d[\w.]{0,12})", self.text[:5000], re.IGNORECASE)
+        self.version = version[1] if version else "unknown"
+        self.is_3_03 = self.version.startswith("3.0")
+        summary = re.search(r"\n[ \t]*#_Derived_Quantities", self.text, re.IGNORECASE)
+        self.summary_start = summary.start() if summary else None
         found = list(_HEADING.finditer(self.text))
         ends = [match.start() for match in found[1:]] + [len(self.text)]
-        self._spans: dict[str, list[tuple[int, int]]] = {}
+        self._spans: dict[str, list[slice]] = {}
         for match, end in zip(found, ends, strict=False):
             name = match[1].lower()
             name = next(filter(name.startswith, _SUFFIXED), name)
-            self._spans.setdefault(name, []).append((match.start(), end))
+            self._spans.setdefault(name, []).append(slice(match.start(), end))
         self._last = found[-1][1] if found else None
-
-    @staticmethod
-    def find(path: PathLike) -> Path:
-        """The file itself, or the report in a folder."""
-        if not (file := as_path(path)).is_dir():
-            return file
-        return next(iter(files_in(file, "report.sso", "ss_summary.sso")), file / "Report.sso")
-
-    @cached_property
-    def version(self) -> str:
-        """Such as "3.30.16.00", or "unknown". No layout is assumed from it."""
-        match = re.search(r"V(3\.\d\d[\w.]{0,12})", self.text[:5000], re.IGNORECASE)
-        return match[1] if match else "unknown"
-
-    @cached_property
-    def summary_start(self) -> int | None:
-        """Where the derived quantities begin, if the file is an ss_summary.sso."""
-        match = re.search(r"\n[ \t]*#_Derived_Quantities", self.text, re.IGNORECASE)
-        return match.start() if match else None
 
     @property
     def name(self) -> str:
@@ -174,7 +171,7 @@ class ReportText:
 
     def is_whole(self, section: str) -> bool:
         """Whether the section is there and something follows it."""
-        return section in self and self._spans[section.lower()][-1][1] < len(self.text)
+        return section in self and self._spans[section.lower()][-1].stop < len(self.text)
 
     def stated(self, pattern: str) -> str:
         """The first group of `pattern` in the report's opening, or nothing."""
@@ -183,29 +180,38 @@ class ReportText:
 
     def section(self, name: str) -> str:
         """The text of a section, heading included."""
-        if name not in self and self.summary_start is not None:
-            raise InputError(
-                f"{self.path}: this is an ss_summary.sso, which has no {name}; give the Report.sso"
+        if self.is_whole(name):
+            return "".join(self.text[span] for span in self._spans[name.lower()])
+        if name in self:
+            problem = f"the report is cut off in the section {name}"
+        elif self.summary_start is not None:
+            problem = f"this is an ss_summary.sso, which has no {name}; give the Report.sso"
+        elif self._last is None:
+            problem = f"not a Stock Synthesis Report.sso (it has no {name})"
+        else:
+            problem = (
+                f"the section {name} is missing. The report was written with low detail (see "
+                f"starter.ss) or is cut off; its last section is {self._last}"
             )
-        if self._last is None:
-            raise InputError(f"{self.path}: not a Stock Synthesis Report.sso (it has no {name})")
-        if name not in self:
-            raise InputError(
-                f"{self.path}: the section {name} is missing. The report was written with low "
-                f"detail (see starter.ss) or is cut off; its last section is {self._last}"
-            )
-        spans = self._spans[name.lower()]
-        text = "".join(self.text[start:end] for start, end in spans)
-        if not self.is_whole(name):
-            raise InputError(f"{self.path}: the report is cut off in the section {name}")
-        return text
+        raise InputError(f"{self.path}: {problem}")
+
+    def lines(self, name: str) -> Iterator[str]:
+        """A section's lines, but for blank ones and comments."""
+        stripped = (line.strip() for line in self.section(name).split("\n"))
+        return (line for line in stripped if line and line[0] != "#")
+
+    def headed(self, name: str, *header: str) -> tuple[list[str], Iterator[str]]:
+        """The names in the section's line that has the columns `header`, and the lines after it."""
+        for line in (lines := self.lines(name)):
+            columns = [_SYNONYMS.get(word, word) for word in line.lower().split()]
+            if set(header) <= set(columns):
+                return columns, lines
+        wanted = ", ".join(header)
+        raise InputError(f"{self.path}, {name}: expected a header with the columns {wanted}")
 
     def table(self, name: str, *header: str) -> Table:
-        """The section's table whose header has the columns `header`, and rows that start with a
-        number. Blank lines and comments are skipped."""
-        place = f"{self.path}, {name}"
-        lines = self.lines(name)
-        columns = self.header(place, lines, *header)
+        """The rows under that header that start with a number."""
+        place, (columns, lines) = f"{self.path}, {name}", self.headed(name, *header)
         rows: list[list[str]] = []
         after_text = False
         for line in lines:
@@ -232,16 +238,3 @@ class ReportText:
                     )
                 row.extend(["missing"] * (len(columns) - len(row)))
         return Table(place, columns, rows)
-
-    def lines(self, name: str) -> Iterator[str]:
-        stripped = (line.strip() for line in self.section(name).split("\n"))
-        return (line for line in stripped if line and line[0] != "#")
-
-    @staticmethod
-    def header(place: str, lines: Iterator[str], *wanted: str) -> list[str]:
-        """Advance `lines` past the one that names the `wanted` columns, and give its names."""
-        for line in lines:
-            columns = [_SYNONYMS.get(word, word) for word in line.lower().split()]
-            if set(wanted) <= set(columns):
-                return columns
-        raise InputError(f"{place}: expected a header with the columns {', '.join(wanted)}")

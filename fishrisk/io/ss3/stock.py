@@ -11,17 +11,21 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import biology, checking, mixes, recovery, settings
-from fishrisk.io.ss3.choosing import UNREADABLE, best_reading, in_words
+from fishrisk.io.ss3 import recovery, settings
+from fishrisk.io.ss3.checking import RECOVERED, Reading, explained
 from fishrisk.io.ss3.forecast_file import NAMES, read_forecast_file
-from fishrisk.io.ss3.population import Run
+from fishrisk.io.ss3.mixes import mean_mix, with_mixes
 from fishrisk.io.ss3.results import SS3Results, prints_last_season, results_of
-from fishrisk.io.ss3.sections import ReportText, files_in
-from fishrisk.io.ss3.tables import AgeTables
+from fishrisk.io.ss3.run import Run
+from fishrisk.io.ss3.sections import ReportText, files_in, find_report
 from fishrisk.io.text import PathLike
-from fishrisk.population.agreement import worst_misses
+from fishrisk.population.agreement import TOLERANCE
+from fishrisk.population.forecast import Forecast
 from fishrisk.population.history import StockHistory
 from fishrisk.population.stock import Stock
+
+# An InputError is a ValueError. The others come of a layout that no report seen so far has had.
+_UNREADABLE = (ValueError, LookupError, ArithmeticError)
 
 
 class CannotProject(InputError):
@@ -32,12 +36,13 @@ class CannotProject(InputError):
     name of the Pacific Council's rule that it follows.
     """
 
-    reason = name = ""
-    year = 0
-    forecast = pd.DataFrame()
-    ofl_cv = np.nan
-    rule: ControlRule | None = None
-    pacific: str | None = None
+    reason: str
+    name: str
+    year: int
+    forecast: pd.DataFrame
+    ofl_cv: float
+    rule: ControlRule | None
+    pacific: str | None
 
 
 def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None) -> Stock:
@@ -55,7 +60,7 @@ def read_ss3(path: PathLike, *, relative_f_years: tuple[int, int] | None = None)
     """
     stock, _, doubts = stock_and_results(path, relative_f_years)
     if doubts:
-        warnings.warn(f"{ReportText.find(path)}: {' '.join(doubts)}", stacklevel=2)
+        warnings.warn(f"{find_report(path)}: {' '.join(doubts)}", stacklevel=2)
     return replace(stock, notes=(*doubts, *stock.notes))
 
 
@@ -63,64 +68,120 @@ def stock_and_results(
     path: PathLike, relative_f_years: tuple[int, int] | None = None
 ) -> tuple[Stock, SS3Results, list[str]]:
     """`read_ss3`, with the run's own results, and its warnings apart from its notes."""
-    report = ReportText(path)
-    results = results_of(report)
-    _refuse_broken(report, results)
+    report, results = _sound_report(path)
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused, or shows as a miss
-            run = Run(AgeTables(report), results)
-            stock, reading, doubts = best_reading(run)
-            msy, msy_note = checking.two_msys(stock, reading.points)
-    except UNREADABLE as error:
-        raise _cannot_project(report, results, in_words(error)) from error
-    misses = checking.disagreements(run, stock)
-    own = _own_forecast(results).assign(ofl=run.ofl)
-    if results.version.startswith("3.0") and "ofl" in set(
-        worst_misses(stock.agreement)["quantity"]
-    ):
-        own["ofl"] = np.nan  # they are catches, as the disagreement says
-    notes = [*run.notes, *stock.notes, *_remarks(run, reading), *filter(None, [msy_note])]
-    forecast = replace(reading.forecast, table=own, msy=msy, msy_note=msy_note)
-    stock = replace(stock, forecast=forecast, disagreements=tuple(misses), notes=tuple(notes))
+            run = Run(report, results)
+            reading, doubts = _best_reading(run)
+            stock = explained(run, *reading)
+    except _UNREADABLE as error:
+        raise _cannot_project(report, results, _in_words(error)) from error
     if relative_f_years is not None:
-        stock, doubt = _with_chosen_mix(stock, run.tables, relative_f_years)
-        doubts += doubt
-    return stock, results, [*misses, *doubts]
+        stock = _with_chosen_mix(run, stock, relative_f_years, doubts)
+    return stock, results, [*stock.disagreements, *doubts]
 
 
-def _own_forecast(results: SS3Results) -> pd.DataFrame:
-    """The run's own `catch`, `ssb` and `ofl`, by forecast year."""
-    own = {"catch": results.forecast_catch, "ssb": results.ssb, "ofl": results.ofl}
-    table = pd.DataFrame({name: frame["value"] for name, frame in own.items()})
-    table = table.loc[results.end_year + 1 :]
-    return table[table[["catch", "ofl"]].notna().any(axis=1).cummin()]
+def read_ss3_history(path: PathLike) -> StockHistory:
+    """The estimates of every year of a Stock Synthesis run, to project from past years."""
+    return read_run(path)[1]
 
 
-def _refuse_broken(report: ReportText, results: SS3Results) -> None:
-    reason, catches = "", _own_forecast(results)[["catch", "ofl"]]
+def read_run(path: PathLike) -> tuple[Run, StockHistory]:
+    """`read_ss3_history`, with the report's tables."""
+    report, results = _sound_report(path)
+    try:
+        run = Run(report, results)
+        return run, run.history
+    except _UNREADABLE as error:
+        raise InputError(report.named(_in_words(error))) from error
+
+
+def history_of(tables: Any, results: SS3Results) -> StockHistory:
+    return Run(tables.report, results).history
+
+
+def _sound_report(path: PathLike) -> tuple[ReportText, SS3Results]:
+    results = results_of(report := ReportText(path))
+    broken, catches = f"{report.path}: the run is broken", results.forecast[["catch", "ofl"]]
     negative = catches[(catches < -1e-3 * catches.max().max()).any(axis=1)]
-    if len(negative):
-        year, lowest = negative.index[0], negative.iloc[0].min()
-        reason = f"its forecast has negative catches ({lowest:,.0f} t in {year})"
-    elif not (results.series("ssb").value > 1e-100).any() and results.unfished_ssb < 1e-100:
-        reason = (
-            "its results are all zeros, as in the Report.sso that an MCMC leaves behind. Give the "
-            "best fit's, or this folder's derived_posteriors.sso as an ensemble"
+    for year, lowest in negative.min(axis=1).items():
+        raise InputError(f"{broken}: its forecast has negative catches ({lowest:,.0f} t in {year})")
+    if not (results.series("ssb").value > 1e-100).any() and results.unfished_ssb < 1e-100:
+        raise InputError(
+            f"{broken}: its results are all zeros, as in the Report.sso that an MCMC leaves "
+            "behind. Give the best fit's, or this folder's derived_posteriors.sso as an ensemble"
         )
-    if reason:
-        raise InputError(f"{report.path}: the run is broken: {reason}")
+    return report, results
+
+
+def _in_words(error: Exception) -> str:
+    unknown = f"it is laid out in a way that this reader does not know ({error!r})"
+    return str(error) if isinstance(error, InputError) else unknown
+
+
+def _best_reading(run: Run) -> tuple[Reading, list[str]]:
+    """The settings that give the report's forecast: those of forecast.ss or of its echo if they
+    do, else those recovered. Also why a file is passed over."""
+    tried, unused = [], {}
+    sizes = len(run.fleets), run.seasons, int(run.series.integers("area").max())
+    for path in files_in(run.report.path.parent, *NAMES):
+        try:
+            file = read_forecast_file(path, run.report.version, *sizes)
+            tried.append(settings.from_file(run, file))
+        except _UNREADABLE as error:
+            unused[path.name.lower().removesuffix(".gz")] = _in_words(error)
+    if len(tried) == 2:
+        # The run's echo of forecast.ss shows even an edit that leaves its results alone.
+        own, echo = tried
+        if echo.miss < own.miss + (-1e-4 if _same_rule(own.forecast, echo.forecast) else 1e-4):
+            tried.reverse()
+    if not tried:
+        tried.append(recovery.from_report(run))
+    elif tried[0].miss > TOLERANCE:
+        with suppress(*_UNREADABLE):
+            recovered = recovery.from_report(run)
+            # An F fitted to the OFLs would explain any of them, so it cannot overrule a target.
+            fitted = recovered.forecast.spr is None and tried[0].forecast.is_limit
+            if recovered.miss <= TOLERANCE and not fitted:
+                tried.insert(0, recovered)
+    best, source = tried[0], tried[0].forecast.source
+    for other in tried[1:]:
+        if other.miss > best.miss + 1e-4:
+            why = f"its settings miss the report's results by {other.miss:.1%}"
+        elif not _same_rule(other.forecast, best.forecast):
+            why = "its rule or catches are not those that the run echoed"
+        else:
+            continue
+        unused[other.forecast.source] = f"{settings.EDITED}: {why}"
+    return best, [
+        f"{name} is not used, as {why}. The settings are those of {source}."
+        for name, why in unused.items()
+        if name == "forecast.ss" or source == RECOVERED
+    ]
+
+
+def _same_rule(one: Forecast, other: Forecast) -> bool:
+    """Whether ramp, fixed catches and last buffer are alike, to the figures that are echoed."""
+
+    def values(forecast: Forecast) -> list[float]:
+        given = [each.value for year in forecast.given.values() for each in year]
+        buffer = forecast.rule.get("f_fraction", forecast.rule.get("ofl_fraction"))
+        return [*(forecast.ramp or ()), buffer, *given]
+
+    ours, theirs = values(one), values(other)
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-4, atol=0)
 
 
 def _cannot_project(report: ReportText, results: SS3Results, cause: str) -> CannotProject:
-    words, own, rule, pacific = report.named(cause), _own_forecast(results), None, None
+    words, own, rule, pacific = report.named(cause), results.forecast, None, None
     seasons = int(report.stated(r"N_seasons:?\s+(\d{1,2})") or 1)
-    if prints_last_season(results.version, seasons):
+    if prints_last_season(report.version, seasons):
         own["ofl"] = np.nan
     fleets = report.stated(r"Catch_units\S*:(.*)").split()
     areas = set(report.stated(r"fleet_area:(.*)").split())
     for path in files_in(report.path.parent, *NAMES):
         with suppress(InputError):
-            file = read_forecast_file(path, results.version, len(fleets), seasons, len(areas))
+            file = read_forecast_file(path, report.version, len(fleets), seasons, len(areas))
             if file.years == len(own) and rule is None:
                 rule = ControlRule(**settings.rule_of(file, results))
                 pacific = settings.pacific_rule(file.spr_target, rule) if file.limit == 1 else None
@@ -134,84 +195,23 @@ def _cannot_project(report: ReportText, results: SS3Results, cause: str) -> Cann
     return error
 
 
-def _remarks(run: Run, reading: settings.Reading) -> list[str]:
-    stock, notes = reading.stock, []
-    if run.results.ssb.se.isna().all():
-        unknown = ", and so is which of its forecast catches were fixed"
-        unknown *= reading.forecast.source == recovery.SOURCE
-        notes.append(f"The run has no standard errors, so its uncertainty is unknown{unknown}.")
-    if stock.spr_target is None:
-        notes.append("The report shows no SPR target, so a named rule takes Fmsy as its limit.")
-    if stock.held_f is not None:
-        held = dict.fromkeys(np.array(stock.fleets)[stock.held_f > 0])
-        notes.append(f"The F of {', '.join(held)} is held as in the run, whatever the rule says.")
-    levels = [stock.in_year(year).recruit_level for year in run.forecast_years or [stock.year]]
-    if not stock.recruits_follow_curve or set(levels) != {1}:
-        times = " to ".join(dict.fromkeys(f"{level:.3g}" for level in (min(levels), max(levels))))
-        base = "the stock-recruit curve" if stock.recruits_follow_curve else "R0"
-        notes.append(f"As in the run's forecast, projected recruits are {times} times {base}.")
-    if (reading.printed_recruits != 1).any():
-        notes.append(
-            "The run sets its OFLs and catches from recruits with no bias adjustment or deviation, "
-            "and prints spawning output from recruits with them. Projections follow the first, so "
-            "their later spawning output is not the report's; the agreement repeats both."
-        )
-    if run.last_season_only:
-        notes.append(
-            "This version prints only the last season's catch as its OFL; ours is the year's."
-        )
-    return notes
-
-
-def _with_chosen_mix(stock: Stock, tables: AgeTables, years: Any) -> tuple[Stock, list[str]]:
+def _with_chosen_mix(run: Run, stock: Stock, years: Any, doubts: list[str]) -> Stock:
     if not isinstance(years, tuple | list) or len(years) != 2:
         raise InputError(f"relative_f_years must be (first, last); got {limits.shown(years)}")
-    name = f"{tables.report.path}: a year of relative_f_years"
-    first = limits.whole(name, years[0], tables.start_year, tables.years[-1])
-    last = limits.whole(name, years[1], first, tables.years[-1])
-    if (mix := mixes.mean_mix(stock, tables, first, last)) is None:
-        raise InputError(f"{tables.report.path}: no fleet fished in {first}-{last}")
-    fishery = ("relative_f", "selectivity", "selected_weight")
+    name = f"{run.report.path}: a year of relative_f_years"
+    first = limits.whole(name, years[0], run.start_year, run.years[-1])
+    last = limits.whole(name, years[1], first, run.years[-1])
+    if not (mix := mean_mix(run, stock, first, last)):
+        raise InputError(f"{run.report.path}: no fleet fished in {first}-{last}")
+    fishery, own = {"relative_f", "selectivity", "selected_weight"}, stock.forecast
+    if fishery & set(stock.benchmark) or not np.allclose(mix.shares, stock.relative_f, atol=5e-3):
+        doubts.append(
+            "The run used other years for its fleet mix or selectivity, so these results are not "
+            "its own. The agreement is that of the run's years."
+        )
+        if own and own.basis.endswith("(SPR)") and own.f:
+            own = replace(own, f=None, spr=stock.spr_target)
     benchmark = {name: value for name, value in stock.benchmark.items() if name not in fishery}
-    notes = [
-        note for note in stock.notes if not note.startswith(("The fleet mix", "As in the report"))
-    ]
-    same = np.allclose(mix.shares, stock.relative_f, atol=5e-3) and len(benchmark) == len(
-        stock.benchmark
-    )
-    changed = settings.with_mixes(replace(stock, benchmark=benchmark), mix, mix, notes)
-    if (own := stock.forecast) and own.basis.endswith("(SPR)") and own.f and not same:
-        changed = replace(changed, forecast=replace(own, f=None, spr=stock.spr_target))
-    doubt = (
-        "The run used other years for its fleet mix or selectivity, so these results are not its "
-        "own. The agreement is that of the run's years."
-    )
-    return replace(changed, current_f=stock.current_f, notes=tuple(notes)), [doubt] * (not same)
-
-
-def read_ss3_history(path: PathLike) -> StockHistory:
-    """The estimates of every year of a Stock Synthesis run, to project from past years."""
-    report = ReportText(path)
-    results = results_of(report)
-    _refuse_broken(report, results)
-    return history_of(AgeTables(report), results)
-
-
-def history_of(tables: AgeTables, results: SS3Results) -> StockHistory:
-    run = Run(tables, results)
-    # Projections from past years compare assessments, so each takes its curve in the plain form.
-    curve = run.stock.recruitment and replace(run.stock.recruitment, flat_top=False, offset=0.0)
-    stock = replace(run.stock, recruitment=curve, notes=tuple(run.notes))
-    years = np.arange(tables.start_year, stock.year + 1)
-    past = slice(tables.at(tables.start_year), tables.at(stock.year))
-    first = tables.first_age
-    fecundity = np.pad(stock.fecundity, ((0, 0), (first, 0)))
-    weight = biology.mature_weight(tables, results, fecundity)
-    return StockHistory(
-        stock=stock,
-        years=years,
-        numbers=np.concatenate([tables.numbers[past, :, first:], stock.numbers[None]]),
-        fleet_f=np.vstack([tables.fleet_f[past], stock.current_f * stock.relative_f]),
-        recruit_se=results.recruitment_deviations.se.reindex(years).to_numpy(),
-        mature_weight=None if weight is None else weight[:, first:],
-    )
+    notes = [x for x in stock.notes if not x.startswith(("The fleet mix", "As in the report"))]
+    stock = with_mixes(replace(stock, benchmark=benchmark), mix, mix, notes)
+    return replace(stock, forecast=own, notes=tuple(notes))
