@@ -13,11 +13,10 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.numerals import parse_number
 from fishrisk.io.text import PathLike, read_text
+from fishrisk.io.values import Values
 
 _EMPIRICAL_RECRUITS = 14
-_BY_F, _BY_LANDINGS = 0, 1
 _SAME_WEIGHT_AS = {-1: "STOCK_WEIGHT", -2: "SSB_WEIGHT", -3: "MEAN_WEIGHT"}
 
 
@@ -47,45 +46,37 @@ class AgeproCase:
 def read_agepro(input_file: PathLike, bootstrap_file: PathLike) -> AgeproCase:
     """From the .INP file and the .BSN file of starting numbers."""
     file = _Input(input_file)
-    first, last, youngest, oldest, _, fleets, models, discards = file.values("GENERAL", 9)[:8]
+    first, last, youngest, oldest, _, *counts, _ = file.block("GENERAL").rest("the settings", 9)
     years = limits.whole(f"{input_file}: the number of years", last - first + 1, 1, 100)
     ages = limits.whole(f"{input_file}: the number of ages", oldest - youngest + 1, 2, 100)
-    file.require(
-        (fleets, models, discards) == (1, 1, 0), "one fleet and recruit model, no discards"
-    )
+    file.require(counts == [1, 1, 0], "one fleet and recruit model, no discards")
     file.require(youngest == 1, "recruits of age 1")
 
-    recruit = file.values("RECRUIT")
-    file.require(len(recruit) > 3 and recruit[3] == _EMPIRICAL_RECRUITS, "recruitment model 14")
-    past = recruit[5 + years :]
-    if len(past) < 2 or recruit[4 + years] != len(past):
-        raise InputError(f"{input_file}, [RECRUIT]: expected a count, then that many recruitments")
-    p_star = file.values("PSTAR")
-    if len(p_star) < 4 or p_star[0] != len(p_star) - 3:
-        raise InputError(f"{input_file}, [PSTAR]: expected a count, its levels, an F and a year")
-    year = limits.whole(f"{input_file}, [PSTAR]: the year", p_star[-1], first, last)
-    kinds, amounts = file.values("HARVEST", 2 * years).reshape(2, years)[:, : int(year - first)]
-    file.require(set(kinds) <= {_BY_F, _BY_LANDINGS}, "harvests given as F or as landings")
+    recruit, p_star, harvest = map(file.block, ("RECRUIT", "PSTAR", "HARVEST"))
+    unit, _, _, model = recruit.take("the units and model", 4, low=0)
+    file.require(model == _EMPIRICAL_RECRUITS, "recruitment model 14")
+    recruit.take("the model's weights", years)
+    recruits = unit * recruit.rest("recruitments", recruit.whole("their count", 2), low=0)
+    levels = p_star.take("the levels", p_star.whole("their count", 1))
+    f_limit = p_star.one("F", 0, 100)
+    year = limits.whole(f"{p_star.place}: the year", p_star.rest("the year", 1)[0], first, last)
+    kinds, amounts = harvest.rest("kinds and amounts", 2, years)[:, : int(year - first)]
+    file.require(set(kinds) <= {0, 1}, "harvests given as F or as landings")
+    amounts = limits.numbers(harvest.place, amounts, 0)
 
-    count, scale = file.values("BOOTSTRAP", 2, lines=1)
-    numbers = _numbers(read_text(bootstrap_file, limit=limits.MAX_TABLE_BYTES), str(bootstrap_file))
-    if len(numbers) != count * ages or not count.is_integer() or count < 1:
-        raise InputError(f"{bootstrap_file}: expected {count:g} rows of {ages} numbers")
-    selectivity = file.by_age("FISHERY", ages)
-    limits.numbers(f"{input_file}, [FISHERY]: selectivity", selectivity.mean, 0, 1)
+    bootstrap = file.block("BOOTSTRAP", lines=1)
+    count, scale = bootstrap.whole("the count", 1), bootstrap.rest("the unit", 1, low=0)
+    draws = Values(read_text(bootstrap_file, limit=limits.MAX_TABLE_BYTES).split(), bootstrap_file)
     return AgeproCase(
-        numbers=limits.numbers(str(bootstrap_file), scale * numbers.reshape(-1, ages), 0),
+        numbers=scale * draws.rest("starting numbers", count, ages, low=0),
         natural_mortality=file.by_age("NATMORT", ages),
-        selectivity=selectivity,
+        selectivity=file.by_age("FISHERY", ages, high=1),
         weight=file.by_age("CATCH_WEIGHT", ages),
-        recruits=limits.numbers(f"{input_file}, [RECRUIT]", recruit[0] * past, 0),
-        harvest=tuple(
-            ("f" if kind == _BY_F else "catch", limits.number(f"{input_file}, [HARVEST]", x, 0))
-            for kind, x in zip(kinds, amounts, strict=True)
-        ),
+        recruits=recruits,
+        harvest=tuple(zip(np.where(kinds, "catch", "f").tolist(), amounts, strict=True)),
         year=year,
-        f_limit=limits.number(f"{input_file}, [PSTAR]: F", p_star[-2], 0, 100),
-        p_stars=limits.numbers(f"{input_file}, [PSTAR]", p_star[1:-2], 0, 1, strict=True),
+        f_limit=f_limit,
+        p_stars=limits.numbers(p_star.place, levels, 0, 1, strict=True),
     )
 
 
@@ -102,31 +93,16 @@ class _Input:
         if not holds:
             raise InputError(f"{self.path}: of AGEPRO's options, only this is supported: {what}")
 
-    def values(self, name: str, count: int | None = None, lines: int | None = None) -> Floats:
+    def block(self, name: str, lines: int | None = None) -> Values:
         if name not in self.blocks:
             raise InputError(f"{self.path}: expected a block [{name}]")
-        text = "\n".join(self.blocks[name].strip().splitlines()[:lines])
-        values = _numbers(text, f"{self.path}, [{name}]")
-        if count is not None and len(values) != count:
-            raise InputError(
-                f"{self.path}, [{name}]: expected {count} numbers, found {len(values)}"
-            )
-        return values
+        text = " ".join(self.blocks[name].strip().splitlines()[:lines])
+        return Values(text.split(), f"{self.path}, [{name}]")
 
-    def by_age(self, name: str, ages: int) -> ByAge:
-        for _ in _SAME_WEIGHT_AS:
-            source = int(self.values(name, 2, lines=1)[0])
-            name = _SAME_WEIGHT_AS.get(source, name) if name.endswith("WEIGHT") else name
-        self.require(not self.values(name, 2, lines=1).any(), f"one row of [{name}] for all years")
-        mean, cv = self.values(name, 2 + 2 * ages)[2:].reshape(2, ages)
-        place = f"{self.path}, [{name}]"
-        return ByAge(limits.numbers(place, mean, 0, 1e4), limits.numbers(f"{place}: CV", cv, 0, 10))
-
-
-def _numbers(text: str, place: str) -> Floats:
-    values = []
-    for word in text.split():
-        if (value := parse_number(word)) is None:
-            raise InputError(f"{place}: expected a number, found {limits.shown(word)}")
-        values.append(value)
-    return limits.numbers(place, np.array(values, dtype=float))
+    def by_age(self, name: str, ages: int, high: float = 1e4) -> ByAge:
+        for _ in _SAME_WEIGHT_AS if name.endswith("WEIGHT") else ():
+            name = _SAME_WEIGHT_AS.get(int(self.block(name).one("the source")), name)
+        values = self.block(name)
+        self.require(not values.take("the options", 2).any(), f"one row of [{name}] for all years")
+        mean = values.take("the means", ages, low=0, high=high)
+        return ByAge(mean, values.rest("the CVs", ages, low=0, high=10))

@@ -1,10 +1,8 @@
 """Output of the Beaufort Assessment Model (BAM), as a `Stock`. See docs/formats/bam.md."""
 
-import dataclasses
 import re
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,14 +10,17 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.bam_sections import Section, read_sections
-from fishrisk.io.text import PathLike, as_path
+from fishrisk.io.rbinary import is_r_binary, parse_r_binary, read_unzipped
+from fishrisk.io.rtext import parse_r_text
+from fishrisk.io.rvalue import NULL, RValue
+from fishrisk.io.text import PathLike, as_path, decode
 from fishrisk.population import Recruitment, Stock
 from fishrisk.population.agreement import Row, compared, worst_misses
 from fishrisk.population.dynamics import age_one_year, survival
 from fishrisk.population.projection import project
 from fishrisk.population.reference_points import equilibrium
 
+MAX_BAM_BYTES = 200_000_000
 TONNES_PER_KLB = 0.45359237
 # BAM prints seven digits, and real files agree to 1e-6. Another convention misses by percents.
 AGREEMENT = 1e-3
@@ -71,36 +72,35 @@ def read_bam(path: PathLike) -> Stock:
 
 def read_bam_run(path: PathLike) -> BamRun:
     """Like `read_bam`, with the file's reference points and projection table."""
-    file = read_sections(path)
+    file = _run_in(path)
     parms, by_age = file["parms"], file["a.series"]
     _refuse_other_variants(file)
     f_msy, ssb_msy = parms["Fmsy"].number(100), parms["SSBmsy"].number()
-    if "msy.klb" not in parms and "msy.mt" in parms:
-        msy = parms["msy.mt"].number()
-    else:
-        msy = parms["msy.klb"].number() * TONNES_PER_KLB
-    weights = [name for name in by_age.names if re.search(r"wgted\.L\.klb$", name, re.IGNORECASE)]
+    in_tonnes = "msy.klb" not in parms and "msy.mt" in parms
+    msy = parms["msy.mt"].number() if in_tonnes else parms["msy.klb"].number() * TONNES_PER_KLB
+    weights = [name for name, _ in by_age.members() if name.lower().endswith("wgted.l.klb")]
     if not weights:
         raise InputError(f"{by_age.place} has no weight of landed fish ('wgt.wgted.L.klb')")
 
     # A file may give whole and gutted weights. Its MSY shows which of them it counts in.
-    stocks = [_stock(file, weight, as_path(path).name.partition(".")[0]) for weight in weights[:4]]
+    stocks = [_stock(file, weight) for weight in weights[:4]]
     stock = min(stocks, key=lambda stock: abs(equilibrium(stock, f_msy).catch - msy))
     projection, notes = _projection(file, stock.year)
     run = BamRun(stock, f_msy, msy, ssb_msy, projection)
-    answers = run.compare()
-    differing = answers[~np.isclose(answers.computed, answers.in_file, rtol=AGREEMENT, atol=0)]
-    for item, in_file, computed in differing.head(1).itertuples(index=False):
-        unit = stock.ssb_unit if item.startswith("SSB") else "t"
-        problem = f"{item} is {in_file:,.6g} {unit} in the file but comes to {computed:,.6g}"
-        if item in ("MSY", "SSBmsy"):
-            raise InputError(
-                f"{path}: {problem} from its own biology, selectivity and Fmsy. The file is "
-                "damaged, or this BAM variant follows conventions that are not supported"
-            )
-        notes.append(f"The file's projection makes other assumptions than ours: {problem}.")
-    notes += _doubts(file, run)
-    agreement = compared(run.rows(chose_weight=len(stocks) > 1))
+    rows = run.rows(chose_weight=len(stocks) > 1)
+    for quantity, year, stated, ours, _ in rows:
+        if not np.isclose(ours, stated, rtol=AGREEMENT, atol=0):
+            item, unit = _ITEMS[quantity].format(year), stock.ssb_unit if "ssb" in quantity else "t"
+            problem = f"{item} is {stated:,.6g} {unit} in the file but comes to {ours:,.6g}"
+            if year is None:
+                raise InputError(
+                    f"{path}: {problem} from its own biology, selectivity and Fmsy. The file is "
+                    "damaged, or this BAM variant follows conventions that are not supported"
+                )
+            notes.append(f"The file's projection makes other assumptions than ours: {problem}.")
+            break
+    notes += _doubts(file, stock, f_msy)
+    agreement = compared(rows)
     misses = [
         f"{'Landings' if quantity == 'catch' else 'Spawning output'} in {year} at the file's F: "
         f"{ours:.6g} here and {stated:.6g} in the file ({difference:+.1%})."
@@ -109,14 +109,31 @@ def read_bam_run(path: PathLike) -> BamRun:
     if misses:
         misses[0] += " The file's projection assumes other recruits, selectivity or discards."
         warnings.warn(f"{path}: {misses[0]}", stacklevel=3)
-    checked = {"agreement": agreement, "disagreements": tuple(misses), "notes": tuple(notes)}
-    return dataclasses.replace(run, stock=dataclasses.replace(stock, **checked))  # type: ignore[arg-type]
+    stock = replace(stock, agreement=agreement, disagreements=tuple(misses), notes=tuple(notes))
+    return replace(run, stock=stock)
 
 
-def _refuse_other_variants(file: Section) -> None:
-    parms, by_age, info = file["parms"], file["a.series"], file.optional("info")
+def _run_in(path: PathLike) -> RValue:
+    """The run in a binary or text file, told apart by content."""
+    raw, place = read_unzipped(path, MAX_BAM_BYTES), str(path)
+    if is_r_binary(raw):
+        objects = parse_r_binary(raw, place)
+    else:
+        objects = {"": parse_r_text(decode(raw, place), place)}
+    if not (runs := [name for name, value in objects.items() if "parms" in value]):
+        raise InputError(f"{path}: expected BAM output, an R list with 'parms' and 'N.age'")
+    if len(runs) > 1:
+        raise InputError(f"{path} holds several runs, {limits.shown(runs)}; save just one")
+    return replace(objects[runs[0]], place=place)
+
+
+def _info(file: RValue, name: str) -> str:
+    return " ".join(file.optional("info").optional(name).text.split())
+
+
+def _refuse_other_variants(file: RValue) -> None:
+    parms, by_age, model = file["parms"], file["a.series"], _info(file, "rec.model")
     found = []
-    model = info.text("rec.model")
     if model and not re.match(r"BH|B-H|Beverton", model, re.IGNORECASE):
         found.append(f"recruitment model {limits.shown(model)} (rec.model; expected 'BH-steep')")
     if "BH.steep" not in parms:
@@ -134,54 +151,60 @@ def _refuse_other_variants(file: Section) -> None:
         raise InputError(f"{file.place}: this BAM variant is not supported: {'; '.join(found)}")
 
 
-def _stock(file: Section, weight: str, file_name: str) -> Stock:
+def _stock(file: RValue, weight: str) -> Stock:
     parms, by_age, selectivity = file["parms"], file["a.series"], file["sel.age"]
-    info, count = file.optional("info"), len(by_age["age"].numbers())
+    count = len(by_age["age"].numbers())
     end_year = limits.whole(parms["endyr"].place, parms["endyr"].number(), 0, 9999)
-    numbers = file["N.age"].row(end_year + 1, count)
-    if numbers is None:
+    if (numbers := _row(file["N.age"], end_year + 1, count)) is None:
         raise InputError(f"{file['N.age'].place} has no row for {end_year + 1}, endyr + 1")
-    discards: Floats | float = 0.0
-    if "sel.v.wgted.D" in selectivity:
-        discards = selectivity["sel.v.wgted.D"].numbers(count, 100)
+    discards = selectivity.optional("sel.v.wgted.D")
     # The weight's own name comes first: MSY can be in whole weight where the data were gutted.
-    basis = re.search("gut|whole", f"{weight} {info.text('units.landings')}".casefold())
-    gutted = basis is not None and basis[0] == "gut"
+    basis = re.findall("gut|whole", f"{weight} {_info(file, 'units.landings')}".casefold())
     spawn_time, r0 = parms["spawn.time"].number(1), parms["BH.R0"].number()
-    curve: dict[str, Any] = {
-        "r0": r0,
-        "ssb0": r0 * parms["BH.Phi0"].number(),
-        "steepness": parms["BH.steep"].number(1),
-        "sigma": parms["R.sigma.par"].number(10) if "R.sigma.par" in parms else np.nan,
-        "bias_correction": parms["BH.biascorr"].number(),
-    }
-    fields = {
-        "name": info.text("species") or file_name,
-        "numbers": numbers,
-        "natural_mortality": by_age["M"].numbers(count, 50),
-        "fecundity": by_age["reprod"].numbers(count),
-        "selectivity": selectivity["sel.v.wgted.L"].numbers(count, 100),
-        "discard_selectivity": discards,
-        "catch_weight": by_age[weight].numbers(count) * TONNES_PER_KLB,
-        "past_ssb": _in_end_year(file, "SSB", end_year),
-        "current_f": _current_f(file, end_year),
-        "ssb_unit": info.text("units.ssb") or "the file's unit",
-        "catch_basis": "landings, gutted weight" if gutted else "landings",
-    }
     try:
         return Stock.from_ages(
+            name=_info(file, "species") or as_path(file.place).name.partition(".")[0],
             year=end_year + 1,
             first_age=1,
-            recruitment=Recruitment("beverton_holt", **curve),
+            numbers=numbers,
+            natural_mortality=by_age["M"].numbers(count, 50),
+            fecundity=by_age["reprod"].numbers(count),
+            selectivity=selectivity["sel.v.wgted.L"].numbers(count, 100),
+            discard_selectivity=0.0 if discards is NULL else discards.numbers(count, 100),
+            catch_weight=by_age[weight].numbers(count) * TONNES_PER_KLB,
+            recruitment=Recruitment(
+                "beverton_holt",
+                r0=r0,
+                ssb0=r0 * parms["BH.Phi0"].number(),
+                steepness=parms["BH.steep"].number(1),
+                sigma=parms["R.sigma.par"].number(10) if "R.sigma.par" in parms else np.nan,
+                bias_correction=parms["BH.biascorr"].number(),
+            ),
             f_before_spawning=spawn_time,
             m_before_spawning=spawn_time,
-            **fields,  # type: ignore[arg-type]
+            past_ssb=_in_end_year(file, "SSB", end_year),
+            current_f=_current_f(file, end_year),
+            ssb_unit=_info(file, "units.ssb") or "the file's unit",
+            catch_basis="landings, gutted weight" if basis[:1] == ["gut"] else "landings",
         )
     except InputError as error:
-        raise InputError(f"{file.place}: {error}") from None
+        raise error if file.place in str(error) else InputError(f"{file.place}: {error}") from None
 
 
-def _in_end_year(file: Section, column: str, end_year: int) -> tuple[float, ...]:
+def _row(matrix: RValue, year: int, count: int) -> Floats | None:
+    """One year of a year-by-age matrix, or None if it has no such year."""
+    values, years = matrix.raw(), matrix.attributes.get("dimnames", NULL).first
+    rows, shape = len(years.items), list(matrix.attributes.get("dim", NULL).items)
+    if years.kind == "list" or shape != [rows, count] or len(values) != rows * count:
+        raise InputError(f"{matrix.place}: expected a matrix of years by {count} ages")
+    labels = [str(label).strip().removesuffix(".0") for label in years.items]
+    if labels.count(str(year)) != 1:
+        return None
+    row = values[labels.index(str(year)) :: rows]  # R stores a matrix by columns
+    return limits.numbers(f"{matrix.place}, year {year}", row, 0, 1e100)
+
+
+def _in_end_year(file: RValue, column: str, end_year: int) -> tuple[float, ...]:
     """The value in `t.series`, or nothing. BAM marks a missing one with -99999."""
     series = file.optional("t.series")
     if "year" not in series or column not in series:
@@ -190,7 +213,7 @@ def _in_end_year(file: Section, column: str, end_year: int) -> tuple[float, ...]
     return tuple(float(x) for year, x in pairs if year == end_year and 0 <= x < np.inf)[:1]
 
 
-def _current_f(file: Section, end_year: int) -> float:
+def _current_f(file: RValue, end_year: int) -> float:
     """BAM's own measure, a mean of the last years, or else the last year's F."""
     parms = file["parms"]
     for name in ("Fend.mean", "Fcurrent"):
@@ -201,7 +224,7 @@ def _current_f(file: Section, end_year: int) -> float:
     return (*_in_end_year(file, "F.full", end_year), 0.0)[0]
 
 
-def _projection(file: Section, first_year: int) -> tuple[pd.DataFrame, list[str]]:
+def _projection(file: RValue, first_year: int) -> tuple[pd.DataFrame, list[str]]:
     """The table only serves as a check, so one in another form is no reason to refuse a file."""
     empty = pd.DataFrame({name: np.empty(0) for name in _PROJECTED})
     if "projection" not in file:
@@ -218,12 +241,11 @@ def _projection(file: Section, first_year: int) -> tuple[pd.DataFrame, list[str]
     return table.assign(year=table.year.astype(int), catch=table.catch * TONNES_PER_KLB), []
 
 
-def _doubts(file: Section, run: BamRun) -> list[str]:
+def _doubts(file: RValue, stock: Stock, f_msy: float) -> list[str]:
     """What the check of MSY cannot see: the starting numbers, and what is not modelled."""
-    stock, parms, notes = run.stock, file["parms"], []
-    count, last = len(stock.ages), stock.year - 1
-    before = file["N.age"].row(last, count)
-    z = file["Z.age"].row(last, count) if "Z.age" in file else None
+    parms, count, last, notes = file["parms"], len(stock.ages), stock.year - 1, []
+    before = _row(file["N.age"], last, count)
+    z = _row(file["Z.age"], last, count) if "Z.age" in file else None
     if before is not None and z is not None:
         survivors = age_one_year(before * survival(z, 0.0), stock.numbers[0, 0])
         if not np.allclose(survivors, stock.numbers[0], rtol=AGREEMENT, atol=0):
@@ -236,8 +258,8 @@ def _doubts(file: Section, run: BamRun) -> list[str]:
                 f"The file's recruits of {stock.year} ({given:,.0f}) are not the mean of its "
                 f"stock-recruit curve ({expected:,.0f}). They are used as given."
             )
-    if equilibrium(stock, 1.05 * run.f_msy).catch > equilibrium(stock, run.f_msy).catch:
-        notes.append(f"Yield still rises past the file's Fmsy of {run.f_msy:g}.")
+    if equilibrium(stock, 1.05 * f_msy).catch > equilibrium(stock, f_msy).catch:
+        notes.append(f"Yield still rises past the file's Fmsy of {f_msy:g}.")
     if "R.autocorr" in parms and parms["R.autocorr"].raw().any():
         notes.append("The file's recruitment is autocorrelated (R.autocorr); projections' is not.")
     return notes

@@ -56,10 +56,9 @@ def is_ensemble(path: PathLike) -> bool:
     return bool(_POSTERIOR.fullmatch(place.name))
 
 
-def _matching(folder: Path, *patterns: re.Pattern[str]) -> list[Path]:
-    files = sorted(folder.iterdir()) if folder.is_dir() else []
-    visible = [file for file in files if not file.name.startswith(".")]
-    return [file for file in visible if any(kind.fullmatch(file.name) for kind in patterns)]
+def _matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
+    files = sorted(folder.glob("[!.]*"))
+    return [file for file in files if pattern.fullmatch(file.name)]
 
 
 def _posterior(folder: Path) -> Path | None:
@@ -73,15 +72,13 @@ def _posterior(folder: Path) -> Path | None:
 
 def _refits(folder: Path) -> list[Path]:
     """None, in a folder with a plain Report.sso: that is one run, whatever lies beside it."""
-    reports = _matching(folder, _REPORT)
-    if not folder.is_dir() or any(file.name.lower().startswith("report.") for file in reports):
+    if any(file.name.lower().startswith("report.") for file in _matching(folder, _REPORT)):
         return []
-    found = reports or _matching(folder, _BAM)
-    if not found:
-        inner = sorted(folder.iterdir())
-        found = [
-            file for each in inner for file in _matching(each, _REPORT) or _matching(each, _BAM)
-        ]
+
+    def runs_in(place: Path) -> list[Path]:
+        return _matching(place, _REPORT) or _matching(place, _BAM)
+
+    found = runs_in(folder) or [run for inner in sorted(folder.glob("*")) for run in runs_in(inner)]
     return found if len(found) > 1 else []
 
 
@@ -108,13 +105,10 @@ def _from_refits(folder: Path, members: list[Path], settings: dict) -> Ensemble:
             troubles.append(f"our projection of {member} disagrees with its file")
     if troubles:
         _refuse(settings, troubles[0])
-        if len({table.index.min() for table in own.values()}) > 1 or any(
-            t.empty for t in own.values()
-        ):
+        tables = own.values()
+        if any(table.empty for table in tables) or len({table.index[0] for table in tables}) > 1:
             raise InputError(f"{folder}: {troubles[0]}, and the forecasts do not start in one year")
-        ofl, catch = (
-            pd.DataFrame({m: t[key] for m, t in own.items()}).T for key in ("ofl", "catch")
-        )
+        ofl, catch = (pd.concat(own)[key].unstack().reindex(own) for key in ("ofl", "catch"))
         note = f"These are the files' own OFLs, since {troubles[0]}."
         return replace(_from_own_forecasts(name, ofl, catch), notes=(note,))
     with warnings.catch_warnings():

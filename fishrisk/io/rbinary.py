@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.errors import InputError
-from fishrisk.io.rvalue import NULL, RValue, text_vector
+from fishrisk.io.rvalue import NULL, Parser, RValue, text_vector
 from fishrisk.io.text import PathLike, read_bytes
-from fishrisk.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_NESTING
+from fishrisk.limits import MAX_FILE_BYTES
 
 # R's codes for its types (R Internals, "SEXPTYPEs" and "Serialization Formats").
 _SYMBOL, _ENVIRONMENT, _STRING, _LOGICAL, _INTEGER, _REAL, _TEXT = 1, 4, 9, 10, 13, 14, 16
@@ -87,39 +87,28 @@ def parse_r_binary(raw: bytes, source: str) -> dict[str, RValue]:
     return dict(content.members()) if workspace else {"": content}
 
 
-class _Reader:
+class _Reader(Parser):
     def __init__(self, raw: bytes, source: str, at: int) -> None:
-        self.raw, self.source, self.at = raw, source, at
+        super().__init__(raw, source, at)
         self.references: list[RValue] = []
-        self.allowance = MAX_CELLS  # of objects and implied numbers, which cost more than bytes
 
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.source}, byte {self.at:,} once unzipped: {problem}")
-
-    def spend(self, count: float) -> None:
-        if not 0 <= count <= self.allowance:
-            raise self.error("the file holds more objects than the limit allows")
-        self.allowance -= int(count)
+    def within_file(self, size: int) -> int:
+        if not 0 <= size <= len(self.content) - self.at:
+            raise self.error("the R data are damaged or cut off")
+        return size
 
     def take(self, size: int) -> bytes:
-        if not 0 <= size <= len(self.raw) - self.at:
-            raise self.error("the R data are damaged or cut off")
-        self.at += size
-        return self.raw[self.at - size : self.at]
+        self.at += self.within_file(size)
+        return self.content[self.at - size : self.at]
 
     def integer(self) -> int:
         return int.from_bytes(self.take(4), "big", signed=True)
 
     def length(self) -> int:
-        count = self.integer()
-        if not 0 <= count <= len(self.raw) - self.at:
-            raise self.error("the R data are damaged or cut off")
-        return count
+        return self.within_file(self.integer())
 
     def value(self, depth: int) -> RValue:
-        if depth > MAX_NESTING:
-            raise self.error(f"objects are nested more than {MAX_NESTING} deep")
-        self.spend(10)
+        self.spend(10, depth)
         flags = self.integer()
         kind = flags & 0xFF
         if kind in _EMPTY:
@@ -173,7 +162,7 @@ class _Reader:
 
     def strings(self, count: int) -> list[str | None]:
         """The hot loop. Tables repeat their texts, so each distinct one is decoded once."""
-        raw, at, texts = self.raw, self.at, []
+        raw, at, texts = self.content, self.at, []
         header = struct.Struct(">ii").unpack_from
         known: dict[bytes, str | None] = {}
         previous, text = b"", None
@@ -200,8 +189,7 @@ class _Reader:
         while flags & 0xFF in _PAIRS:
             if flags & _HAS_ATTRIBUTES:
                 self.value(depth)
-            tag = self.value(depth) if flags & _HAS_TAG else NULL
-            names.append(tag.items[0] if tag.is_text and len(tag.items) else "")
+            names.append(self.value(depth).text if flags & _HAS_TAG else "")
             values.append(self.value(depth))
             flags = self.integer()
         self.at -= 4
@@ -211,21 +199,17 @@ class _Reader:
     def compact(self, depth: int) -> RValue:
         """R's alternative representations: a range, a wrapped vector, or numbers as text."""
         info, state, attributes = self.value(depth), self.value(depth), self.attributes(depth)
-        form = info.items[0] if info.is_list and info.items else NULL
-        name = str(form.items[0]) if form.is_text and len(form.items) else ""
-        inner = state.items[0] if state.is_list and state.items else None
-        numeric = not state.is_list and not state.is_text
-        if name.startswith("compact_") and numeric and len(state.items) == 3:
+        name, inner = info.first.text, state.first
+        if name.startswith("compact_") and state.kind == "numbers" and len(state.items) == 3:
             count, first, step = state.items
             self.spend(count)
             if abs(step) == 1:
                 return RValue(first + step * np.arange(int(count)), attributes)
-        if name.startswith("wrap_") and inner:
+        if name.startswith("wrap_") and inner is not NULL:
             return RValue(inner.items, attributes)
-        if name == "deferred_string" and inner and not inner.is_list and not inner.is_text:
+        if name == "deferred_string" and inner.kind == "numbers":
             self.spend(len(inner.items))
-            texts = [None if np.isnan(number) else f"{number:.15g}" for number in inner.items]
-            return RValue(text_vector(texts).items, attributes)
+            return RValue(text_vector(inner.items).items, attributes)
         raise self.error(f"vectors stored as {name[:40]!r} are not read; save with version = 2")
 
 

@@ -1,7 +1,6 @@
 """Stock Synthesis reports of repeated assessments, gathered by stock."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import read_ss3_history, read_ss3_results
+from fishrisk.io.ss3 import read_ss3_results
+from fishrisk.io.ss3.sections import files_in, stem_of
+from fishrisk.io.ss3.stock import read_run
 from fishrisk.io.text import PathLike, as_path
 from fishrisk.limits import shown
 from fishrisk.population.history import StockHistory
@@ -18,7 +19,6 @@ from fishrisk.sigma.history import COLUMNS, YEAR_IN_LABEL
 
 MAX_REPORTS = 1000
 FOLDER_DEPTH = 3
-_REPORT = re.compile(r"report\.sso(\.gz)?", re.IGNORECASE)
 
 Paths = PathLike | Sequence[PathLike]
 Files = dict[str, dict[str, Path]]  # by stock, and then by assessment
@@ -63,12 +63,13 @@ def read_report_set(files: Files) -> ReportSet:
     series, about = [], []
     runs: dict[str, dict[str, StockHistory]] = {}
     for stock, paths in files.items():
-        results = {label: read_ss3_results(path) for label, path in paths.items()}
-        runs[stock] = {}
+        results, runs[stock] = {}, {}
         for label, path in paths.items():
             try:
-                runs[stock][label] = read_ss3_history(path)
+                run, runs[stock][label] = read_run(path)
+                results[label] = run.results
             except InputError as error:
+                results[label] = read_ss3_results(path)
                 warnings.warn(f"Left out of the projections: {error}", stacklevel=2)
         units = {result.ssb_unit for result in results.values()}
         weighed = {
@@ -101,7 +102,7 @@ def _labelled(given: Paths) -> dict[str, Path]:
     if not 0 < len(paths) <= MAX_REPORTS:
         raise InputError(f"expected 1 to {MAX_REPORTS} reports; found {len(paths)}")
     whole = [Path(os.path.abspath(path)) for path in paths]
-    runs = [p.parent if _REPORT.fullmatch(p.name) else p.with_name(_stem(p)) for p in whole]
+    runs = [p.parent if stem_of(p).lower() == "report" else p.with_name(stem_of(p)) for p in whole]
     shared = os.path.commonpath([run.parent for run in runs])
     labels = [run.relative_to(shared).as_posix() for run in runs]
     for label in labels:
@@ -110,24 +111,16 @@ def _labelled(given: Paths) -> dict[str, Path]:
     return dict(zip(labels, paths, strict=True))
 
 
-def _stem(path: Path) -> str:
-    return re.sub(r"(\.sso)?(\.gz)?$", "", path.name, flags=re.IGNORECASE) or path.name
-
-
 def _reports_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     found, level = [], [path]
     for _ in range(FOLDER_DEPTH + 1):
-        deeper = []
-        for folder in level:
-            inside = sorted(folder.glob("[!.]*"))
-            report = next((file for file in inside if _REPORT.fullmatch(file.name)), None)
-            if report is None:
-                deeper += [file for file in inside if file.is_dir()]
-            else:  # a run's own subfolders hold its retrospectives and sensitivities
-                found.append(report)
-        level = deeper
+        reports = {folder: files_in(folder, "report.sso") for folder in level}
+        found += [report for own in reports.values() for report in own]
+        # A run's own subfolders hold its retrospectives and sensitivities.
+        inner = (sorted(folder.glob("[!.]*")) for folder in level if not reports[folder])
+        level = [each for inside in inner for each in inside if each.is_dir()]
     if not found:
         raise InputError(
             f"{path}: expected a Report.sso in it or up to {FOLDER_DEPTH} folders down"

@@ -14,6 +14,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.numerals import parse_number
 from fishrisk.io.text import PathLike, as_path, read_text
+from fishrisk.io.values import Values
 from fishrisk.population import Recruitment, Stock
 
 _UNIT_SLIP = 200  # a slip is a factor of 1000; recruits can fail, so real ratios can pass 20
@@ -118,73 +119,56 @@ def _check_sizes(file: Path, parts: dict[str, Floats], scale: float) -> list[str
 def is_spm(path: PathLike) -> bool:
     """Whether the file opens as a species file does: a name, two flags, fleets and sexes."""
     with suppress(InputError):
-        return bool(re.match(r"\S+ [01] [01] \d+ [12] \d*\.", " ".join(_words(as_path(path))[:6])))
+        return bool(re.match(r"\s*\S+(\s+[01]){2}\s+\d+\s+[12]\s+\d*\.", _text(path)))
     return False
 
 
-def _words(file: Path) -> list[str]:
-    text = read_text(file, limit=limits.MAX_SMALL_FILE_BYTES)
-    return re.sub("#.*", "", text).split()
+def _text(file: PathLike) -> str:
+    return re.sub("#.*", "", read_text(file, limit=limits.MAX_SMALL_FILE_BYTES))
 
 
 def _parse(file: Path) -> tuple[str, dict[str, Floats]]:
     """Versions differ in two counts. Only the right ones leave the later values in their places."""
-    name, *words = _words(file) or [""]
+    name, *words = _text(file).split() or [""]
     problems = []
     for f_by_fleet, male_weight in product((False, True), repeat=2):
         try:
-            return name, _layout(_Stream(file, words), f_by_fleet, male_weight)
+            return name, _layout(Values(words, file), f_by_fleet, male_weight)
         except InputError as error:
             problems.append(error)
     raise problems[0]
 
 
-def _layout(values: "_Stream", f_by_fleet: bool, male_weight: bool) -> dict[str, Floats]:
-    values.take("sea lion", high=1)
-    values.take("buffer flag", high=1)
-    fleets, sexes = values.count("fleets", 1, limits.MAX_FLEETS), values.count("sexes", 1, 2)
-    values.take("recent F", fleets if f_by_fleet else 1, high=10)
+def _layout(values: Values, f_by_fleet: bool, male_weight: bool) -> dict[str, Floats]:
+    parts: dict[str, Floats] = {}
+
+    def take(name: str, *shape: int, low: float = 0, high: float = np.inf) -> Floats:
+        return parts.setdefault(name, values.take(name, *shape, low=low, high=high))
+
+    take("sea lion", high=1)
+    take("buffer flag", high=1)
+    fleets = values.whole("the number of fleets", 1, limits.MAX_FLEETS)
+    sexes = values.whole("the number of sexes", 1, 2)
+    take("recent F", fleets if f_by_fleet else 1, high=10)
     for name in ("author's fraction", "ABC SPR", "OFL SPR"):
-        values.take(name, high=1)
-    values.take("spawning month", low=1, high=13)
-    ages = values.count("ages", 2, limits.MAX_AGES)
-    if abs(values.take("shares of F", fleets, high=1).sum() - 1) > 0.01:
-        raise InputError(f"{values.file}: the fleets' shares of F must sum to 1")
-    values.take("M", sexes, ages, high=10)
-    values.take("maturity", sexes, ages, high=1.001)
-    values.take("spawning weight", sexes if male_weight else 1, ages)
-    values.take("fishery weight", sexes, fleets, ages)
-    values.take("selectivity", sexes, fleets, ages, high=10)
-    values.take("numbers", sexes, ages)
-    years = values.count("recruitments", 2, limits.MAX_YEARS)
-    if not values.take("recruitments", years).all():
-        raise InputError(f"{values.file}: recruitments must be above 0")
+        take(name, high=1)
+    take("spawning month", low=1, high=13)
+    ages = values.whole("the number of ages", 2, limits.MAX_AGES)
+    if abs(take("shares of F", fleets, high=1).sum() - 1) > 0.01:
+        raise InputError(f"{values.place}: the fleets' shares of F must sum to 1")
+    take("M", sexes, ages, high=10)
+    take("maturity", sexes, ages, high=1.001)
+    take("spawning weight", sexes if male_weight else 1, ages)
+    take("fishery weight", sexes, fleets, ages)
+    take("selectivity", sexes, fleets, ages, high=10)
+    take("numbers", sexes, ages)
+    years = values.whole("the number of recruitments", 2, limits.MAX_YEARS)
+    if not take("recruitments", years).all():
+        raise InputError(f"{values.place}: recruitments must be above 0")
     # A spawning biomass follows for about each recruitment; the Tier 3 projection uses none.
-    if (left := len(values.words) - values.at) > 2 * years + ages:
-        raise InputError(f"{values.file}: {left} values follow only {years} recruitments")
-    return values.parts
-
-
-class _Stream:
-    def __init__(self, file: Path, words: list[str]) -> None:
-        self.file, self.words, self.at = file, words, 0
-        self.parts: dict[str, Floats] = {}
-
-    def take(self, name: str, *shape: int, low: float = 0, high: float = np.inf) -> Floats:
-        size = int(np.prod(shape))
-        words = self.words[self.at : self.at + size]
-        if len(words) < size:
-            raise InputError(f"{self.file}: the file ends before the {size} value(s) of {name}")
-        self.at += size
-        found = [word if (value := parse_number(word)) is None else value for word in words]
-        for word in found:
-            limits.number(f"{self.file}: {name}", word, low, high)
-        self.parts[name] = np.array(found, dtype=float).reshape(shape)
-        return self.parts[name]
-
-    def count(self, what: str, low: int, high: int) -> int:
-        name = f"the number of {what}"
-        return limits.whole(f"{self.file}: {name}", float(self.take(name)), low, high)
+    if (left := len(values.words)) > 2 * years + ages:
+        raise InputError(f"{values.place}: {left} values follow only {years} recruitments")
+    return parts
 
 
 def setup_files(file: Path) -> list[Path]:
@@ -195,8 +179,7 @@ def _listed_catches(file: Path) -> tuple[dict[int, float], str]:
     """The rows of year and catch in a set-up file that names `file`, and that file's name."""
     for setup in setup_files(file):
         with suppress(InputError):
-            text = re.sub("#.*", "", read_text(setup, limit=limits.MAX_SMALL_FILE_BYTES))
-            if file.name in re.split(r"[\s/\\]+", text):
+            if file.name in re.split(r"[\s/\\]+", text := _text(setup)):
                 rows = re.findall(r"(?m)^[ \t]*(\d{4})[ \t]+(\S+)[ \t]*$", text)
                 catches = {int(year): parse_number(catch) for year, catch in rows}
                 return {y: limits.number("catch", t, 0) for y, t in catches.items()}, setup.name

@@ -1,14 +1,13 @@
 """A stock from whichever file the user has: Stock Synthesis, BAM or an at-age table."""
 
 import re
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.errors import InputError
+from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.bam import read_bam_run
 from fishrisk.io.rbinary import is_r_binary, read_unzipped
@@ -17,8 +16,7 @@ from fishrisk.io.text import PathLike, as_path
 from fishrisk.population.stock import Stock
 
 SS3, BAM, TABLE = "Stock Synthesis report", "BAM output", "at-age table"
-_SUFFIXES = {".sso": SS3, ".rdat": BAM, ".rdata": BAM, ".rda": BAM, ".rds": BAM}
-_SUFFIXES |= {".csv": TABLE, ".xlsx": TABLE}
+_SUFFIXES = dict(sso=SS3, rdat=BAM, rdata=BAM, rda=BAM, rds=BAM, csv=TABLE, xlsx=TABLE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +49,10 @@ def read_stock_file(
     if relative_f_years and kind != SS3:
         raise InputError(f"{path}: relative_f_years is for a {SS3}, and this is read as {kind}")
     if kind == SS3:
-        stock, results, said = stock_and_results(path, relative_f_years)
+        stock, results, warned = stock_and_results(path, relative_f_years)
         assert stock.forecast is not None
-        return StockFile(stock, SS3, results.ofl_cv, stock.forecast.table, tuple(said))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+        return StockFile(stock, SS3, results.ofl_cv, stock.forecast.table, tuple(warned))
+    with recorded_warnings() as said:
         if kind == BAM:
             run = read_bam_run(path)
             forecast = run.projection.astype({"year": int}).set_index("year")[["catch", "ssb"]]
@@ -64,7 +61,6 @@ def read_stock_file(
             given = {name: value for name, value in reading.items() if value}
             stock = read_at_age(path, sheet=sheet, decimal=decimal, encoding=encoding, **given)
             found = StockFile(stock, TABLE)
-    said = [str(warning.message) for warning in caught if warning.category is UserWarning]
     notes = found.stock.notes
     # A warning repeats its note after the file's name.
     doubts = tuple(next(filter(words.endswith, notes), words) for words in said)
@@ -75,9 +71,9 @@ def read_stock_file(
 def file_kind(path: PathLike) -> str:
     """By the name's ending, or else by how the content begins. A folder is Stock Synthesis's."""
     file = as_path(path)
-    suffix = "." + file.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if file.is_dir() or suffix in _SUFFIXES:
-        return SS3 if file.is_dir() else _SUFFIXES[suffix]
+    suffix = "sso" if file.is_dir() else file.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if suffix in _SUFFIXES:
+        return _SUFFIXES[suffix]
     raw = read_unzipped(file)
     head = raw[:20_000].replace(b"\0", b"")  # UTF-16 and UTF-32 pad these words with zeros
     if is_r_binary(raw) or re.search(rb"structure\s*\(\s*list", head):

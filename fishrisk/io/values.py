@@ -16,7 +16,7 @@ class Values:
     """`words`, taken one after another. `place` starts a message."""
 
     def __init__(self, words: Iterable[str], place: object) -> None:
-        self.words, self.place = deque(words), place
+        self.words, self.place = deque(words), str(place)
 
     def take(self, name: str, *shape: int, low: float = -np.inf, high: float = np.inf) -> Floats:
         if (size := math.prod(shape)) > len(self.words):
@@ -33,11 +33,11 @@ class Values:
     def whole(self, name: str, low: float, high: float = np.inf) -> int:
         return limits.whole(f"{self.place}: {name}", self.one(name), low, high)
 
-    def rest(self, name: str, *shape: int, low: float = -np.inf) -> Floats:
+    def rest(self, name: str, *shape: int, **bounds: float) -> Floats:
         """Like `take`, where nothing may follow."""
         if math.prod(shape) != len(self.words):
             raise InputError(
                 f"{self.place}: expected {' rows of '.join(map(str, shape))} number(s) for {name}, "
                 f"found {len(self.words)} values"
             )
-        return self.take(name, *shape, low=low)
+        return self.take(name, *shape, **bounds)

@@ -124,6 +124,10 @@ def files_in(folder: Path, *names: str) -> list[Path]:
     return [found[name] for name in names if name in found and found[name].is_file()]
 
 
+def stem_of(file: Path) -> str:
+    return re.sub(r"(?i)(\.sso)?(\.gz)?$", "", file.name) or file.name
+
+
 def find_report(path: PathLike) -> Path:
     """The file itself, or the report in a folder."""
     if not (file := as_path(path)).is_dir():
@@ -134,13 +138,16 @@ def find_report(path: PathLike) -> Path:
 class ReportText:
     """A report's text, with the place of each section.
 
+    `name` is the file's, or its folder's where the file has Stock Synthesis's usual one.
     `version` is such as "3.30.16.00", or "unknown", and no layout is assumed from it.
     `summary_start` is where the derived quantities begin, if the file is an ss_summary.sso.
     """
 
     def __init__(self, path: PathLike) -> None:
         self.path = find_report(path)
-        self.text = "\n" + read_text(self.path)
+        self.text, stem = "\n" + read_text(self.path), stem_of(self.path)
+        usual = stem.lower() in ("report", "ss_summary")
+        self.name = (usual and self.path.absolute().parent.name) or stem
         version = re.search(r"V(3\.\d\d[\w.]{0,12})", self.text[:5000], re.IGNORECASE)
         self.version = version[1] if version else "unknown"
         self.is_3_03 = self.version.startswith("3.0")
@@ -154,13 +161,6 @@ class ReportText:
             name = next(filter(name.startswith, _SUFFIXED), name)
             self._spans.setdefault(name, []).append(slice(match.start(), end))
         self._last = found[-1][1] if found else None
-
-    @property
-    def name(self) -> str:
-        """The file's name, or its folder's where the file has Stock Synthesis's usual one."""
-        stem = re.sub(r"(\.sso)?(\.gz)?$", "", self.path.name, count=1, flags=re.IGNORECASE)
-        usual = stem.lower() in ("report", "ss_summary")
-        return (self.path.absolute().parent.name or stem) if usual else stem
 
     def named(self, words: str) -> str:
         """A message that names the file."""
