@@ -1,6 +1,6 @@
 """An R object as plain data, whether it came from a binary file or from text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -66,7 +66,7 @@ class RValue:
         return replace(one, place=f"{self.place}, {name}")
 
     def optional(self, name: str) -> "RValue":
-        return NULL if name not in self else self[name]
+        return self[name] if name in self else NULL  # noqa: SIM401
 
     def raw(self) -> Floats:
         """The numbers, missing ones too."""
@@ -106,7 +106,7 @@ class RValue:
 NULL = RValue([])
 
 
-def text_vector(values: Sequence[Any]) -> RValue:
+def text_vector(values: Iterable[Any]) -> RValue:
     """Any numbers among `values` are spelt as R does."""
     spelt = [(f"{x:.15g}" if x == x else None) if isinstance(x, float) else x for x in values]
     return RValue(np.array(spelt, dtype=object))

@@ -78,7 +78,7 @@ class AgeTables:
 
         # The season of life in which each group is first seen. Males of a stock that changes sex,
         # and fish that move, are seen after they settle.
-        seen = np.moveaxis(numbers.any(axis=0), 0, -1).reshape(len(first), -1).argmax(axis=1)
+        seen = (numbers.max(axis=0) > 0).transpose(1, 2, 0).reshape(len(first), -1).argmax(axis=1)
         entry = np.array([seen[self.settlement == own].min() for own in self.settlement])
         self.entry_age, self.entry_season = np.divmod(entry, self.seasons)
         self.first_age = int(self.entry_age.min())
