@@ -1,6 +1,5 @@
 """A stock from a plain table with one row for each age. See docs/formats/at-age-table.md."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +8,8 @@ import numpy as np
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.at_age_columns import AgeColumns, header_score
-from fishrisk.io.table_choices import Columns, Keep, quoted, setting, with_columns, with_rows
-from fishrisk.io.tables import read_table
+from fishrisk.io.table_choices import Columns, Keep, with_columns, with_rows
+from fishrisk.io.tables import quoted, read_table, setting
 from fishrisk.io.text import PathLike
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.reference_points import ssb_per_recruit
@@ -38,50 +37,51 @@ def read_at_age(
     holds, as in {"W": "weight (g)"}, and `keep` picks rows, as in {"scenario": "base"}.
     """
     table = read_table(path, header_score, sheet=sheet, decimal=decimal, encoding=encoding)
-    return _stock(AgeColumns(with_rows(with_columns(table, columns), keep)), path)
-
-
-def _stock(columns: AgeColumns, path: PathLike) -> Stock:
-    table = columns.table
-    stock_name = columns.name() or Path(path).name.split(".")[0]
-    numbers, weight = columns.at_age("numbers"), columns.at_age("weight")
-    landed = columns.at_age("selectivity")
-    discarded = columns.at_age("discard_selectivity", default=0 * landed)
+    given = AgeColumns(with_rows(with_columns(table, columns), keep))
+    name = given.name() or Path(path).name.split(".")[0]
+    numbers, weight, landed = map(given.at_age, ("numbers", "weight", "selectivity"))
+    discarded = given.at_age("discard_selectivity", 0 * landed)
     female = np.arange(len(numbers)) == 0
-    fecundity = columns.at_age("maturity", 1) * columns.at_age("fecundity", default=weight)
-    spawn_time = columns.setting("spawn_time", 1) or 0.0
-    year = columns.setting("year", 9999)
-    if year is None or year % 1:
-        raise InputError(f"{table.source}: expected a column 'year': the year of the numbers")
-    mortality = columns.at_age("natural_mortality", 20)
-    catch_weight = columns.at_age("catch_weight", default=weight)
-    spr_target = columns.setting("spr_target", 1)
+    fecundity = given.at_age("maturity") * given.at_age("fecundity", weight) * female[:, None]
+    mortality = given.at_age("natural_mortality")
+    catch_weight = given.at_age("catch_weight", weight)
+    year, spawn_time, spr_target = map(given.setting, ("year", "spawn_time", "spr_target"))
+    r0, steepness, mean, sigma = map(given.setting, ("r0", "steepness", "mean_recruits", "sigma_r"))
     try:
+        if year is None or year % 1:
+            raise InputError("expected a column 'year': the year of the numbers")
         stock = Stock(
-            name=stock_name,
+            name=name,
             year=int(year),
-            first_age=columns.first_age,
+            first_age=given.first_age,
             numbers=numbers,
             natural_mortality=mortality,
-            fecundity=fecundity * female[:, None],
+            fecundity=fecundity,
             selectivity=landed + discarded,
             selected_weight=landed * catch_weight,
             recruit_split=np.full(len(numbers), 1 / len(numbers)),
             female=female,
-            f_before_spawning=spawn_time,
-            m_before_spawning=spawn_time,
+            f_before_spawning=spawn_time or 0.0,
+            m_before_spawning=spawn_time or 0.0,
             spr_target=spr_target,
-            ssb_unit="units of fecundity x 1000" if "fecundity" in columns.found else "t",
+            ssb_unit="units of fecundity x 1000" if "fecundity" in given.found else "t",
             catch_basis="landings" if discarded.any() else "dead catch",
         )
+        for what, values in (("spawns", fecundity), ("is fished", stock.selected_weight)):
+            if not (values * numbers).any():
+                raise InputError(f"no age that has any fish {what}")
+        sigma = np.nan if sigma is None else sigma
+        if mean is not None and r0 is None and steepness is None:
+            curve = Recruitment("constant", mean, sigma=sigma)
+        elif mean is None and r0 is not None and steepness is not None:
+            ssb0 = r0 * float(ssb_per_recruit(stock))
+            curve = Recruitment("beverton_holt", r0, ssb0, steepness, sigma=sigma)
+        else:
+            raise InputError("expected the columns 'r0' and 'steepness', or else 'mean_recruits'")
     except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
-    for what, values in (("spawns", stock.fecundity), ("is fished", stock.selected_weight)):
-        if not (values * numbers).any():
-            raise InputError(f"{table.source}: no age that has any fish {what}")
-    stock = replace(stock, recruitment=_recruitment(columns, stock))
-    doubts = _check_sizes(columns, stock, weight, catch_weight)
-    return replace(stock, notes=_notes(columns, stock, doubts))
+        raise table.error(str(error)) from None
+    doubts = _check_sizes(given, stock, weight, catch_weight)
+    return replace(stock, recruitment=curve, notes=_notes(given, stock, curve.r0, doubts))
 
 
 def _check_sizes(
@@ -100,34 +100,25 @@ def _check_sizes(
     too_light = heaviest < 2e-4 or (heaviest < 0.015 and mortality < 0.35)
     too_many = biomass > _LARGEST_STOCK_T
     counted_in = "thousands" if "numbers" not in columns.assumed else "fish"
-    faults = [
+    unlike = f"a fish in the catch weighs {ratio:.3g} times one in the stock"
+    for name, unit, is_absurd, problem in (
         ("weight", "g", too_heavy, f"{size}. The weights are likely in grams"),
         ("weight", "kg", too_light, f"{size}, with M at {mortality:.2g}. The unit is too small"),
         ("numbers", counted_in, too_many, f"{size}. Numbers may be single fish, or weights grams"),
-        (
-            "catch_weight",
-            "g" if ratio > 1 else "kg",
-            not 0.05 < ratio < 20,
-            f"a fish in the catch weighs {ratio:.3g} times one in the stock",
-        ),
-    ]
-    for name, unit, is_absurd, problem in faults:
+        ("catch_weight", "g" if ratio > 1 else "kg", not 0.05 < ratio < 20, unlike),
+    ):
         if is_absurd and columns.found[name] not in columns.table.said:
             written = columns.written(name)
-            raise InputError(
-                f"{columns.table.source}, column {written!r}: as read, {problem}. State the true "
-                f"unit, as in {setting('columns', written, f'{name} ({unit})')}."
-            )
-    doubts = []
+            advice = f"State the true unit, as in {setting(written, f'{name} ({unit})')}."
+            raise columns.table.error(f"column {written!r}: as read, {problem}. {advice}")
+    doubts, is_assumed = [], "weight" in columns.assumed
     usual_m = 3 * (1000 * max(heaviest, 1e-9)) ** -0.288  # for a fish's weight (Lorenzen 1996)
-    if "weight" in columns.assumed and heaviest > 15 and (biomass > 2e6 or mortality > 4 * usual_m):
+    if is_assumed and heaviest > 15 and (biomass > 2e6 or mortality > 4 * usual_m):
         doubts.append(
             f"With weights taken as kg, {size}, and M is {mortality:.2g}. If they are grams, give "
-            f"{setting('columns', columns.written('weight'), 'weight (g)')}."
+            f"{setting(columns.written('weight'), 'weight (g)')}."
         )
-    if ("weight" in columns.assumed) != ("catch_weight" in columns.assumed) and not (
-        0.6 < ratio < 1.7
-    ):
+    if is_assumed != ("catch_weight" in columns.assumed) and not 0.6 < ratio < 1.7:
         doubts.append(
             f"Catch weights are {ratio:.2g} times stock weights, and only one has a unit. "
             "Are both in the same unit?"
@@ -135,43 +126,23 @@ def _check_sizes(
     return doubts
 
 
-def _recruitment(columns: AgeColumns, stock: Stock) -> Recruitment:
-    r0, steepness = columns.setting("r0"), columns.setting("steepness", 1)
-    mean, sigma = columns.setting("mean_recruits"), columns.setting("sigma_r", 5)
-    sigma = np.nan if sigma is None else sigma
-    try:
-        if mean is not None and r0 is None and steepness is None:
-            return Recruitment("constant", mean, sigma=sigma)
-        if mean is None and r0 is not None and steepness is not None:
-            ssb0 = r0 * float(ssb_per_recruit(stock))
-            return Recruitment("beverton_holt", r0, ssb0, steepness, sigma=sigma)
-        raise InputError("expected the columns 'r0' and 'steepness', or else 'mean_recruits'")
-    except InputError as error:
-        raise InputError(f"{columns.table.source}: {error}") from None
-
-
-def _notes(columns: AgeColumns, stock: Stock, doubts: list[str]) -> tuple[str, ...]:
+def _notes(columns: AgeColumns, stock: Stock, usual: float, doubts: list[str]) -> tuple[str, ...]:
+    """What was assumed, and the doubts, which are also warnings. `usual` is the recruitment."""
     notes = []
     if columns.assumed:
         notes.append(
             f"No unit is given for {', '.join(columns.assumed)}: counts are taken as thousands of "
             "fish, and weights as kg."
         )
-    if columns.unused:
-        names = [columns.table.name(i) for i in columns.unused]
-        doubts.append(
-            f"Columns not used: {quoted(names)}. To use one, say what it holds, as in "
-            f"{setting('columns', names[0], 'catch_weight')}."
-        )
-    assert stock.recruitment is not None
-    youngest, usual = stock.numbers[:, 0].sum(), stock.recruitment.r0
-    if not usual / _FAR_APART < youngest < usual * _FAR_APART:
+    if names := [columns.table.name(i) for i in columns.unused]:
+        advice = f"To use one, say what it holds, as in {setting(names[0], 'catch_weight')}."
+        doubts.append(f"Columns not used: {quoted(names)}. {advice}")
+    if not usual / _FAR_APART < (youngest := stock.numbers[:, 0].sum()) < usual * _FAR_APART:
         doubts.append(
             f"The youngest age has {youngest:,.6g} thousand fish and recruitment is set at "
             f"{usual:,.6g} thousand. Are both in the same unit?"
         )
-    for doubt in doubts:
-        warnings.warn(f"{columns.table.source}: {doubt}", stacklevel=4)
+    columns.table.warn(*doubts)
     notes += doubts
     if stock.first_age > 1:
         notes.append(

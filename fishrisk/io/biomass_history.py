@@ -1,19 +1,15 @@
 """Biomass series from repeated assessments: blocks, a long table or a wide one."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from fishrisk import limits
-from fishrisk.errors import InputError
 from fishrisk.io import biomass_series as series
-from fishrisk.io.biomass_blocks import read_blocks, whole_in
+from fishrisk.io.biomass_blocks import has_blocks, unpack_blocks
 from fishrisk.io.biomass_labels import check_series, describe
-from fishrisk.io.biomass_layouts import Cells, header_score, list_cells, year_heading
-from fishrisk.io.numerals import MISSING
-from fishrisk.io.table_choices import Columns, Keep, kept, quoted, with_columns
-from fishrisk.io.tables import read_table
+from fishrisk.io.biomass_layouts import Cells, header_score, list_cells
+from fishrisk.io.numerals import whole_in
+from fishrisk.io.table_choices import Columns, Keep, kept, with_columns
+from fishrisk.io.tables import quoted, read_rows, with_header
 from fishrisk.io.text import PathLike
 from fishrisk.sigma.history import COLUMNS, YEAR_IN_LABEL
 
@@ -41,84 +37,60 @@ def read_biomass_history(
     `encoding`; `columns`, which says what a column holds, as in {"B": "SSB (kt)", "F": "ignore"};
     and `keep`, which picks rows or series by a label, as in {"Purpose": "Advice"}.
     """
-    limits.choice("decimal", decimal, (None, ".", ","))
-    blocks = read_blocks(path, sheet, decimal, encoding)
-    table = blocks or read_table(
-        path, header_score, sheet=sheet, decimal=decimal, encoding=encoding
-    )
+    table = read_rows(path, header_score, sheet, decimal, encoding, prefer=has_blocks)
+    is_blocks = has_blocks(table.rows)
+    table = unpack_blocks(table) if is_blocks else with_header(table, header_score)
     cells = list_cells(with_columns(table, columns), stock)
-    if blocks:
-        cells.layout = "blocks"
-    chosen, settled = kept(cells.labels, keep, table.source)
-    cells.frame, cells.labels = cells.frame[chosen].copy(), cells.labels[chosen]
+    cells.labels, settled = kept(table, cells.labels, keep)
+    cells.frame = cells.frame.loc[cells.labels.index]
     cells.frame["stock"] = _one_spelling(cells.frame["stock"])
-    stocks = list(cells.frame["stock"].unique())
+    order = {name: i for i, name in enumerate(cells.frame["stock"].unique())}
 
-    describe(cells, settled)
-    _locate(cells)
+    unused = describe(cells, settled)
     series.drop_other_things(cells)
     series.choose_kind(cells)
     if cells.layout == "wide":
         check_series(cells)
-    _read_numbers(cells)
+    _read_numbers(cells, has_gaps=is_blocks or cells.layout != "long")
     cells.frame["assessment"] = _as_years(_one_spelling(cells.frame["assessment"]))
     series.choose_runs(cells)
     series.convert_units(cells)
     if cells.layout == "wide":
         series.check_sizes(cells)
 
-    frame = cells.frame
-    if lost := sorted({*stocks} - {*frame["stock"].unique()}):
-        cells.doubts.append(f"Left out, having no biomass: {quoted(lost)}.")
-    for doubt in dict.fromkeys(cells.doubts):
-        warnings.warn(f"{table.source}: {doubt}", stacklevel=2)
-    used = f"Columns of biomass: {quoted(table.name(i) for i in frame['column'].unique())}."
-    frame["order"] = frame["stock"].map({name: i for i, name in enumerate(stocks)})
+    frame = cells.frame.assign(order=cells.frame["stock"].map(order))
+    if lost := sorted({*order} - {*frame["stock"].unique()}):
+        cells.doubt(f"Left out, having no biomass: {quoted(lost)}.")
+    table.warn(*cells.doubts)
+    notes = [f"Columns of biomass: {quoted(map(table.name, frame['column'].unique()))}."]
+    notes += [f"Columns not used: {quoted(unused)}."] if unused else []
     history = frame.sort_values(["order", "assessment", "year"], ignore_index=True)[COLUMNS]
-    history = history.infer_objects()
-    history.attrs["notes"] = () if blocks else (used, *cells.notes)
-    return history
+    history.attrs["notes"] = () if is_blocks else tuple(notes)
+    return history.infer_objects()
 
 
-def _locate(cells: Cells) -> None:
-    """Add each cell's year as written (`when`), and whether it is `filled`."""
-    table, frame = cells.table, cells.frame
-    filled = np.zeros((len(table), len(table.columns)), bool)
-    for column in frame["column"].unique():
-        filled[:, column] = [text.casefold() not in MISSING for text in table.text(column)]
-    frame["filled"] = filled[frame["row"], frame["column"]]
-    if cells.year is None:
-        frame["when"] = np.array([year_heading(name) for name in table.headings])[frame["column"]]
-    else:
-        frame["when"] = np.array(table.text(cells.year), object)[frame["row"]]
-
-
-def _read_numbers(cells: Cells) -> None:
+def _read_numbers(cells: Cells, has_gaps: bool) -> None:
     """Add year and biomass, and drop the cells that have no estimate."""
-    table, frame, is_long = cells.table, cells.frame.copy(), cells.layout == "long"
-    frame["year"] = frame["when"]
+    table, frame = cells.table, cells.frame.assign(biomass=np.nan)
     if cells.year is not None:
         frame["year"] = table.whole(cells.year, 1000, 9999, frame["row"].unique())[frame["row"]]
-    frame["biomass"] = np.nan
     for column, rows in frame.groupby("column")["row"]:
         values = table.numbers(column, blanks=True, rows=rows.to_numpy())
-        if not is_long:
+        if has_gaps:
             values[values == _NO_ESTIMATE] = np.nan
         for row in np.flatnonzero(values <= 0)[:1]:
-            raise InputError(
-                f"{table.where(row, column)}: expected a biomass above zero, found {values[row]:g}"
-                f". Where there is no estimate, {'leave the row out' if is_long else 'write -1'}."
-            )
+            problem = f"expected a biomass above zero, found {values[row]:g}"
+            advice = "write -1" if has_gaps else "leave the row out"
+            raise table.error(f"{problem}. Where there is no estimate, {advice}.", row, column)
         frame.loc[rows.index, "biomass"] = values[rows]
     blank = frame[frame["biomass"].isna()]
     cells.frame = frame.drop(blank.index)
     if empty := set(blank["stock"].unique()) - set(cells.frame["stock"].unique()):
-        raise cells.refuse(
-            f"expected biomass for {min(empty)!r}, found none. Name the other stocks in keep."
-        )
-    if is_long and len(blank):
+        problem = f"expected biomass for {min(empty)!r}, found none"
+        raise table.error(f"{problem}. Name the other stocks in keep.")
+    if len(blank) and not has_gaps:
         place = table.where(*blank.iloc[0][["row", "column"]]).removeprefix(f"{table.source}, ")
-        cells.doubts.append(f"{place}: no biomass; {len(blank)} such rows are left out.")
+        cells.doubt(f"{place}: no biomass; {len(blank)} such rows are left out.")
 
 
 def _one_spelling(labels: pd.Series) -> pd.Series:

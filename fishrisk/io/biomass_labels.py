@@ -18,9 +18,9 @@ from fishrisk.io.headings import (
     meaning,
     words,
 )
-from fishrisk.io.numerals import MISSING
-from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting
-from fishrisk.io.tables import is_number
+from fishrisk.io.numerals import is_missing, is_number
+from fishrisk.io.table_choices import HEADING
+from fishrisk.io.tables import quoted, setting
 from fishrisk.sigma.history import YEAR_IN_LABEL
 
 UNKNOWN = "not understood: "
@@ -29,10 +29,11 @@ _SEXES = {"f": "female", "m": "male", "both": "both sexes", "combined": "both se
 _VAGUE = ("", SIZE, BIOMASS)
 
 
-def describe(cells: Cells, settled: list[str]) -> None:
+def describe(cells: Cells, settled: list[str]) -> list[str]:
     """Add to `cells.frame` each cell's kind, unit, era and so on, and the label that said so.
 
-    The labels in `settled` were chosen by the user, and give only their unit.
+    The labels in `settled` were chosen by the user, and give only their unit. Returns the labels
+    that play no part.
     """
     spoken = {name: _spoken(cells, name, name in settled) for name in cells.labels}
     texts = pd.DataFrame({name: text for name, text in spoken.items() if text is not None})
@@ -44,10 +45,8 @@ def describe(cells: Cells, settled: list[str]) -> None:
         for row in texts.loc[groups.drop_duplicates().index, order].to_numpy()
     )
     cells.frame = cells.frame.join(found.iloc[groups].set_index(groups.index))
-    unused = [n for n in cells.labels if n not in texts and n not in settled]
     keys = ("stock", "named stock", "species", "assessment", "year", "series")
-    if unused := [name for name in unused if cells.roles[name] not in keys]:
-        cells.notes.append(f"Columns not used: {quoted(unused)}.")
+    return [n for n in cells.labels if n not in (*texts, *settled) and cells.roles[n] not in keys]
 
 
 def _subject(name: str) -> str:
@@ -64,7 +63,7 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
         return texts.str[:0] if purpose in ("stock", "other") else texts
     if purpose in ("stock", "named stock", "species", "area", "other"):
         return None
-    distinct = [text for text in texts.unique() if text.casefold() not in MISSING]
+    distinct = [text for text in texts.unique() if not is_missing(text)]
     if purpose == "year":  # such as "Virgin" in place of a year
         return texts.where(texts.isin([t for t in distinct if meaning(t).era]), "")
     if purpose == "assessment":  # such as "2019" above "2019 lower"
@@ -76,20 +75,16 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
     if (meaning(name).era or meaning(name).purpose) and {*map(words, distinct)} <= _YES | _NO:
         return texts.map({text: name * (words(text) in _YES) for text in [*distinct, ""]})
     if is_dated(name) and cells.layout == "wide":  # such as 'unit 2019', about one assessment
-        year = YEAR_IN_LABEL.findall(name)
-        texts = texts.where(
-            cells.frame["assessment"].map(YEAR_IN_LABEL.findall).map(year.__eq__), ""
-        )
+        years = cells.frame["assessment"].map(YEAR_IN_LABEL.findall)
+        texts = texts.where(years.map(YEAR_IN_LABEL.findall(name).__eq__), "")
     if words(name) == "sex":
         return texts.map({text: _SEXES.get(words(text), text) for text in [*distinct, ""]})
     if purpose in ("unit", "kind", "purpose"):
         return texts
-    if any(map(is_number, distinct[:50])) and all(map(is_number, distinct[:50])):
+    if distinct and all(map(is_number, distinct[:50])):
         if not (purpose or settled):
-            cells.doubts.append(
-                f"The numbers in {name!r} are not used. If they are the biomass to compare, give "
-                f"{setting('columns', name, 'biomass')}."
-            )
+            advice = f"If they are the biomass to compare, give {setting(name, 'biomass')}."
+            cells.doubt(f"The numbers in {name!r} are not used. {advice}")
         return None
     if texts.groupby(cells.frame["stock"]).nunique().max() < 2:
         return None
@@ -103,10 +98,9 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
         return texts
     telling = any(t.tonnes or t.era or t.kind not in ("", OTHER, RELATIVE) for t in said)
     if (telling or not purpose) and not settled:
-        cells.doubts.append(
+        cells.doubt(
             f"{name!r} differs within a stock ({quoted(distinct)}) and is not used. If it tells "
-            f"stocks, units or kinds of biomass apart, give {setting('columns', name, 'stock')}, "
-            '"unit" or "kind".'
+            f'stocks, units or kinds apart, give {setting(name, "stock")}, "unit" or "kind".'
         )
     return None
 
@@ -134,9 +128,9 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
             values["purpose"] = UNKNOWN
         if name in settled:
             values = {}
-        if _firmness(values.get("kind", "")) < _firmness(str(found["kind"])) + (
-            found["kind"] in (OTHER, RELATIVE)
-        ):
+        # Of two that are equally firm the last wins, unless the first rules the cell out.
+        had = str(found["kind"])
+        if _firmness(values.get("kind", "")) < _firmness(had) + (had in (OTHER, RELATIVE)):
             values.pop("kind", None)
         if said.scale or (purpose == "unit" and not said.kind):
             if said.tonnes or said.count or name == HEADING:
@@ -156,7 +150,7 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
         found |= {"kind": kind, "kind_by": found["unit_by"], "kind_as": found["unit_as"]}
     if found["kind"] == SIZE and unit.tonnes:
         found["kind"] = BIOMASS
-    return found | {"scale": unit.scale or np.nan, "is_weight": bool(unit.tonnes)}
+    return found | {"scale": unit.scale or np.nan}
 
 
 def _firmness(kind: str) -> int:
@@ -192,11 +186,10 @@ def check_series(cells: Cells) -> None:
         )
         for column in names.index[doubtful][:1]:
             name = cells.table.name(column)
-            raise cells.refuse(
+            raise cells.table.error(
                 f"column {name!r} may not be one assessment's biomass, as every column of a wide "
-                f"table must be (in doubt: {quoted(names[doubtful])}). Give "
-                f'{setting("columns", name, IGNORE)}, or "biomass" if it is. A * in a heading '
-                "stands for any text."
+                f"table must be (in doubt: {quoted(names[doubtful])}). Give {setting(name)}, or "
+                '"biomass" if it is. A * in a heading stands for any text.'
             )
         if len(groups) > 1:
-            cells.doubts.append(f"Taken as assessments of one stock: {quoted(names)}.")
+            cells.doubt(f"Taken as assessments of one stock: {quoted(names)}.")

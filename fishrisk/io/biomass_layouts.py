@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from fishrisk.errors import InputError
-from fishrisk.io.biomass_blocks import whole_in
-from fishrisk.io.headings import KINDS, OTHER, meaning, role, words
-from fishrisk.io.numerals import MISSING
-from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting, split_header, with_units_row
-from fishrisk.io.tables import Table
+from fishrisk.io.headings import KINDS, OTHER, RELATIVE, meaning, role, words
+from fishrisk.io.numerals import is_missing, whole_in
+from fishrisk.io.table_choices import HEADING, split_header, with_role, with_units_row
+from fishrisk.io.tables import IGNORE, Table, quoted, setting
 from fishrisk.sigma.history import YEAR_IN_LABEL
 
 SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
@@ -21,8 +19,9 @@ SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
 class Cells:
     """The cells that may hold biomass, and the sentences on how they were read.
 
-    `frame` has row, column, stock and assessment. `labels` has the same index, and the text
-    that each other column or row of the header gives. `roles` says what each of those is for.
+    `frame` has row, column, stock, assessment, year (as written) and filled. `labels` has the same
+    index, and the text that each other column or row of the header gives. `roles` says what each
+    of those is for.
     """
 
     table: Table
@@ -31,11 +30,10 @@ class Cells:
     roles: dict[str, str]
     year: int | None  # the column of years; None if they are the headings
     layout: str
-    notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
-    def refuse(self, problem: str) -> InputError:
-        return InputError(f"{self.table.source}: {problem}")
+    def doubt(self, *sentences: str) -> None:
+        self.doubts += sentences
 
 
 def header_score(cells: list[str]) -> int:
@@ -48,11 +46,10 @@ def list_cells(table: Table, stock: str) -> Cells:
     """Tell the layout from the columns that are there."""
     year, assessment = _column(table, "year"), _column(table, "assessment")
     if year is None and assessment is None:
-        raise InputError(
-            f"{table.source}: expected the columns stock, assessment, year and biomass; or a "
-            "column 'year' and one per assessment; or a column 'assessment' and one per year; or "
-            f"blocks. Found {quoted(table.columns)}. Say which is which, as in "
-            f"{setting('columns', 'its heading', 'year')}."
+        raise table.error(
+            "expected the columns stock, assessment, year and biomass; or a column 'year' and one "
+            "per assessment; or a column 'assessment' and one per year; or blocks. Found "
+            f"{quoted(table.columns)}. Say which is which, as in {setting('its heading', 'year')}."
         )
     header: dict[str, list[str]] = {}
     if year is None:
@@ -65,15 +62,18 @@ def list_cells(table: Table, stock: str) -> Cells:
         layout, headings, assessment = "wide", header.pop(HEADING), None
         values = _series_columns(table, headings, year)
 
-    rows = np.tile(np.arange(len(table)), len(values))
-    columns = np.repeat(values, len(table))
+    rows, columns = np.tile(np.arange(len(table)), len(values)), np.repeat(values, len(table))
     frame = pd.DataFrame({"row": rows, "column": columns})
+    frame["filled"] = [not is_missing(text) for i in values for text in table.text(i)]
+    if year is None:
+        frame["year"] = np.repeat([_year_heading(headings[i]) for i in values], len(table))
+    else:
+        frame["year"] = table.text(year) * len(values)
     cells = Cells(table, frame, pd.DataFrame(index=frame.index), {}, year, layout)
     for i, heading in enumerate(table.headings):
         if heading != IGNORE and i not in values:
-            name = table.name(i)
-            name += " column" * (name == HEADING)
-            cells.labels[name] = np.array(table.text(i), object)[rows]
+            name = table.name(i) + " column" * (table.name(i) == HEADING)
+            cells.labels[name] = table.text(i) * len(values)
             cells.roles[name] = _label_role(table, i, year, assessment)
     for name, texts in {**header, HEADING: headings}.items():
         cells.labels[name] = np.array(texts, object)[columns]
@@ -87,26 +87,13 @@ def list_cells(table: Table, stock: str) -> Cells:
     return cells
 
 
-def year_heading(heading: str) -> int:
+def _year_heading(heading: str) -> int:
     """The year in a heading such as 1995 or X1995, or else 0."""
     return whole_in(re.sub(r"^[^\W\d]+[ .]?", "", heading)) or 0
 
 
 def _column(table: Table, wanted: str) -> int | None:
-    """The column that the user names as this, or else the one with the plainest such name."""
-    ranks = {
-        i: -1 if i in table.said else role(heading)[1]
-        for i, heading in enumerate(table.headings)
-        if role(heading)[0] == wanted
-    }
-    best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
-    if len(best) > 1:
-        raise InputError(
-            f"{table.source}: {len(best)} columns are named as the {wanted}: "
-            f"{quoted(table.columns[i] for i in best)}. Choose one, as in "
-            f"{setting('columns', table.name(best[0]), wanted)}."
-        )
-    return best[0] if best else None
+    return table.pick(wanted, rivals) if (rivals := with_role(table, wanted)) else None
 
 
 def _label_role(table: Table, i: int, year: int | None, assessment: int | None) -> str:
@@ -129,7 +116,7 @@ def _value_columns(table: Table, headings: list[str], taken: set[int]) -> list[i
     kinds: dict[str, list[int]] = {}
     for i, heading in enumerate(headings):
         said = meaning(heading)
-        is_text = not table.has_numbers(i) and not _is_empty(table, i)
+        is_text = not table.has_numbers(i) and not all(map(is_missing, table.text(i)))
         is_value = said.kind in KINDS or (not said.kind and (said.value or said.tonnes))
         if is_value and not (i in taken or role(heading)[0] or said.bound or said.era or is_text):
             kinds.setdefault(said.kind, []).append(i)
@@ -137,29 +124,27 @@ def _value_columns(table: Table, headings: list[str], taken: set[int]) -> list[i
         return chosen
     if not kinds:
         raise table.lacks("biomass")
-    if "" in kinds and set(kinds) - {"", KINDS[-1]}:
+    if "" in kinds and set(kinds) - {"", RELATIVE}:
         del kinds[""]
 
     def extras(i: int) -> tuple[bool, ...]:
         said = meaning(headings[i])
         return bool(said.unknown), bool(said.run), bool(said.sex)
 
-    return sorted(
-        i for found in kinds.values() for i in found if extras(i) == min(map(extras, found))
-    )
+    plainest = {kind: min(map(extras, found)) for kind, found in kinds.items()}
+    return sorted(i for kind, found in kinds.items() for i in found if extras(i) == plainest[kind])
 
 
 def _year_columns(table: Table) -> list[int]:
-    dated = [i for i, heading in enumerate(table.headings) if year_heading(heading)]
+    dated = [i for i, heading in enumerate(table.headings) if _year_heading(heading)]
     if not dated:
         raise table.lacks("year")
     for i in range(dated[0], dated[-1]):
         heading = table.headings[i]
         if i not in dated and heading != IGNORE and role(heading)[0] in ("", "row"):
-            raise InputError(
-                f"{table.source}, column {i + 1}: expected a year as its heading, found "
-                f"{table.columns[i]!r}. Correct it, or give "
-                f"{setting('columns', table.name(i), IGNORE)}."
+            raise table.error(
+                f"column {i + 1}: expected a year as its heading, found {table.columns[i]!r}. "
+                f"Correct it, or give {setting(table.name(i))}."
             )
     return dated
 
@@ -202,9 +187,9 @@ def _name_series(cells: Cells, header: list[str]) -> None:
     chosen = [*named, *dated, *worded, HEADING][0]
     names = labels[chosen]
     if chosen == HEADING:  # a column that the user calls just "biomass" keeps its own name
-        written = cells.frame["column"].map(dict(enumerate(cells.table.columns)))
-        names = names.mask(names.map(lambda t: meaning(t).kind and not is_dated(t)).astype(bool)
-                           & cells.frame["column"].isin(cells.table.said), written)  # fmt: skip
+        for i, said in cells.table.said.items():
+            if meaning(said).kind and not is_dated(said):
+                names = names.mask(cells.frame["column"] == i, cells.table.columns[i])
     roles[chosen] = "series"
     for name in worded:
         texts = [meaning(text) for text in labels[name].unique()]
@@ -214,65 +199,50 @@ def _name_series(cells: Cells, header: list[str]) -> None:
             names = (names + " " + labels[name]).str.strip()
         elif "stock" not in roles.values():
             series = pd.DataFrame({"group": labels[name], "name": names}).drop_duplicates()
+            these = f"names in {name} ({quoted(labels[name])})"
             if series["group"].value_counts().min() < 2 and series["name"].is_unique:
-                raise cells.refuse(
-                    f"the names in {name} ({quoted(labels[name])}) may or may not be stocks. Give "
-                    f'{setting("columns", name, IGNORE)}, or "stock" if they are.'
-                )
+                advice = f'Give {setting(name)}, or "stock" if they are.'
+                raise cells.table.error(f"the {these} may or may not be stocks. {advice}")
             roles[name] = "stock"
-            cells.doubts.append(
-                f"The names in {name} ({quoted(labels[name])}) are taken to be stocks. If they are "
-                f"not, give {setting('columns', name, IGNORE)}."
-            )
+            cells.doubt(f"The {these} are taken to be stocks. If not, give {setting(name)}.")
     cells.frame["assessment"] = names
 
 
 def _name_stocks(cells: Cells, default: str) -> None:
     """By the stock's column. Without one, each species in each area is a stock."""
-    having = {
-        wanted: [name for name, found in cells.roles.items() if found == wanted]
-        for wanted in ("named stock", "stock", "species", "area")
-    }
-    parts = having["named stock"] or having["stock"][:1] or having["species"][:1]
+
+    def having(*wanted: str) -> list[str]:
+        return [name for each in wanted for name, found in cells.roles.items() if found == each]
+
+    parts = having("named stock") or having("stock", "species")[:1]
     names = pd.Series(str(default), cells.frame.index, object)
     for count, part in enumerate(parts):
         names = names + ", " + _names(cells, part) if count else _names(cells, part)
-    for name in having["species"] + having["area"] + having["stock"]:
+    for name in having("species", "area", "stock"):
         counts = cells.labels[name].str.casefold().groupby(names.str.casefold()).nunique()
         if name in parts or counts.max() < 2:
             continue
-        if having["named stock"] or having["stock"]:
-            cells.doubts.append(
-                f"Rows that differ in {name!r} are taken as one stock, {counts.idxmax()!r}. If "
-                f"they are not, give {setting('columns', name, 'stock')}."
-            )
-            continue
-        names = names + ", " + _names(cells, name) if parts else _names(cells, name)
-        parts.append(name)
-        cells.doubts.append(
-            f"Rows that differ in {name!r} are taken as different stocks. If they are not, give "
-            f"{setting('columns', name, IGNORE)}."
-        )
+        if having("named stock", "stock"):
+            taken, otherwise = f"one stock, {counts.idxmax()!r}", setting(name, "stock")
+        else:
+            taken, otherwise = "different stocks", setting(name)
+            names = names + ", " + _names(cells, name) if parts else _names(cells, name)
+            parts.append(name)
+        cells.doubt(f"Rows that differ in {name!r} are taken as {taken}. If not, give {otherwise}.")
     cells.frame["stock"] = names
 
 
 def _names(cells: Cells, label: str) -> pd.Series:
-    names = cells.labels[label]
-    table, last = cells.table, names.iloc[-1]
+    names, table = cells.labels[label], cells.table
     column = next((i for i in range(len(table.columns)) if table.name(i) == label), None)
-    for at in names.index[names == ""][:1]:
-        row, own = cells.frame.loc[at, ["row", "column"]]
-        place = table.where(row, own if column is None else column)
-        raise InputError(f"{place}: expected a name on every row, found none in {label!r}")
+    for row, own in cells.frame.loc[names == "", ["row", "column"]].to_numpy()[:1]:
+        problem = f"expected a name on every row, found none in {label!r}"
+        raise table.error(problem, row, own if column is None else column)
+    last = names.iloc[-1]
     if column is not None and words(last) in SUMMARIES and table.text(column).count(last) == 1:
-        place = table.where(len(table) - 1, column)
-        raise InputError(f"{place}: {last!r} looks like a summary row; remove it")
+        raise table.error(f"{last!r} looks like a summary row; remove it", len(table) - 1, column)
     return names
 
 
 def is_dated(heading: str) -> bool:
-    return bool(YEAR_IN_LABEL.search(heading) or year_heading(heading))
-
-
-def _is_empty(table: Table, column: int) -> bool:
-    return all(text.casefold() in MISSING for text in table.text(column))
+    return bool(YEAR_IN_LABEL.search(heading) or _year_heading(heading))

@@ -6,18 +6,9 @@ import pandas as pd
 from fishrisk.errors import InputError
 from fishrisk.io.biomass_labels import UNKNOWN
 from fishrisk.io.biomass_layouts import Cells, is_dated
-from fishrisk.io.headings import (
-    EXPLOITABLE,
-    KINDS,
-    OTHER,
-    OUTPUT,
-    RELATIVE,
-    SPAWNING,
-    TOTAL,
-    UNSTATED,
-    meaning,
-)
-from fishrisk.io.table_choices import HEADING, IGNORE, quoted, setting
+from fishrisk.io.headings import KINDS, NOT_SPAWNERS, OTHER, RELATIVE, SPAWNERS, UNSTATED, meaning
+from fishrisk.io.table_choices import HEADING
+from fishrisk.io.tables import quoted, setting
 from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL
 
 _REVISION = 3.0  # assessments of one stock seldom differ by more than this factor
@@ -27,135 +18,116 @@ _BEYOND_REVISION = 30.0
 def drop_other_things(cells: Cells) -> None:
     """Leave out other quantities, bounds, and rows that are no year's estimate."""
     frame = cells.frame
-    initial = frame["era"] == "initial"
-    if initial.any():  # one row is Stock Synthesis's starting state; a series is a first attempt
+    # One initial row is Stock Synthesis's starting state; a whole series is a first attempt.
+    if (initial := frame["era"] == "initial").any():
         whole = initial & (initial.groupby([frame[key] for key in SERIES]).transform("sum") > 1)
         frame.loc[whole, ["purpose_by", "purpose_as"]] = frame[["era_by", "era_as"]][whole].values
         frame.loc[whole, ["purpose", "era"]] = "side", ""
-    bound = frame["bound"] != ""
-    if bound.any():  # a column such as 'quality' may say "low" of an estimate
-        plain = frame["bound_by"].map(cells.roles).isin(["", "note"])
-        plain &= frame["bound_by"] != HEADING
-        bound &= ~plain | frame.duplicated([*SERIES, "when"], keep=False)
-    reasons = {
-        "kind": (frame["kind"] == OTHER, "not biomass"),
-        "bound": (bound, "bounds or measures of spread"),
-        "era": (frame["era"] != "", "unfished states or forecasts"),
-    }
-    said = []
-    for field, (out, reason) in reasons.items():
-        out = out[cells.frame.index]
-        if out.any():
-            said.append(f"Left out as {reason}: {_quote(cells.frame[out], field)}.")
-            cells.frame = cells.frame[~out]
+    # A column such as 'quality' may say "low" of an estimate, which is then its year's only row.
+    aside = [name for name, role in cells.roles.items() if role in ("", "note") and name != HEADING]
+    is_remark = frame["bound_by"].isin(aside) & ~frame.duplicated([*SERIES, "year"], keep=False)
+    for field, out, reason in (
+        ("kind", frame["kind"] == OTHER, "not biomass"),
+        ("bound", (frame["bound"] != "") & ~is_remark, "bounds or measures of spread"),
+        ("era", frame["era"] != "", "unfished states or forecasts"),
+    ):
+        if len(rows := cells.frame.loc[out]):
+            cells.doubt(f"Left out as {reason}: {_quote(rows, field)}.")
+            cells.frame = cells.frame.drop(rows.index)
     if cells.frame.empty:
-        raise cells.refuse(
-            f"expected biomass, found none. {' '.join(said)} To use one of those, give "
-            f"{setting('keep', 'its column', 'its label')} or "
-            f"{setting('columns', 'its heading', 'biomass')}."
+        said = " ".join(doubt for doubt in cells.doubts if doubt.startswith("Left out"))
+        raise cells.table.error(
+            f"expected biomass, found none. {said} To use one of those, give "
+            f"{setting('its column', 'its label', 'keep')} or {setting('its heading', 'biomass')}."
         )
-    cells.doubts += said
 
 
 def choose_kind(cells: Cells) -> None:
     """Keep for each stock the first of `KINDS` that two of its assessments give."""
-    frame, out = cells.frame, []
-    # A series of no stated kind goes with spawning biomass, but not with "total" or "relative".
-    stock_has = frame["kind"].groupby(frame["stock"]).unique()
-    apart = [
-        stock
-        for stock, kinds in stock_has.items()
-        if {*kinds} & {TOTAL, EXPLOITABLE, RELATIVE} and not {*kinds} & {SPAWNING, OUTPUT}
-    ]
-    unstated = frame.index[frame["stock"].isin(apart) & (frame["kind"] == "")]
-    frame.loc[unstated, ["kind", "kind_by"]] = UNSTATED, HEADING
-    frame.loc[unstated, "kind_as"] = cells.labels[HEADING][unstated]
-    mixed = frame[frame["kind"] != ""].groupby("stock")["kind"].nunique()
-    for stock, rows in frame[frame["stock"].isin(mixed.index[mixed > 1])].groupby("stock"):
-        given = rows[rows["filled"] & (rows["kind"] != "")]
-        counts = given.groupby("kind")["assessment"].nunique()
-        odd = given["kind"].str.startswith(UNKNOWN)
-        if len(counts) > 1 and not given["assessment"][odd].isin(given["assessment"][~odd]).all():
-            raise _undecided(cells, given, "kind", f"kinds of quantity for {stock!r}")
-        known = [kind for kind in KINDS if kind in counts] or list(counts.index) or [""]
-        best = min(known, key=lambda kind: (kind == RELATIVE, counts.get(kind, 0) < 2))
-        is_used = rows["kind"].isin([best, ""])
-        out += list(rows.index[~is_used])
-        used, others = given[given["kind"] == best], given[given["kind"] != best]
-        if len(used) and len(others):
-            lost = others["assessment"][~others["assessment"].isin(used["assessment"])]
-            whose = f" of {stock!r}, with its assessments {quoted(lost)}" * (
-                len(lost) > 0 and not lost.isin(others["kind_as"]).all()
-            )
-            name, label = others.iloc[0][["kind_by", "kind_as"]]
-            label = YEAR_IN_LABEL.sub("*", label)
-            cells.doubts.append(
-                f"Compared: {best} ({_quote(used, 'kind')}). Left out: {_quote(others, 'kind')}"
-                f"{whose}. To choose otherwise, give for example {setting('keep', name, label)}."
-            )
-        elif len(used) and len(empty := rows[rows["kind"].isin(KINDS[: KINDS.index(best)])]):
-            cells.doubts.append(
-                f"{_quote(empty, 'kind')} is empty, so {_quote(used, 'kind')} is compared."
-            )
+    frame = cells.frame
+    out = [i for stock, rows in _varying(frame, "kind") for i in _other_kinds(cells, stock, rows)]
     cells.frame = frame = frame.drop(out)
     filled = frame[frame["filled"]]
     if len(relative := filled[filled["kind"] == RELATIVE]):
-        cells.doubts.append(
+        cells.doubt(
             f"{_quote(relative, 'kind')} is relative, so it hides any disagreement about the "
             f"size of {quoted(relative['stock'])}."
         )
     for stock, rows in _varying(filled, "sex"):
         if rows["sex"][rows["sex"] != ""].nunique() > 1:
             raise _undecided(cells, rows, "sex", f"sexes for {stock!r}")
-        cells.doubts.append(
-            f"Only some series of {stock!r} name a sex ({_quote(rows, 'sex')}); all are compared."
-        )
+        some = _quote(rows, "sex")
+        cells.doubt(f"Only some series of {stock!r} name a sex ({some}); all are compared.")
     for stock, rows in _varying(filled[filled["kind"] != ""], "kind_as"):
         rest = {meaning(text).unknown for text in rows["kind_as"].unique()}
         ages = rows["kind_as"].str.extract(r"(\d+) ?\+")[0].nunique()
         if ages > 1 or (len(rest) > 1 and cells.layout != "wide"):
-            cells.doubts.append(f"Compared as one kind for {stock!r}: {_quote(rows, 'kind')}.")
+            cells.doubt(f"Compared as one kind for {stock!r}: {_quote(rows, 'kind')}.")
+
+
+def _other_kinds(cells: Cells, stock: object, rows: pd.DataFrame) -> pd.Index:
+    """The cells of one stock that are not of the kind to compare."""
+    # A series of no stated kind goes with spawning biomass, but not with "total" or "relative".
+    if rows["kind"].isin(NOT_SPAWNERS).any() and not rows["kind"].isin(SPAWNERS).any():
+        unstated = rows.assign(kind=UNSTATED, kind_by=HEADING, kind_as=cells.labels[HEADING])
+        rows = rows.mask(rows["kind"] == "", unstated, axis=0)
+    rows = rows[rows["kind"] != ""]
+    if rows["kind"].nunique() < 2:
+        return rows.index[:0]
+    given = rows[rows["filled"]]
+    counts = given.groupby("kind")["assessment"].nunique()
+    odd = given["kind"].str.startswith(UNKNOWN)
+    if len(counts) > 1 and not given["assessment"][odd].isin(given["assessment"][~odd]).all():
+        raise _undecided(cells, given, "kind", f"kinds of quantity for {stock!r}")
+    known = [kind for kind in KINDS if kind in counts] or list(counts.index) or [""]
+    best = min(known, key=lambda kind: (kind == RELATIVE, counts.get(kind, 0) < 2))
+    used, others = given[given["kind"] == best], given[given["kind"] != best]
+    if len(others):
+        lost = others["assessment"][~others["assessment"].isin(used["assessment"])]
+        is_named = lost.isin(others["kind_as"]).all()
+        whose = "" if is_named else f" of {stock!r}, with its assessments {quoted(lost)}"
+        other = _keep(cells, others.iloc[0], "kind")
+        cells.doubt(
+            f"Compared: {best} ({_quote(used, 'kind')}). Left out: {_quote(others, 'kind')}"
+            f"{whose}. To choose otherwise, give for example {other}."
+        )
+    elif best in KINDS and len(empty := rows[rows["kind"].isin(KINDS[: KINDS.index(best)])]):
+        cells.doubt(f"{_quote(empty, 'kind')} is empty, so {_quote(used, 'kind')} is compared.")
+    return rows.index[rows["kind"] != best]
 
 
 def choose_runs(cells: Cells) -> None:
     """Where an assessment comes twice, keep the run that gave the advice, or ask which to keep."""
-    frame = cells.frame
-    twice = frame.duplicated([*SERIES, "year"], keep=False)
-    if twice.any():
-        keys = [frame[key] for key in SERIES]
+    frame, keys = cells.frame, [*SERIES, "year"]
+    if (twice := frame.duplicated(keys, keep=False)).any():
+        series = [frame[key] for key in SERIES]
         rank = frame["purpose"].map({"main": 0, "side": 2}).fillna(1)
-        out = twice.groupby(keys).transform("any") & (rank > rank.groupby(keys).transform("min"))
-        if out.any():
+        is_worse = rank > rank.groupby(series).transform("min")
+        if len(lost := frame[twice.groupby(series).transform("any") & is_worse]):
             by = frame["purpose_by"][frame["purpose"] != ""].iloc[0]
-            lost = frame[out]
-            cells.doubts.append(
+            cells.doubt(
                 f"Left out as second runs of the assessments {quoted(lost['assessment'])}: "
                 f"{quoted(cells.labels[by][lost.index])} in {by!r}."
             )
-            cells.frame = frame = frame[~out]
-    for _, cell in frame[frame.duplicated([*SERIES, "year"])].head(1).iterrows():
-        keys = [*SERIES, "year"]
+            cells.frame = frame = frame.drop(lost.index)
+    for _, cell in frame[frame.duplicated(keys)].head(1).iterrows():
         pair = cells.labels.loc[frame.index[(frame[keys] == cell[keys]).all(axis=1)]]
-        apart = [n for n in pair if pair[n].nunique() > 1]
-        apart = [n for n in apart if cells.roles[n] != "other" or cells.labels[n].nunique() < 6]
-        apart.sort(key=lambda name: (cells.labels[name].nunique(), cells.roles[name] == "note"))
+        sizes = cells.labels.nunique()[pair.nunique() > 1]
         advice = "Expected one; give rival models different labels, and each stock its name."
-        if apart:
-            name, usual = apart[0], cells.labels[apart[0]].mode()[0]
+        if apart := [n for n in sizes.index if cells.roles[n] != "other" or sizes[n] < 6]:
+            name = min(apart, key=lambda name: (sizes[name], cells.roles[name] == "note"))
             advice = (
                 f"They differ in {name!r} ({quoted(pair[name])}). Choose with "
-                f"{setting('keep', name, usual)}, or if those are stocks give "
-                f"{setting('columns', name, 'stock')}."
+                f"{setting(name, cells.labels[name].mode()[0], 'keep')}, or if those are stocks "
+                f"give {setting(name, 'stock')}."
             )
-        raise InputError(
-            f"{cells.table.where(cell['row'], cell['column'])}: a second value for "
-            f"{cell['stock']!r}, assessment {cell['assessment']!r}, year {cell['year']}. {advice}"
-        )
+        which = f"{cell['stock']!r}, assessment {cell['assessment']!r}, year {cell['year']}"
+        raise cells.table.error(f"a second value for {which}. {advice}", *cell[["row", "column"]])
     for stock, rows in _varying(frame, "purpose_as"):
         if (rows["purpose"] == UNKNOWN).any():
             raise _undecided(cells, rows, "purpose", f"purposes for {stock!r}")
         if 0 < len(side := rows[rows["purpose"] == "side"]) < len(rows):
-            cells.doubts.append(
+            cells.doubt(
                 f"{_quote(side, 'purpose')} is counted as an assessment of {stock!r}. If it is "
                 "not one, name the others in keep."
             )
@@ -178,29 +150,27 @@ def convert_units(cells: Cells) -> None:
             which = f"{stock!r} {quoted(group['assessment'])}"
             unit, usual = _quote(group, "unit"), repr(base["unit_as"].iloc[0])
             if np.isnan(factor) and before < _BEYOND_REVISION:
-                cells.doubts.append(f"No unit is given for {which}; that of {usual} is assumed.")
+                cells.doubt(f"No unit is given for {which}; that of {usual} is assumed.")
             elif before < _REVISION and after > _BEYOND_REVISION:
-                cells.doubts.append(
+                cells.doubt(
                     f"Not converted: {which} is marked {unit}, but its numbers are {step:.2g} "
                     f"times those marked {usual}, so the label is taken to be wrong."
                 )
             elif after < _REVISION or after < min(before, _BEYOND_REVISION):
                 frame.loc[group.index, "biomass"] *= factor
                 check = f" That widens the gap from {before:.2g} to {after:.2g} times: check it."
-                cells.doubts.append(
+                cells.doubt(
                     f"Converted: {which}, from {unit} to the unit of {usual} (times {factor:.6g})."
                     + check * bool(after > 1.5 * before)
                 )
             else:
                 by = rows["unit_by"][rows["unit"] != ""].iloc[0]
                 name = cells.table.name(group["column"].iloc[0])
-                raise cells.refuse(
+                other = f", or correct {by!r} or give {setting(by)}" * (by != HEADING)
+                raise cells.table.error(
                     f"the numbers of {which} (unit: {unit or 'not given'}) are {step:.3g} times "
                     f"those marked {usual}, which the units do not explain. Give the right one, "
-                    f"as in {setting('columns', name, name + ' (t)')}"
-                    + f", or correct {by!r} or give {setting('columns', by, IGNORE)}"
-                    * (by != HEADING)
-                    + "."
+                    f"as in {setting(name, name + ' (t)')}{other}."
                 )
 
 
@@ -210,9 +180,9 @@ def check_sizes(cells: Cells) -> None:
     is_ahead = (assessed > 1000) & (cells.frame["year"] > assessed + 1)
     if assessed.nunique() > 5 and is_ahead.mean() > 0.6 and cells.year not in cells.table.said:
         name = cells.table.name(cells.year or 0)
-        raise cells.refuse(
+        raise cells.table.error(
             f"most values are for years after their column's, so {name!r} may be the year of "
-            f'assessment. Give {setting("columns", name, "assessment")}, or "year" if it is not.'
+            f'assessment. Give {setting(name, "assessment")}, or "year" if it is not.'
         )
     frame = cells.frame[~cells.frame["column"].isin(cells.table.said)]
     for _, rows in frame.groupby("stock", sort=False):
@@ -221,10 +191,9 @@ def check_sizes(cells: Cells) -> None:
             said, name = meaning(str(label)), cells.table.name(column)
             is_vague = said.unknown and not kind and not is_dated(str(label))
             if is_vague and _size(size / sizes.quantile(0.5, "higher")) > _BEYOND_REVISION:
-                raise cells.refuse(
-                    f"column {name!r} is far from the others in size, and its heading does not "
-                    f'say what it is. Give {setting("columns", name, IGNORE)}, or "biomass" if '
-                    "it is an assessment."
+                raise cells.table.error(
+                    f"column {name!r} is far from the others in size, and its heading does not say "
+                    f'what it is. Give {setting(name)}, or "biomass" if it is an assessment.'
                 )
 
 
@@ -244,16 +213,19 @@ def _quote(rows: pd.DataFrame, field: str) -> str:
 
 
 def _undecided(cells: Cells, rows: pd.DataFrame, field: str, what: str) -> InputError:
-    at = rows.index[rows[f"{field}_by"] != ""][-1]
-    name = rows[f"{field}_by"][at]
-    label = YEAR_IN_LABEL.sub("*", cells.labels[name][at])
-    return cells.refuse(
+    cell = rows[rows[f"{field}_by"] != ""].iloc[-1]
+    name = cell[f"{field}_by"]
+    other = f", or give {setting(name)} if it makes no difference" * (name != HEADING)
+    return cells.table.error(
         f"there are several {what}, which cannot be compared as they stand: {_quote(rows, field)}. "
-        f"Choose, as in {setting('keep', name, label)}"
-        + f", or give {setting('columns', name, IGNORE)} if it makes no difference"
-        * (name != HEADING)
-        + "."
+        f"Choose, as in {_keep(cells, cell, field)}{other}."
     )
+
+
+def _keep(cells: Cells, cell: pd.Series, field: str) -> str:
+    """The parameter that keeps the cells, of any year, whose `field` is labelled as this one's."""
+    name = cell[f"{field}_by"]
+    return setting(name, YEAR_IN_LABEL.sub("*", cells.labels[name][cell.name]), "keep")
 
 
 def _step(rows: pd.DataFrame, base: pd.DataFrame) -> float:

@@ -1,18 +1,14 @@
 """Low and base states of nature from an assessment's decision table."""
 
-import warnings
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.io import table_choices as choices
-from fishrisk.io.headings import KINDS, OTHER, OUTPUT, RELATIVE, SPAWNING, meaning, role, words
+from fishrisk.io.headings import KINDS, OTHER, RELATIVE, SPAWNERS, SPAWNING, meaning, role, words
 from fishrisk.io.numerals import parse_number
-from fishrisk.io.table_choices import IGNORE, quoted, setting
-from fishrisk.io.tables import Table, read_table
+from fishrisk.io.tables import IGNORE, Table, quoted, read_table, setting
 from fishrisk.io.text import PathLike
 from fishrisk.limits import shown
 
@@ -40,10 +36,7 @@ def read_decision_table(
     """
     table = read_table(path, _header_score, sheet=sheet, decimal=decimal, encoding=encoding)
     table = choices.with_columns(table, columns)
-    years = [i for i, heading in enumerate(table.headings) if role(heading)[0] == "year"]
-    if not years:
-        raise table.lacks("year")
-    year_column = min(years, key=lambda i: (i not in table.said, role(table.headings[i])[1]))
+    year_column = table.pick("year", choices.with_role(table, "year")[:1])
     table, header = choices.split_header(table, year_column)
     headings = [
         table.said.get(i) or " ".join(filter(None, cells))
@@ -56,22 +49,19 @@ def read_decision_table(
     blocks = _blocks(table, year_column, frame["year"].to_numpy(), labels)
     shared = _shared_years(frame, blocks)
     blocks[0] = blocks[0][len(shared) :]
-    streams: dict[str, Ints] = {}
-    for count, rows in enumerate(blocks, 1):
-        name = " ".join(dict.fromkeys(labels[row] for row in rows if labels[row]))
-        name = name or f"stream {count}"
-        streams[f"{name} ({count})" if name in streams else name] = np.r_[shared, rows]
-    for name, rows in streams.items():
-        first = frame.iloc[rows[0]]
+    streams: dict[str, pd.DataFrame] = {}
+    for count, own in enumerate(blocks, 1):
+        name = " ".join(dict.fromkeys(labels[i] for i in own if labels[i])) or f"stream {count}"
+        name = f"{name} ({count})" if name in streams else name
+        streams[name] = frame.iloc[np.r_[shared, own]]
+        first = streams[name].iloc[0]
         if not first["low"] < first["base"] <= first.get("high", np.inf):
             raise InputError(
-                f"{table.where(rows[0], year_column)}: expected spawning output to rise from the "
-                f"low state to the base and the high where stream {shown(name)} starts; found "
+                f"{table.where(first.name, year_column)}: expected spawning output to rise from "
+                f"the low state to the base and the high where stream {shown(name)} starts; found "
                 f"{', '.join(f'{value:g}' for value in first.iloc[1:])}"
             )
-    stacked = frame.iloc[np.concatenate(list(streams.values()))].reset_index(drop=True)
-    stacked.insert(0, "stream", [name for name, rows in streams.items() for _ in rows])
-    return stacked
+    return pd.concat(streams, names=["stream"]).reset_index("stream").reset_index(drop=True)
 
 
 def _header_score(cells: list[str]) -> int:
@@ -82,30 +72,21 @@ def _spawning_rows(table: Table) -> tuple[Table, set[int]]:
     """Without rows that a column marks as something else; and the columns that mark rows."""
     marking = set()
     for i, heading in enumerate(table.headings):
-        texts = table.text(i)
+        texts, name, purpose = table.text(i), table.name(i), role(heading)[0]
         said = {text: meaning(text) for text in texts if text}
-        spawning = [
-            text
-            for text, found in said.items()
-            if found.kind in (SPAWNING, OUTPUT) and not (found.unknown or found.bound)
-        ]
-        if heading == IGNORE or role(heading)[0] == "unit":
+        spawning = [t for t, m in said.items() if m.kind in SPAWNERS and not (m.unknown or m.bound)]
+        others = [text for text in said if text not in spawning]
+        is_clear = all(texts) and all(said[text].kind or said[text].bound for text in others)
+        if heading == IGNORE or purpose == "unit":
             marking.add(i)
-        elif spawning and (role(heading)[0] == "kind" or len(said) > 1):
-            others = [text for text in said if text not in spawning]
-            is_clear = all(said[t].kind or said[t].bound for t in others) and "" not in texts
-            if role(heading)[0] == "kind" and (len(spawning) > 1 or not is_clear):
-                raise InputError(
-                    f"{table.source}: {table.name(i)!r} gives several quantities ({quoted(said)}). "
-                    f"Choose with {setting('keep', table.name(i), spawning[0])}."
-                )
-            if is_clear and len(spawning) == 1:
-                marking.add(i)
-                rows = [r for r, t in zip(table.rows, texts, strict=True) if t in spawning]
-                table = replace(table, rows=rows)
-                if others:
-                    left = f"Left out: {quoted(others)} in {table.name(i)!r}."
-                    warnings.warn(f"{table.source}: {left}", stacklevel=3)
+        elif len(spawning) == 1 and is_clear and (others or purpose == "kind"):
+            marking.add(i)
+            table = table.only(text in spawning for text in texts)
+            if others:
+                table.warn(f"Left out: {quoted(others)} in {name!r}.")
+        elif spawning and purpose == "kind":
+            advice = f"Choose with {setting(name, spawning[0], 'keep')}."
+            raise table.error(f"{name!r} gives several quantities ({quoted(said)}). {advice}")
     return table, marking
 
 
@@ -125,7 +106,7 @@ def _state_columns(table: Table, headings: list[str]) -> dict[str, int]:
         # "Low M=0.07" and "low (12.5%)" describe a state, not a bound or a ratio.
         rest = [part for part in parts if part not in (*_STATE_WORDS, "recruitment")]
         said = meaning(" ".join("ssb" if part == "so" else part for part in rest))
-        kind = SPAWNING if said.kind == OUTPUT else said.kind
+        kind = SPAWNING if said.kind in SPAWNERS else said.kind
         is_bare = state and not (kind or said.unknown)
         is_relative = kind == RELATIVE or said.era == "unfished" or "status" in parts
         is_other = said.bound or is_relative or role(heading)[0] == "unit"
@@ -138,10 +119,10 @@ def _state_columns(table: Table, headings: list[str]) -> dict[str, int]:
             return {state: found[0] for state, found in named.items() if found}
         if len(kinds[kind]) == 3 and not any(named.values()):
             return {state: i for state, (_, i) in zip(_STATES, kinds[kind], strict=True)}
-    raise InputError(
-        f"{table.source}: expected three columns of spawning output (low, base, high), or columns "
-        f"such as 'low SSB' and 'base SSB'; found {', '.join(map(shown, headings[:20]))}. Name "
-        'them by heading or number, as in columns={"4": "low SSB", "6": "base SSB"}.'
+    raise table.error(
+        "expected three columns of spawning output (low, base, high), or columns such as 'low SSB' "
+        f"and 'base SSB'; found {', '.join(map(shown, headings[:20]))}. Name them by heading or "
+        'number, as in columns={"4": "low SSB", "6": "base SSB"}.'
     )
 
 
@@ -156,11 +137,8 @@ def _in_one_unit(table: Table, headings: list[str], states: dict[str, int]) -> d
             texts = pd.Series(table.text(i)).replace("", np.nan).ffill().fillna("")
             stated = np.array([meaning(text).scale or np.nan for text in texts])
             if texts.nunique() > 1 and np.isnan(stated).any():
-                raise InputError(
-                    f"{table.source}: {table.name(i)!r} gives units that are not understood "
-                    f"({quoted(texts)}). Correct it, or give "
-                    f"{setting('columns', table.name(i), IGNORE)}."
-                )
+                problem = f"{table.name(i)!r} gives units that are not understood ({quoted(texts)})"
+                raise table.error(f"{problem}. Correct it, or give {setting(table.name(i))}.")
             for state in set(words(heading).split()) & set(states) or states:
                 scales[state] = np.where(np.isnan(scales[state]), stated, scales[state])
     for state in states:
@@ -168,11 +146,10 @@ def _in_one_unit(table: Table, headings: list[str], states: dict[str, int]) -> d
     for state, column in states.items():
         first, base = values[state][0], values["base"][0]
         if first > base * _BEYOND_STATES or first < base / _BEYOND_STATES:
-            name = table.name(column)
             raise InputError(
                 f"{table.where(0, column)}: the {state} state starts at {first:g} and the base at "
                 f"{base:g}, so their units must differ. State each, as in "
-                f"{setting('columns', name, f'{state} SSB (kt)')}."
+                f"{setting(table.name(column), f'{state} SSB (kt)')}."
             )
     return values
 
@@ -186,10 +163,8 @@ def _blocks(table: Table, year_column: int, years: Ints, labels: list[str]) -> l
     for block in blocks:
         gaps = block[1:][np.diff(years[block]) != 1]
         if len(gaps) or len(block) < 2:
-            raise InputError(
-                f"{table.where([*gaps, *block][0], year_column)}: expected each catch "
-                "stream to run through consecutive years, two or more"
-            )
+            problem = "expected each catch stream to run through consecutive years, two or more"
+            raise table.error(problem, [*gaps, *block][0], year_column)
     return blocks
 
 

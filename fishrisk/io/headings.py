@@ -13,6 +13,7 @@ BIOMASS, SIZE, RELATIVE, OTHER = "biomass", "stock size", "a relative index", "n
 EXPLOITABLE, UNSTATED = "exploitable biomass", "the series of no stated kind"
 # In order of preference for comparing assessments.
 KINDS = (SPAWNING, OUTPUT, UNSTATED, TOTAL, BIOMASS, EXPLOITABLE, SIZE, RELATIVE)
+SPAWNERS, NOT_SPAWNERS = (SPAWNING, OUTPUT), (TOTAL, EXPLOITABLE, RELATIVE)
 
 _POUND = 0.45359237e-3
 _TONNES = {
@@ -41,11 +42,8 @@ _TAIL = r"(0?\.)?(0?2[. ]?5|97[. ]?5|0?5|10?|20|25|75|80|90?|95|99)"
 _PHRASES = (
     ("filler", "", r"(50 (percent|th)|[qp] 50)( percentile)?|1 ?jan\w*|jan\w* 1"),
     ("run", "", r"(run|model|version|v|scenario|case|peel|sedar|saw|sarc|mod) (\d[\d.]*|[a-z])"),
-    (
-        "run",
-        "",
-        r"catch (only|at age)|(data|length|age|index|survey) (based|limited|moderate|structured)",
-    ),
+    ("run", "", r"(data|length|age|index|survey) (based|limited|moderate|structured)"),
+    ("run", "", r"catch (only|at age)"),
     ("run", "", r"retro adjusted|(pre|post) \w+|star|spring|summer|autumn|fall|winter"),
     ("run", "", r"feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"),
     ("run", "", r"sept?(ember)?|oct(ober)?|(nov|dec)(ember)?"),
@@ -53,12 +51,9 @@ _PHRASES = (
     ("bound", "", r"lo|low|lower|lwr|hi|high|upp?|upper|upr|min|max|minimum|maximum|[lu]c[lib]"),
     ("bound", "", r"ci|cl|[lu]l|ub|conf|confidence|credible|interval|bounds?|quantile|percentile"),
     ("bound", "", r"(std?|standard) ?(dev|err)\w*|std|sd|se|cv|var|variance|error|sigma|inf|sup"),
-    ("kind", RELATIVE, r"relative|rel|ratio|depl\w*|index|indices|survey|[cl]pue|dimensionless"),
-    (
-        "kind",
-        RELATIVE,
-        r"per|over|percent|pct|frac\w*|proportion|b ?ratio|\w*div[bs]\w*|scaled|rate",
-    ),
+    ("kind", RELATIVE, r"relative|rel|ratio|depl\w*|index|indices|survey|[cl]pue"),
+    ("kind", RELATIVE, r"dimensionless|rate"),
+    ("kind", RELATIVE, r"per|over|percent|pct|frac\w*|proportion|b ?ratio|\w*div[bs]\w*|scaled"),
     ("era", "unfished", r"virgin|virg|unfished|unexploited|equil\w*|pristine|(ss?b|b) (0|zero)"),
     ("era", "forecast", r"forecasts?|forecasted|fore|fcast|proj|project(ed|ions?)|future"),
     ("purpose", "side", r"init(ial)? ?advice|sens|sensitivity|exploratory|rejected|draft|alt"),
@@ -67,13 +62,9 @@ _PHRASES = (
     ("era", "initial", r"initial|init"),
     ("purpose", "main", r"advice|final|accepted|adopted|approved|official|preferred|base ?(case)?"),
     ("kind", OTHER, r"catch\w*|landings?|discards?|yield|removals|harvest|effort|tac|ofl|abc|acl"),
-    (
-        "kind",
-        OTHER,
-        r"recruit\w*|recr?s?|r|age [01](?! plus)|f|fbar|fmort|fage|fishing pressure|mortality",
-    ),
+    ("kind", OTHER, r"recruit\w*|recr?s?|r|age [01](?! plus)|f|fbar|fmort|fage|fishing pressure"),
     ("kind", OTHER, r"exploitation|spr|er|tc|tl|\w*msy\w*|b ?(lim|pa|trigger)|target|threshold"),
-    ("kind", OTHER, r"limit|log|ln|diff\w*|change|resid\w*|temp\w*|sst|price|length"),
+    ("kind", OTHER, r"limit|log|ln|diff\w*|change|resid\w*|temp\w*|sst|price|length|mortality"),
     ("kind", OUTPUT, r"(spawn\w*|reproductive) (output|potential)|egg production|fecundity|ssf"),
     ("kind", SPAWNING, r"ssb|sb|spb|sp ?bio\w*|spawn\w*|mature|adults?|mmb|fsb|parental|bsp"),
     ("kind", SPAWNING, r"reproduct\w*|desovante|feconde|gytebestand"),
@@ -119,10 +110,8 @@ _ROLES = (
     ("purpose", r"(.* )?(purpose|scenario)"),
     ("note", r"(.* )?(notes?|comments?|remarks?|sources?|authors?|assessors?|references?|url)"),
     ("note", r"(.* )?(date|citation|link|file|doi)"),
-    (
-        "row",
-        r"|x( 1)?|v? ?1|unnamed 0|index|idx|(row|obs|record|line)? ?(id|no|n|nr|number|names?)?",
-    ),
+    ("row", r"|x( 1)?|v? ?1|unnamed 0|index|idx"),
+    ("row", r"(row|obs|record|line)? ?(id|no|n|nr|number|names?)?"),
 )
 
 

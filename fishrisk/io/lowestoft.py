@@ -3,9 +3,11 @@
 import re
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints
@@ -30,16 +32,13 @@ KINDS = {
     "dw": ("discard weights", ("wedi",)),
 }
 _OPTIONAL = ("lf", "lw", "dw")
-_PROCESSES = {
-    "sw": "stockWeightModel",
-    "cw": "catchWeightModel",
-    "mo": "matureModel",
-    "nm": "mortalityModel",
-}
+_PROCESSES = {"sw": "stockWeight", "cw": "catchWeight", "mo": "mature", "nm": "mortality"}
 UNATTACHED = "Tables of weights and parameters are found only beside a configuration"
 _RECENT_YEARS = 3
 
 Paths = PathLike | Sequence[PathLike] | None
+Fleets = tuple[Fleet, ...]
+_warn = partial(warnings.warn, stacklevel=2)
 
 
 def read_lowestoft(
@@ -57,37 +56,33 @@ def read_lowestoft(
     tables = {kind: read_age_table(path, decimal) for kind, (path,) in files.items()}
     catch = _catch(tables["cn"])
     fleets = (catch, *surveys)
-    years = _union([fleet.years for fleet in fleets])
-    ages = _union([fleet.ages for fleet in fleets])
-    limits.whole(
-        "the number of years that the catch and surveys span", len(years), 1, limits.MAX_YEARS
-    )
+    years, ages = _union([f.years for f in fleets]), _union([f.ages for f in fleets])
+    span = "the number of years that the catch and surveys span"
+    limits.whole(span, len(years), 1, limits.MAX_YEARS)
     caught = np.isin(years, catch.years[~np.isnan(catch.values).all(axis=1)])
     later = years > years[caught][-1]
-    numbers = _on_grid(tables["cn"], years, ages)
+    numbers = _Grid("cn", tables["cn"], years, ages, fleets).values
 
-    def biology(kind: str, high: float) -> Floats:
-        values = _on_grid(tables[kind], years, ages)
-        _carry_forward(values, later, tables[kind], years)
-        _check(values, np.ones(values.shape, bool), high, kind, tables[kind], years, ages, fleets)
-        return np.minimum(values, high)
+    def biology(kind: str, high: float = np.inf) -> Floats:
+        grid = _Grid(kind, tables[kind], years, ages, fleets)
+        grid.carry_forward(later)
+        return grid.checked(high)
 
-    def of_catch(kind: str, high: float, share: Floats | float = 1.0) -> Floats:
-        values = _on_grid(tables[kind], years, ages)
-        needed = np.outer(caught, np.isin(ages, catch.ages)) & (np.asarray(share) > 0)
+    def of_catch(kind: str, high: float = np.inf, share: Floats | float = 1.0) -> Floats:
+        grid, is_fished = _Grid(kind, tables[kind], years, ages, fleets), np.isin(ages, catch.ages)
+        needed = np.outer(caught, is_fished) & (np.asarray(share) > 0)
         if kind == "cw":  # a biomass index is predicted from catch weights
             indexed = np.isin(years, _biomass_years(surveys))
-            _carry_forward(values, later & indexed, tables[kind], years)
-            needed |= np.outer(indexed, np.isin(ages, catch.ages))
+            grid.carry_forward(later & indexed)
+            needed |= np.outer(indexed, is_fished)
         # A weight or fraction may be left blank where there were no such fish.
-        _fill_from_other_years(values, needed & ~(numbers > 0), tables[kind])
-        _check(values, needed, high, kind, tables[kind], years, ages, fleets)
-        values[~(values >= 0)] = np.nan
-        known = caught | ~np.isnan(values[:, np.isin(ages, catch.ages)]).any(axis=1)
-        return np.where(known[:, None], np.minimum(np.nan_to_num(values), high), np.nan)
+        grid.fill_from_other_years(needed & ~(numbers > 0))
+        values = grid.checked(high, needed)
+        known = caught | (values >= 0)[:, is_fished].all(axis=1)
+        return np.where(known[:, None], np.fmax(values, 0), np.nan)
 
     mortality, maturity = biology("nm", 20), biology("mo", 1)
-    weight = of_catch("cw", np.inf)
+    weight = of_catch("cw")
     landed = of_catch("lf", 1) if "lf" in tables else np.where(np.isnan(weight), np.nan, 1.0)
     data = AssessmentData(
         years,
@@ -95,34 +90,32 @@ def read_lowestoft(
         fleets,
         natural_mortality=mortality,
         maturity=maturity,
-        stock_weight=biology("sw", np.inf),
+        stock_weight=biology("sw"),
         f_before_spawning=biology("pf", 1),
         m_before_spawning=biology("pm", 1),
         catch_weight=weight,
         landed_fraction=landed,
-        landing_weight=of_catch("lw", np.inf, landed) if "lw" in tables else weight.copy(),
-        discard_weight=of_catch("dw", np.inf, 1 - landed) if "dw" in tables else weight.copy(),
+        landing_weight=of_catch("lw", share=landed) if "lw" in tables else weight.copy(),
+        discard_weight=of_catch("dw", share=1 - landed) if "dw" in tables else weight.copy(),
     )
     for kind, weightless, fish, lowered in (
         ("sw", (data.stock_weight == 0) & (maturity > 0), "mature", "SSB"),
         ("cw", (weight == 0) & (numbers > 0), "caught", "the catch in tonnes"),
     ):
         for year, age in np.argwhere(weightless)[:1]:
-            warnings.warn(
+            _warn(
                 f"{tables[kind].path} gives {fish} fish a weight of zero in {weightless.sum()} "
                 f"place(s), first at age {ages[age]} in {years[year]}. If zero stands for "
-                f"missing, {lowered} is too low.",
-                stacklevel=2,
+                f"missing, {lowered} is too low."
             )
     if ages[-1] > catch.ages[-1]:
-        warnings.warn(
+        _warn(
             f"{tables['cn'].path} ends at age {catch.ages[-1]} and a survey at age {ages[-1]}, so "
-            "the last age of the catch is taken as a true age, not a plus group.",
-            stacklevel=2,
+            "the last age of the catch is taken as a true age, not a plus group."
         )
     if folder and not (as_path(folder) / "model.cfg").exists():
         for path in find_tables(as_path(folder)).values():
-            warnings.warn(f"{UNATTACHED}, so give {path} to read_sam_config.", stacklevel=2)
+            _warn(f"{UNATTACHED}, so give {path} to read_sam_config.")
     return data
 
 
@@ -132,9 +125,8 @@ def find_files(folder: PathLike | None = None, **paths: Paths) -> dict[str, list
     try:
         present = sorted(path for path in root.iterdir() if path.is_file()) if root else []
     except OSError as error:
-        raise InputError(
-            f"{root}: expected a folder of Lowestoft files ({error.strerror})"
-        ) from None
+        problem = f"expected a folder of Lowestoft files ({error.strerror})"
+        raise InputError(f"{root}: {problem}") from None
     kind_of = {name: kind for kind, (_, others) in KINDS.items() for name in (kind, *others)}
     files: dict[str, list[Path]] = {}
     for name, given in paths.items():
@@ -192,73 +184,59 @@ def _biomass_years(fleets: list[Fleet]) -> list[int]:
     return [y for f in fleets if f.kind == "biomass" for y in f.years[~np.isnan(f.values[:, 0])]]
 
 
-def _on_grid(table: AgeTable, years: Ints, ages: Ints) -> Floats:
-    """The table over the model's years and ages, NaN where it has nothing."""
-    values = np.full((len(years), len(ages)), np.nan)
-    inside = np.ix_(np.isin(table.years, years), np.isin(table.ages, ages))
-    values[np.ix_(np.isin(years, table.years), np.isin(ages, table.ages))] = table.values[inside]
-    return values
+class _Grid:
+    """One file's `values` over the model's years and ages, NaN where it has nothing."""
 
+    def __init__(self, kind: str, table: AgeTable, years: Ints, ages: Ints, fleets: Fleets) -> None:
+        self.kind, self.table, self.years, self.ages, self.fleets = kind, table, years, ages, fleets
+        own = pd.DataFrame(table.values, table.years, table.ages)
+        self.values = np.array(own.reindex(index=years, columns=ages), order="C")
 
-def _carry_forward(values: Floats, wanted: Flags, table: AgeTable, years: Ints) -> None:
-    """Give the `wanted` years that follow the file's end the mean of its last years."""
-    beyond = wanted & (years > table.years[-1])
-    recent = values[np.isin(years, table.years[-_RECENT_YEARS:])]
-    if beyond.any() and len(recent):
-        values[beyond] = recent.mean(axis=0)
-        if np.nan_to_num(np.ptp(recent, axis=0)).any():
-            warnings.warn(
-                f"{table.path} ends in {table.years[-1]}, before the surveys do; later years take "
-                f"the mean of its last {len(recent)}.",
-                stacklevel=2,
+    def carry_forward(self, wanted: Flags) -> None:
+        """Give the `wanted` years that follow the file's end the mean of its last years."""
+        last = self.table.years[-_RECENT_YEARS:]
+        beyond, recent = wanted & (self.years > last[-1]), self.values[np.isin(self.years, last)]
+        if beyond.any() and len(recent):
+            self.values[beyond] = recent.mean(axis=0)
+            if np.nan_to_num(np.ptp(recent, axis=0)).any():
+                _warn(
+                    f"{self.table.path} ends in {last[-1]}, before the surveys do; later years "
+                    f"take the mean of its last {len(recent)}."
+                )
+
+    def fill_from_other_years(self, allowed: Flags) -> None:
+        """Give `allowed` cells that the file leaves blank or negative the mean of their age."""
+        known = self.values >= 0
+        blank = allowed & ~known & known.any(axis=0) & known.any(axis=1, keepdims=True)
+        if blank.any():
+            means = np.where(known, self.values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+            np.copyto(self.values, means, where=blank)
+            _warn(
+                f"{self.table.path} lacks {blank.sum()} value(s) where nothing was caught; they "
+                "take the mean of their age."
             )
 
-
-def _fill_from_other_years(values: Floats, allowed: Flags, table: AgeTable) -> None:
-    """Give `allowed` cells that the file leaves blank or negative the mean of their age."""
-    known = values >= 0
-    blank = allowed & ~known & known.any(axis=0) & known.any(axis=1, keepdims=True)
-    if blank.any():
-        means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-        np.copyto(values, means, where=blank)
-        warnings.warn(
-            f"{table.path} lacks {blank.sum()} value(s) where nothing was caught; they take the "
-            "mean of their age.",
-            stacklevel=2,
+    def checked(self, high: float, needed: Flags | bool = True) -> Floats:
+        """The values, if those `needed` are from 0 to `high`."""
+        # Fractions that were computed and then rounded can pass 1 by a hair.
+        bad = np.argwhere(needed & ~((self.values >= 0) & (self.values <= high + 1e-4)))
+        if not len(bad):
+            return np.minimum(self.values, high)
+        year, age, value = self.years[bad[0, 0]], self.ages[bad[0, 1]], self.values[*bad[0]]
+        table, content = self.table, KINDS[self.kind][0]
+        for axis, wanted in ("years", year), ("ages", age):
+            if wanted not in (covered := getattr(table, axis)):
+                users = [limits.shown(f.name) for f in self.fleets if wanted in getattr(f, axis)]
+                raise InputError(
+                    f"{table.path}: expected {content} for {axis[:-1]} {wanted}, found {axis} "
+                    f"{covered[0]}-{covered[-1]}. Extend the file, or shorten the {axis} of "
+                    f"{' and '.join(users) or 'the surveys'}."
+                )
+        span = "of zero or more" if np.isinf(high) else f"from 0 to {high:g}"
+        found = "no value" if np.isnan(value) else f"{value:g}"
+        if np.isnan(value) and (option := _PROCESSES.get(self.kind)):
+            found += f". SAM's {option}Model can fill gaps; biology as a process is not supported."
+        raise InputError(
+            f"{table.path}, line {table.lines[year - table.years[0]]} (year {year}, age {age}): "
+            f"expected {content} {span}, found {found}"
         )
-
-
-def _check(
-    values: Floats,
-    needed: Flags,
-    high: float,
-    kind: str,
-    table: AgeTable,
-    years: Ints,
-    ages: Ints,
-    fleets: tuple[Fleet, ...],
-) -> None:
-    # Fractions that were computed and then rounded can pass 1 by a hair.
-    bad = np.argwhere(needed & ~((values >= 0) & (values <= high + 1e-4)))
-    if not len(bad):
-        return
-    year, age, value = years[bad[0, 0]], ages[bad[0, 1]], values[tuple(bad[0])]
-    content = KINDS[kind][0]
-    for unit, wanted, covered in (("year", year, table.years), ("age", age, table.ages)):
-        if wanted not in covered:
-            users = [f.name for f in fleets if wanted in (f.years if unit == "year" else f.ages)]
-            raise InputError(
-                f"{table.path}: expected {content} for {unit} {wanted}, found {unit}s "
-                f"{covered[0]}-{covered[-1]}. Extend the file, or shorten the {unit}s of "
-                f"{' and '.join(map(limits.shown, users)) or 'the surveys'}."
-            )
-    span = "of zero or more" if np.isinf(high) else f"from 0 to {high:g}"
-    raise InputError(
-        f"{table.path}, line {table.lines[year - table.years[0]]} (year {year}, age {age}): "
-        f"expected {content} {span}, found {'no value' if np.isnan(value) else f'{value:g}'}"
-        + (
-            f". SAM's {_PROCESSES[kind]} can fill gaps; biology as a process is not supported."
-            if kind in _PROCESSES and np.isnan(value)
-            else ""
-        )
-    )

@@ -13,7 +13,7 @@ from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.data import Fleet
 from fishrisk.errors import InputError
-from fishrisk.io.numerals import MISSING, decimal_evidence, is_ambiguous, parse_number
+from fishrisk.io.numerals import decimal_evidence, is_ambiguous, is_missing, is_number, parse_number
 from fishrisk.io.text import read_text
 from fishrisk.limits import shown
 
@@ -122,12 +122,8 @@ def _survey(file: "_Lines") -> tuple[Fleet, int]:
     return Fleet(name, kind, years, ages, values, (start + end) / 2), zeros
 
 
-def _is_number(text: str) -> bool:
-    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
-
-
 def _is_value(text: str) -> bool:
-    return _is_number(text) or text.casefold() in MISSING
+    return is_number(text) or is_missing(text)
 
 
 class _Lines:
@@ -181,7 +177,7 @@ class _Lines:
         while self.rest(1):
             number, line = self.lines[self.position]
             fields = self.split(line)
-            if number > 1 and fields and all(map(_is_number, fields[:2])):
+            if number > 1 and fields and all(map(is_number, fields[:2])):
                 return
             self.take("")
 
@@ -243,7 +239,7 @@ class _Lines:
                 'Give decimal="," or decimal=".".'
             )
         value = parse_number(text, self.decimal)
-        if value is None and text.casefold() not in MISSING:
-            mark = f", but the decimal mark here is {self.decimal!r}" if _is_number(text) else ""
+        if value is None and not is_missing(text):
+            mark = f", but the decimal mark here is {self.decimal!r}" if is_number(text) else ""
             raise self.error(f"expected a number, found {shown(text)}{mark}")
         return np.nan if value is None else value

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", "."})
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", "."}
 
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 _PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
@@ -30,6 +30,24 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
         text = text.replace(match["group"], "")
     value = float(text.replace(",", ".").lower().replace("d", "e"))
     return value if math.isfinite(value) else None
+
+
+def is_number(cell: str | float) -> bool:
+    """With either decimal mark."""
+    return not isinstance(cell, str) or any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def whole_in(cell: str | float, low: int = 1000, high: int = 9999) -> int | None:
+    """The whole number (by default a year) that a cell spells, even as 2,011 or 2011.0."""
+    for mark in ".,":
+        value = parse_number(cell, mark) if isinstance(cell, str) else cell
+        if value is not None and low <= value <= high and value % 1 == 0:
+            return int(value)
+    return None
 
 
 def decimal_evidence(texts: Iterable[str]) -> dict[str, str]:

@@ -17,6 +17,11 @@ from fishrisk.io.locations import cache_folder
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT_SECONDS = 15
 MAX_BYTES = 2**28  # several times the largest input; bounds a damaged gzip file
+_IF_DAMAGED = {
+    "mirror": "Restore the file, or unset FISHRISK_DATA.",
+    "cache": "Delete the file.",
+    "download": "It was not kept.",
+}
 
 _unreachable: set[str] = set()  # so that one time-out is waited for, not one per file
 
@@ -89,25 +94,22 @@ def entries() -> dict[str, Entry]:
     }
 
 
-def keys_in(folder: str) -> list[str]:
-    """The keys of the inputs in one folder of the mirror, such as "saithe/upstream"."""
-    keys = [key for key in entries() if key.rpartition("/")[0] == folder]
-    if not keys:
-        raise KeyError(folder)
-    return keys
-
-
 def fetch(key: str) -> Found:
     """Find and verify an input.
 
     Raises `Unavailable` if it cannot be had, and a plain `InputError` on a wrong checksum.
     """
-    entry = entries()[key]
-    mirrored = _from_mirror(key, entry)
+    entry, mirror = entries()[key], os.environ.get("FISHRISK_DATA")
+    paths = (Path(mirror, key), Path(mirror, f"{key}.gz")) if mirror else ()
+    mirrored = next((_verified(path, entry, "mirror") for path in paths if path.is_file()), None)
     if mirrored and mirrored.kind == "original":
         return mirrored
-    if entry.original and (cached := _from_cache(key, entry.original)):
-        return cached
+    if entry.original and _cached(key).is_file():
+        try:
+            return _verified(_cached(key), Entry(entry.original), "cache")
+        except InputError:
+            if _why_no_download():  # otherwise a fresh download replaces it
+                raise
     if mirrored:
         return mirrored
     if entry.original is None:
@@ -128,7 +130,9 @@ def is_available(key: str) -> bool:
 
 def fetch_folder(folder: str) -> dict[str, Found]:
     """Every input in a folder, all from one place, so that a reader can be given that folder."""
-    found = {key: fetch(key) for key in keys_in(folder)}
+    found = {key: fetch(key) for key in entries() if key.rpartition("/")[0] == folder}
+    if not found:
+        raise KeyError(folder)
     if len({file.path.parent for file in found.values()}) > 1:
         for key, file in found.items():
             if file.origin == "mirror":
@@ -159,54 +163,29 @@ def _content(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error})") from None
 
 
-def _wrong_checksum(place: object, expected: str, found: str, advice: str) -> InputError:
-    return InputError(f"{place}: wrong checksum: expected {expected}, found {found}. {advice}")
-
-
-def _from_mirror(key: str, entry: Entry) -> Found | None:
-    mirror = os.environ.get("FISHRISK_DATA")
-    if not mirror:
-        return None
-    path = next((p for p in (Path(mirror, key), Path(mirror, f"{key}.gz")) if p.is_file()), None)
-    if path is None:
-        return None
-    content = _content(path)
+def _verified(path: Path, entry: Entry, origin: str, content: bytes | None = None) -> Found:
+    """The file, or the `content` meant for it, if that is the original or the stand-in."""
+    content = _content(path) if content is None else content
     found = sha256 = hashlib.sha256(content).hexdigest()
     expected = entry.stand_in.sha256 if entry.stand_in else ""
-    if found == expected:
-        return Found(path, "stand-in", "mirror", sha256)
-    if entry.original:
+    kind = "stand-in" if found == expected else "original"
+    if entry.original and kind == "original":
         expected, found = entry.original.checksum, entry.original.checksum_of(content)
     if found != expected:
-        raise _wrong_checksum(path, expected, found, "Restore the file, or unset FISHRISK_DATA.")
-    return Found(path, "original", "mirror", sha256)
-
-
-def _from_cache(key: str, original: Original) -> Found | None:
-    path = _cached(key)
-    if not path.is_file():
-        return None
-    content = _content(path)
-    found = original.checksum_of(content)
-    if found == original.checksum:
-        return Found(path, "original", "cache", hashlib.sha256(content).hexdigest())
-    if _why_no_download():
-        raise _wrong_checksum(path, original.checksum, found, "Delete the file.")
-    return None  # a fresh download replaces it
+        place = entry.original.url if entry.original and origin == "download" else path
+        problem = f"wrong checksum: expected {expected}, found {found}"
+        raise InputError(f"{place}: {problem}. {_IF_DAMAGED[origin]}")
+    return Found(path, kind, origin, sha256)
 
 
 def _download(key: str, original: Original) -> Found:
-    import pooch  # slow to import, and seldom needed
-    import requests
+    import requests  # slow to import, and seldom needed
 
     try:
-        with atomic.replacing(_cached(key)) as partial:
-            download = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS, chunk_size=2**16)
-            download(original.url, str(partial), None)
-            content = _content(partial)
-            found = original.checksum_of(content)
-            if found != original.checksum:
-                raise _wrong_checksum(original.url, original.checksum, found, "It was not kept.")
+        response = requests.get(original.url, timeout=TIMEOUT_SECONDS)
+        response.raise_for_status()
+        found = _verified(_cached(key), Entry(original), "download", response.content)
+        atomic.write_bytes(found.path, response.content)
     except requests.HTTPError as error:
         raise Unavailable(f"{key}: the download failed ({error})") from None
     except (requests.ConnectionError, requests.Timeout):
@@ -216,4 +195,4 @@ def _download(key: str, original: Original) -> Found:
         raise Unavailable(f"{key}: the download was interrupted") from None
     except OSError as error:
         raise InputError(f"{key}: cannot be cached ({error}). Set FISHRISK_CACHE.") from None
-    return Found(_cached(key), "original", "download", hashlib.sha256(content).hexdigest())
+    return found

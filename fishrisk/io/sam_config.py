@@ -8,7 +8,7 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.check_options import unsupported
-from fishrisk.assessment.config import BIOMASS_KINDS, CONSTANT, RECRUITMENT, Cell, Config
+from fishrisk.assessment.config import BIOMASS_KINDS, CONSTANT, RECRUITMENT, Config
 from fishrisk.errors import InputError
 from fishrisk.io.numerals import parse_number
 from fishrisk.io.sam_tables import find_tables, with_tables
@@ -58,39 +58,44 @@ def read_sam_config(
                     f"{path}, line {line}: {name} = {shown(other[0])} is not supported; "
                     f"expected {' or '.join(off) or 'no values'}"
                 )
-    min_age = int(file.vector("minAge", 1, 0, limits.MAX_AGES)[0])
-    max_age = int(file.vector("maxAge", 1, min_age + 1, limits.MAX_AGES)[0])
+    min_age = file.one("minAge", 0, limits.MAX_AGES)
+    max_age = file.one("maxAge", min_age + 1, limits.MAX_AGES)
     ages = max_age - min_age + 1
     f_state = file.catch_row("keyLogFsta", ages)
     fleets = len(file.rows["keyLogFsta"])
     plus = file.vector("maxAgePlusGroup", 1 if file.count("maxAgePlusGroup") == 1 else fleets, 0, 1)
-    scaled = int(file.vector("noScaledYears", 1, 0)[0]) if "noScaledYears" in file.rows else 0
+    scaled = file.one("noScaledYears", 0, 9999) if "noScaledYears" in file.rows else 0
     if file.count("ageRangeTSB") and list(file.vector("ageRangeTSB", 2)) != [min_age, max_age]:
         raise file.error("ageRangeTSB", "is not supported unless it spans all ages")
-    treatment = np.full(fleets, -1)
-    if file.count("keyBiomassTreat"):
-        treatment = file.vector("keyBiomassTreat", fleets)
-    if other_treatments := sorted(set(treatment.tolist()) - {-1, *BIOMASS_KINDS}):
-        raise file.error("keyBiomassTreat", unsupported(other_treatments[0], BIOMASS_KINDS))
+    treatment = file.vector("keyBiomassTreat", fleets if file.count("keyBiomassTreat") else 0)
+    kinds = {fleet: kind for fleet, kind in enumerate(treatment.tolist()) if kind >= 0}
+    if others := set(kinds.values()) - set(BIOMASS_KINDS):
+        raise file.error("keyBiomassTreat", unsupported(min(others), BIOMASS_KINDS))
     recruitment = int(file.each("stockRecruitmentModelCode", 1, 9999)[0])
     if recruitment not in RECRUITMENT:
         raise file.error("stockRecruitmentModelCode", unsupported(recruitment, RECRUITMENT))
     structure = file.words("obsCorStruct") if "obsCorStruct" in file.rows else ["ID"] * fleets
     if len(structure) != fleets or set(structure) - {"ID", "AR", "US"}:
-        raise file.error(
-            "obsCorStruct",
-            f"must be ID, AR or US for each of {fleets} fleets; found {shown(structure)}",
-        )
+        problem = f"must be ID, AR or US for each of {fleets} fleets; found {shown(structure)}"
+        raise file.error("obsCorStruct", problem)
     distance = np.full((fleets, ages - 1), -1)
     if file.count("keyCorObs"):
         distance = file.matrix("keyCorObs", fleets, ages - 1)
-    youngest, oldest = file.vector("fbarRange", 2, min_age, max_age).tolist()
+    rows = file.matrix("keyXtraSd", len(file.rows.get("keyXtraSd", [])), 4).tolist()
+    extra_sd = {(fleet, year, age): key for fleet, year, age, key in rows}
+    if len(extra_sd) < len(rows):
+        raise file.error("keyXtraSd", "names a fleet, year and age twice")
+    tails, f_tails = file.shares("fracMixObs", fleets), file.shares("fracMixF", 1)
+    if tails is not None and tails[list(kinds)].any():
+        problem = "has no effect on a biomass index, as in SAM."
+        warnings.warn(str(file.error("fracMixObs", problem)), stacklevel=2)
+        tails[list(kinds)] = 0
     config = Config(
         min_age=min_age,
         max_age=max_age,
         plus_group=bool(plus[0]),
         f_state=f_state,
-        f_correlation=int(file.vector("corFlag", 1, 0, 3)[0]),
+        f_correlation=file.one("corFlag", 0, 3),
         f_sd=file.catch_row("keyVarF", ages),
         n_sd=file.vector("keyVarLogN", ages, 0),
         catchability=file.matrix("keyLogFpar", fleets, ages),
@@ -99,41 +104,24 @@ def read_sam_config(
         age_distance=distance,
         scaled_years=file.vector("keyScaledYears", scaled, 0),
         catch_scale=file.matrix("keyParScaledYA", scaled, ages),
-        fbar_ages=(youngest, oldest),
-        biomass_fleets=tuple(np.flatnonzero(treatment >= 0).tolist()),
+        fbar_ages=tuple(file.vector("fbarRange", 2, min_age, max_age).tolist()),
+        biomass_fleets=tuple(kinds),
         plus_group_fleets=tuple(np.flatnonzero(plus).tolist()) if len(plus) > 1 else (),
         source=str(path),
-        biomass_kinds={i: kind for i, kind in enumerate(treatment.tolist()) if kind >= 0},
+        biomass_kinds=kinds,
         recruitment=recruitment,
         recruitment_breaks=tuple(file.reals("constRecBreaks") if recruitment == CONSTANT else ()),
         catchability_power=file.optional_keys("keyQpow", fleets, ages),
         variance_link=file.optional_keys("predVarObsLink", fleets, ages),
-        extra_sd=_extra_sd(file),
-        observation_tails=_observation_tails(file, treatment),
+        extra_sd=extra_sd,
+        observation_tails=tails,
         n_tails=file.shares("fracMixN", ages),
-        f_tails=0.0 if (tails := file.shares("fracMixF", 1)) is None else float(tails[0]),
+        f_tails=0.0 if f_tails is None else float(f_tails[0]),
         variance_fleets=tuple(np.flatnonzero(file.each("fixVarToWeight", fleets, 1)).tolist()),
     )
     named = {"weights": weights, "fixed": fixed, "initial": initial}
     given = {kind: table for kind, table in named.items() if table}
     return with_tables(config, {**find_tables(as_path(path).parent), **given})
-
-
-def _observation_tails(file: "_Options", treatment: Ints) -> Floats | None:
-    tails = file.shares("fracMixObs", len(treatment))
-    if tails is not None and tails[treatment >= 0].any():
-        problem = "has no effect on a biomass index, as in SAM."
-        warnings.warn(str(file.error("fracMixObs", problem)), stacklevel=3)
-        tails[treatment >= 0] = 0
-    return tails
-
-
-def _extra_sd(file: "_Options") -> dict[Cell, int]:
-    rows = file.matrix("keyXtraSd", len(file.rows.get("keyXtraSd", [])), 4).tolist()
-    keys = {(fleet, year, age): key for fleet, year, age, key in rows}
-    if len(keys) < len(rows):
-        raise file.error("keyXtraSd", "names a fleet, year and age twice")
-    return keys
 
 
 class _Options:
@@ -178,19 +166,18 @@ class _Options:
         words = ["-1" if word == "NA" else word for word in self.words(name)]
         for word in words:
             if not (re.fullmatch(r"-?[0-9]{1,9}", word) and low <= int(word) <= high):
-                raise self.error(
-                    name,
-                    f"= {shown(word)} is not supported; "
-                    f"expected a whole number from {low} to {high}",
-                )
-        return np.array([int(word) for word in words], dtype=np.int64)
+                expected = f"expected a whole number from {low} to {high}"
+                raise self.error(name, f"= {shown(word)} is not supported; {expected}")
+        return np.array(words, dtype=np.int64)
+
+    def one(self, name: str, low: int, high: int) -> int:
+        return int(self.vector(name, 1, low, high)[0])
 
     def matrix(self, name: str, rows: int, columns: int) -> Ints:
         widths = [len(words) for _, words in self.rows.get(name, [])]
         if widths != [columns] * rows:
-            raise self.error(
-                name, f"must have {rows} rows of {columns} keys; found rows of {shown(widths)}"
-            )
+            problem = f"must have {rows} rows of {columns} keys; found rows of {shown(widths)}"
+            raise self.error(name, problem)
         return self.vector(name, rows * columns).reshape(rows, columns)
 
     def each(self, name: str, length: int, high: int) -> Ints:
@@ -200,20 +187,17 @@ class _Options:
         return np.broadcast_to(values, length)
 
     def reals(self, name: str) -> list[float]:
-        values = [parse_number(word) for word in self.words(name)]
-        if None in values:
+        if any(parse_number(word) is None for word in self.words(name)):
             raise self.error(name, f"must be numbers; found {shown(self.words(name))}")
-        return [value for value in values if value is not None]
+        return list(map(float, self.words(name)))
 
     def shares(self, name: str, length: int) -> Floats | None:
         """Fractions given once or `length` times; None if all are 0."""
-        values = self.reals(name)
-        if not any(values):
+        if not any(values := self.reals(name)):
             return None
         if len(values) not in (1, length) or min(values) < 0 or max(values) > 1:
-            raise self.error(
-                name, f"must have {length} value(s) from 0 to 1; found {shown(values)}"
-            )
+            problem = f"must have {length} value(s) from 0 to 1; found {shown(values)}"
+            raise self.error(name, problem)
         return np.resize(values, length)
 
     def optional_keys(self, name: str, rows: int, columns: int) -> Ints | None:
@@ -222,9 +206,8 @@ class _Options:
     def catch_row(self, name: str, ages: int) -> Ints:
         keys = self.matrix(name, max(len(self.rows.get(name, [])), 1), ages)
         if (keys[1:] >= 0).any():
-            raise self.error(
-                name, "has keys below its first row: several catch fleets are not supported"
-            )
+            problem = "has keys below its first row: several catch fleets are not supported"
+            raise self.error(name, problem)
         return keys[0]
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fishrisk.assessment.config import Cell, Config
-from fishrisk.errors import InputError
-from fishrisk.io.tables import Table, key, read_table
+from fishrisk.io.tables import Table, key, quoted, read_table
 from fishrisk.io.text import PathLike
 
 _REMARKS = ("note", "remark", "comment", "source")
@@ -33,38 +34,32 @@ def with_tables(config: Config, paths: Mapping[str, PathLike]) -> Config:
 def read_weights(path: PathLike) -> dict[Cell, float]:
     """Columns fleet (from 1), year, age (-1 for a biomass index) and weight, blank for none."""
     table = _read(path, "fleet", "year", "age", "weight")
-    columns = (
-        table.whole("fleet", 1, 9999),
-        table.whole("year", 0, 9999),
-        table.whole("age", -1, 999),
-    )
-    cells = zip(*(column.tolist() for column in columns), strict=True)
-    weights = _by_key(table, list(cells), table.numbers("weight", 0, blanks=True).tolist())
-    if not any(weight >= 0 for weight in weights.values()):
-        raise InputError(f"{table.source}: every weight is blank")
-    return {cell: weight for cell, weight in weights.items() if weight >= 0}
+    cell = table.whole("fleet", 1, 9999), table.whole("year", 0, 9999), table.whole("age", -1, 999)
+    weights = _by_key(table, cell, table.numbers("weight", 0, blanks=True))
+    if not (given := {cell: weight for cell, weight in weights.items() if weight >= 0}):
+        raise table.error("every weight is blank")
+    return given
 
 
 def read_values(path: PathLike) -> dict[tuple[str, int], float]:
     """Columns name, index (from 0) and value, all as in SAM."""
     table = _read(path, "name", "index", "value")
-    labels = zip(table.text("name"), table.whole("index", 0, 9999).tolist(), strict=True)
-    return _by_key(table, list(labels), table.numbers("value").tolist())
+    labels = np.array(table.text("name")), table.whole("index", 0, 9999)
+    return _by_key(table, labels, table.numbers("value"))
 
 
 def _read(path: PathLike, *names: str) -> Table:
     table = read_table(path, names)
     found = [key(name) for name in table.columns if key(name).rstrip("s") not in _REMARKS]
     if sorted(found) != sorted(names):
-        listed = ", ".join(map(repr, table.columns))
-        raise InputError(f"{table.source}: expected the columns {', '.join(names)}; found {listed}")
+        raise table.error(f"expected the columns {', '.join(names)}; found {quoted(table.columns)}")
     return table
 
 
-def _by_key(table: Table, keys: list[Any], values: list[float]) -> dict[Any, float]:
+def _by_key(table: Table, keys: tuple[np.ndarray, ...], values: np.ndarray) -> dict[Any, float]:
     result = {}
-    for row, (name, value) in enumerate(zip(keys, values, strict=True)):
+    for row, name in enumerate(zip(*(column.tolist() for column in keys), strict=True)):
         if name in result:
-            raise InputError(f"{table.where(row, 0)}: {name} is given twice")
-        result[name] = value
+            raise table.error(f"{name} is given twice", row, 0)
+        result[name] = float(values[row])
     return result

@@ -1,39 +1,25 @@
 """What the user says of a table (`columns` and `keep`), and headers of more than one row."""
 
 import itertools
-import json
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fishrisk.errors import InputError
 from fishrisk.io.headings import meaning, role
-from fishrisk.io.tables import Table, is_number
+from fishrisk.io.numerals import is_number
+from fishrisk.io.tables import IGNORE, Table, quoted, text_of
 from fishrisk.limits import shown
 
 Columns = Mapping[str, str] | None
 Keep = Mapping[str, Any] | None
-IGNORE, HEADING = "ignore", "heading"
-_NAMED = 8  # cases that a sentence lists
+HEADING = "heading"
 _HEADER_ROWS = 8
-
-
-def setting(parameter: str, name: str, value: str) -> str:
-    """A parameter as the user would give it, in Python or in YAML."""
-    return f"{parameter}={json.dumps({name[:80]: value[:80]}, ensure_ascii=False)}"
-
-
-def quoted(names: Iterable[Any]) -> str:
-    """The first few distinct `names`, for a sentence."""
-    distinct = [repr(str(name)[:80]) for name in dict.fromkeys(names)]
-    more = f" and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
-    return ", ".join(distinct[:_NAMED]) + more
+_YEAR_OR_MULTIPLE = re.compile(r"(19|20)\d\d|1?'?(,?000)+")  # numbers that may stand in a header
 
 
 def with_columns(table: Table, columns: Columns) -> Table:
@@ -51,38 +37,41 @@ def with_columns(table: Table, columns: Columns) -> Table:
         if not found and re.fullmatch(rf"row \d+|{HEADING}", name):
             of_rows[name] = text
         elif not found:
-            _warn_absent(table.source, "columns", name, table.columns)
+            _warn_absent(table, "columns", name, table.columns)
         said |= dict.fromkeys(found, text)
     return replace(table, said=said, said_of_rows=of_rows)
 
 
-def kept(labels: pd.DataFrame, keep: Keep, source: str) -> tuple[NDArray[np.bool_], list[str]]:
-    """Which rows of the text `labels` have the values asked for, and the columns that chose."""
-    chosen, used = np.ones(len(labels), bool), []
+def kept(table: Table, labels: pd.DataFrame, keep: Keep) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of the text `labels` that have the values asked for, and the columns that chose."""
+    used = []
     for name, wanted in _mapping("keep", keep).items():
         column = next((c for c in labels.columns if _matches(name, c)), None)
         if column is None:
-            _warn_absent(source, "keep", name, labels.columns)
+            _warn_absent(table, "keep", name, labels.columns)
             continue
-        found, values = labels[column][chosen].unique(), []
+        found, values = labels[column].unique(), []
         for value in wanted if isinstance(wanted, list | tuple) and wanted else [wanted]:
             if not (matching := [text for text in found if _matches(str(value), text)]):
-                raise InputError(
-                    f"{source}: keep asks for {shown(value)} in {column!r}; found {quoted(found)}"
-                )
+                problem = f"keep asks for {shown(value)} in {column!r}; found {quoted(found)}"
+                raise table.error(problem)
             values += matching
-        chosen &= labels[column].isin(values).to_numpy()
+        labels = labels[labels[column].isin(values)]
         used.append(column)
-    return chosen, used
+    return labels, used
 
 
 def with_rows(table: Table, keep: Keep) -> Table:
     """The rows that `keep` asks for."""
-    if not _mapping("keep", keep):
-        return table
     labels = pd.DataFrame({table.name(i): table.text(i) for i in range(len(table.columns))})
-    chosen = kept(labels, keep, table.source)[0]
-    return replace(table, rows=[row for row, yes in zip(table.rows, chosen, strict=True) if yes])
+    return table.only(labels.index.isin(kept(table, labels, keep)[0].index))
+
+
+def with_role(table: Table, wanted: str) -> list[int]:
+    """The columns that the user names as this, or else those with the plainest such name."""
+    roles = enumerate(map(role, table.headings))
+    ranks = {i: -1 if i in table.said else rank for i, (found, rank) in roles if found == wanted}
+    return [i for i, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def split_header(
@@ -95,14 +84,13 @@ def split_header(
     """
     starts = table.text(down)[:_HEADER_ROWS]
     depth = next((i for i, t in enumerate(starts) if re.match(r"\d", t) or meaning(t).era), 0)
-    head = replace(table, rows=table.rows[:depth])
-    texts = [head.text(i) for i in range(len(table.columns))]
-    below = [(line, [column[i] for column in texts]) for i, (line, _) in enumerate(head.rows)]
+    below = [(line, list(map(text_of, cells))) for line, cells in table.rows[:depth]]
     # Names of rows stand in the corner: over `down`, or over text or row numbers to its left.
     corner = [i for i in range(down) if not table.has_numbers(i) or role(table.columns[i])[0]]
     corner = [i for i in corner if table.columns[i] or not i] + [down]
     across = [i for i in range(len(table.columns)) if i not in corner]
-    if any(is_number(row[i]) and not _is_label(row[i]) for _, row in below for i in across):
+    numbers = [row[i] for _, row in below for i in across if is_number(row[i])]
+    if not all(map(_YEAR_OR_MULTIPLE.fullmatch, numbers)):
         below = []  # data with its year or age missing, which is refused in its turn
     above = []  # the rest are titles
     for line, row in table.above[-_HEADER_ROWS:]:
@@ -110,9 +98,8 @@ def split_header(
         name = next((cells[i] for i in corner if cells[i]), "")
         filled = [cells[i] for i in across if cells[i]]
         is_clear = role(name)[0] == "unit" or not any(meaning(c).unknown for c in [name, *filled])
-        is_spread = (
-            not name or role(name)[0] not in ("", "note") or 2 * len({*filled}) <= len(across)
-        )
+        is_merged = 2 * len({*filled}) <= len(across)
+        is_spread = not name or role(name)[0] not in ("", "note") or is_merged
         if (is_clear and filled and not meaning(name).kind) or (is_spread and len(filled) > 1):
             above.append((line, cells))
     rows: dict[str, list[str]] = {}
@@ -139,11 +126,6 @@ def with_units_row(table: Table, down: int) -> tuple[Table, list[str]]:
     return table, headings
 
 
-def _is_label(number: str) -> bool:
-    """A year or a multiple, as may stand in a header."""
-    return bool(re.fullmatch(r"(19|20)\d\d|1?'?(,?000)+", number))
-
-
 def _mapping(parameter: str, given: Keep) -> dict[str, Any]:
     if given and not isinstance(given, Mapping):
         raise InputError(f"{parameter} must be given by heading, as in {{heading: value}}")
@@ -152,22 +134,11 @@ def _mapping(parameter: str, given: Keep) -> dict[str, Any]:
 
 def _matches(pattern: str, text: str) -> bool:
     """In any case and spacing; * stands for any text."""
-    first, *others = " ".join(pattern.casefold().split()).split("*")
-    text = text.casefold()
-    if not others or not text.startswith(first):
-        return text == first
-    at = len(first)
-    for piece in others[:-1]:
-        if (at := text.find(piece, at)) < 0:
-            return False
-        at += len(piece)
-    return text[at:].endswith(others[-1])
+    literal = re.sub(r"[?[]", r"[\g<0>]", " ".join(pattern.casefold().split()))
+    return fnmatchcase(text.casefold(), literal)
 
 
-def _warn_absent(source: str, parameter: str, name: str, found: Iterable[str]) -> None:
+def _warn_absent(table: Table, parameter: str, name: str, found: Iterable[str]) -> None:
     """Not an error, since one run may read two tables with the same parameters."""
-    warnings.warn(
-        f"{source}: {parameter} names {name!r}, which is not among {quoted(found)}, "
-        "so it has no effect on this file.",
-        stacklevel=4,
-    )
+    absent = f"{parameter} names {name!r}, which is not among {quoted(found)}"
+    table.warn(f"{absent}, so it has no effect on this file.")

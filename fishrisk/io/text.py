@@ -1,7 +1,10 @@
 """The one place where a file becomes bytes or text."""
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
 import os
 import warnings
 import zlib
@@ -13,13 +16,12 @@ from fishrisk.limits import MAX_FILE_BYTES, shown
 PathLike = str | os.PathLike[str]
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
+_ZIPS: dict = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WINDOWS_1252 = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
@@ -31,7 +33,7 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, *, limit: int = MAX_FILE_BYTES) -> bytes:
-    """A file's content, unzipped if it is gzipped. `limit` holds before and after unzipping."""
+    """A file's content, out of gzip, bzip2 or xz. `limit` holds before and after unzipping."""
     file = as_path(path)
     too_large = f"larger than the limit of {limit / 1e6:g} MB"
     try:
@@ -41,21 +43,21 @@ def read_bytes(path: PathLike, *, limit: int = MAX_FILE_BYTES) -> bytes:
             raise InputError(f"{file}: {problem}")
         if file.stat().st_size > limit:
             raise InputError(f"{file}: the file is {too_large}")
-        with file.open("rb") as handle:
-            if handle.peek(2)[:2] != b"\x1f\x8b":
-                return handle.read()
-            pieces, size = [], 0
-            with gzip.open(handle) as unzipped:
-                while piece := unzipped.read(1 << 22):
-                    size += len(piece)
-                    if size > limit:
-                        raise InputError(f"{file}: once unzipped, the file is {too_large}")
-                    pieces.append(piece)
-            return b"".join(pieces)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{file}: the gzip file is damaged or cut off ({error})") from None
+        raw = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror})") from None
+    for _ in range(2):  # x.RData.gz is zipped by R and then again
+        if unzip := next((way for start, way in _ZIPS.items() if raw.startswith(start)), None):
+            content = io.BytesIO()
+            try:
+                with unzip(io.BytesIO(raw)) as zipped:
+                    while content.tell() <= limit and (piece := zipped.read(1 << 22)):
+                        content.write(piece)
+            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+                raise InputError(f"{file}: the file is damaged or cut off ({error})") from None
+            if len(raw := content.getvalue()) > limit:
+                raise InputError(f"{file}: once unzipped, the file is {too_large}")
+    return raw
 
 
 def read_text(path: PathLike, *, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
@@ -69,7 +71,7 @@ def decode(raw: bytes, source: str, *, encoding: str | None = None, warn: bool =
     Legacy code pages agree on digits and punctuation, so the last guess can only misspell
     accented names. A reader to which names matter asks for a warning with `warn`.
     """
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    marked = next((name for name, marks in _MARKS.items() if raw.startswith(marks)), None)
     chosen = marked or encoding or _unmarked_utf16(raw)
     try:
         text = raw.decode(chosen or "utf-8")

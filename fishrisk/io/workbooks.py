@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from fishrisk.errors import InputError
@@ -11,32 +12,18 @@ from fishrisk.limits import MAX_CELLS, MAX_TABLE_BYTES
 Cell = str | float
 Row = tuple[int, list[Cell]]  # the line or row number as an editor shows it, and the cells
 
-_NOT_CALCULATED = "="
-
 
 def read_sheets(raw: bytes, source: str) -> dict[str, list[Row]]:
-    """The rows of each visible sheet. A formula gives its saved value, or else its own text."""
+    """The rows that have something in them, of each visible sheet that has any."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_TABLE_BYTES:
-            raise InputError(
-                f"{source}: once unzipped, the workbook is larger than the limit of "
-                f"{MAX_TABLE_BYTES / 1e6:g} MB"
-            )
-        sheets = _load(raw, source, saved_values=False)
-        formulas = [
-            (name, i, j)
-            for name, rows in sheets.items()
-            for i, (_, cells) in enumerate(rows)
-            for j, cell in enumerate(cells)
-            if isinstance(cell, str) and cell.startswith("=")
-        ]
-        saved = _load(raw, source, saved_values=True) if formulas else {}
-        for name, i, j in formulas:
-            if (value := saved[name][i][1][j]) != _NOT_CALCULATED:
-                sheets[name][i][1][j] = value
-        return sheets
+            if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
+                raise InputError(
+                    f"{source}: once unzipped, the workbook is larger than the limit of "
+                    f"{MAX_TABLE_BYTES / 1e6:g} MB"
+                )
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            return _load(raw, source)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for damaged files
@@ -46,33 +33,37 @@ def read_sheets(raw: bytes, source: str) -> dict[str, list[Row]]:
         ) from None
 
 
-def _load(raw: bytes, source: str, saved_values: bool) -> dict[str, list[Row]]:
-    import openpyxl
-
+def _load(raw: bytes, source: str) -> dict[str, list[Row]]:
+    rows, count = [], 0
+    for title, number, cells in _rows(raw, saved_values=False):
+        if (count := count + len(cells) + 1) > MAX_CELLS:
+            raise InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
+        rows.append((title, number, [_cell(cell.value) for cell in cells]))
+    if any(str(cell).startswith("=") for *_, row in rows for cell in row):
+        for (*_, row), (*_, saved) in zip(rows, _rows(raw, saved_values=True), strict=True):
+            for i, cell in enumerate(saved):
+                # A formula that was never calculated keeps its text, so as not to pass for a blank.
+                if cell.value is not None or cell.data_type != "n":
+                    row[i] = _cell(cell.value)
     sheets: dict[str, list[Row]] = {}
-    count = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles and other unread features
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=saved_values)
-        for sheet in book.worksheets:
-            if sheet.sheet_state != "visible":
-                continue
-            sheet.reset_dimensions()  # some programs record the wrong size
-            rows = sheets[sheet.title] = []
-            for number, cells in enumerate(sheet.iter_rows(), start=1):
-                count += len(cells) + 1
-                if count > MAX_CELLS:
-                    raise InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
-                if cells:
-                    rows.append((number, [_cell(cell, saved_values) for cell in cells]))
+    for title, number, row in rows:
+        if any(cell != "" for cell in row):
+            sheets.setdefault(title, []).append((number, row))
     return sheets
 
 
-def _cell(cell: Any, saved_values: bool) -> Cell:
-    value = cell.value
-    if value is None:
-        # A formula that was never calculated must not pass for an empty cell.
-        return _NOT_CALCULATED if saved_values and cell.data_type == "n" else ""
+def _rows(raw: bytes, saved_values: bool) -> Iterator[tuple[str, int, Any]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=saved_values)
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            sheet.reset_dimensions()  # some programs record the wrong size
+            for number, cells in enumerate(sheet.iter_rows(), start=1):
+                yield sheet.title, number, cells
+
+
+def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return str(getattr(value, "text", value)).strip()
+    return "" if value is None else str(getattr(value, "text", value)).strip()

@@ -107,7 +107,7 @@ def test_recruits_in_another_unit_are_doubted(saved):
         ("600", "", "line 3.*empty cell"),
         ("0.5,1.5", "50,1.5", "line 3.*maturity.*at most 1"),
         ("weight (kg)", "weight (stone)", "column named 'weight'"),
-        (",M,", ",N,", "two columns give numbers"),
+        (",M,", ",N,", "2 columns are named 'numbers'"),
         ("0.5,,", "0.5,2026,", "one year"),
         ("2025", "", "'year'"),
         ("mean recruits (thousands)", "r0", "steepness"),

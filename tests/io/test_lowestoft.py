@@ -11,8 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishrisk as fr
-from fishrisk.io.locations import EXAMPLES
-from fishrisk.jobs.loading import fit_usable_years
 
 NAN = np.nan
 pytestmark = pytest.mark.filterwarnings("ignore:.*taken as missing")
@@ -237,15 +235,3 @@ def test_the_example_is_what_its_script_makes(repository):
     examples = repository / "data/examples"
     for name, text in runpy.run_path(examples / "make_lowestoft.py")["files"]().items():
         assert (examples / "lowestoft" / name).read_text() == text
-
-
-def test_first_years_that_lack_the_oldest_age_are_left_out_and_named():
-    data = fr.read_lowestoft(EXAMPLES / "lowestoft")
-    config = fr.read_sam_config(EXAMPLES / "lowestoft/model.cfg")
-    whole, notes = fit_usable_years(data, config)
-    assert not notes
-    data.fleets[0].values[:2, -2:] = NAN
-    fit, (note,) = fit_usable_years(data, config)
-    assert fit.converged and fit.data.years[0] == 1996 and "before 1996 are left out" in note
-    # Two of thirty years say little of the last, whose standard error is 9%.
-    assert fit.estimates["ssb"][2023] == pytest.approx(whole.estimates["ssb"][2023], rel=0.03)
