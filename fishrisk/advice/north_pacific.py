@@ -88,6 +88,12 @@ class Scenarios:
         """The same test two years on, after two years at the maximum ABC."""
         return self._fails(7, self.stock.year + 2)
 
+    @property
+    def verdict(self) -> str:
+        if self.overfished or self.approaching_overfished:
+            return "overfished" if self.overfished else "approaching an overfished state"
+        return "not overfished, and not approaching that state"
+
     def by_year(self, column: str = "ssb") -> pd.DataFrame:
         """One column of `table`, with a row for each year and a column for each scenario."""
         return self.table.pivot(index="year", columns="scenario", values=column)
@@ -97,10 +103,7 @@ class Scenarios:
         return bool(status[year] < 0.5 or max(status[year], status[year + 10]) < 1)
 
     def __repr__(self) -> str:
-        status = "not overfished, and not approaching that state"
-        if self.overfished or self.approaching_overfished:
-            status = "overfished" if self.overfished else "approaching an overfished state"
-        return f"Tier 3 scenarios for {self.stock.name}: {status}"
+        return f"Tier 3 scenarios for {self.stock.name}: {self.verdict}"
 
     def _repr_html_(self) -> str:
         key = "; ".join(f"{number}, {name}" for number, name in self.names.items())

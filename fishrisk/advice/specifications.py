@@ -100,6 +100,11 @@ class Specifications:
         return (self.advised if len(self.advised) else self.table).iloc[0]
 
     @property
+    def off_acl(self) -> pd.Series:
+        """By row: whether the catch is plainly not the ACL, as when some fleets are fixed."""
+        return (self.table["catch"] - self.table["acl"]).abs() > 0.005 * self.table["ofl"]
+
+    @property
     def starting_sigma(self) -> float:
         """The uncertainty of the starting numbers: above the rule's if the assessment is older."""
         return float(self.table["sigma"].iloc[0])
@@ -139,8 +144,7 @@ class Specifications:
         if not rule.has_buffer:
             notes.append(f"The {rule.name} has no buffer: its ABC is the OFL.")
         shared = rule.as_run and own and (own.sharing or np.isfinite(own.ceiling))
-        moved = (np.abs(advised["catch"] - advised["acl"]) > 0.005 * advised["ofl"]).any()
-        if shared or moved or advised["year"].isin(self.given).any():
+        if shared or self.off_acl[advised.index].any() or advised["year"].isin(self.given).any():
             notes.append(
                 "The advised catch also reflects fleets with a fixed catch or F, caps or "
                 "allocations, which the OFL and ABC leave out."

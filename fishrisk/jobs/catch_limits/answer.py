@@ -22,10 +22,6 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
 
 
-def sentence(words: str) -> str:
-    return f"{words[:1].upper()}{words[1:].rstrip('.')}."
-
-
 def year_ranges(years: "pd.Series | list[int]") -> str:
     """Such as "2025, 2027–2030"."""
     ordered = np.sort(years)
@@ -45,10 +41,8 @@ def headline(specs: Specifications) -> list[str]:
     paragraphs = [_limits(specs), _outlook(specs)]
     if stock.agrees is not False:
         return paragraphs
-    first = specs.first["year"]
-    lead = own_limits(
-        f"{stock.name}: our projection disagrees with the file", specs.from_file, first
-    )
+    trouble = f"{stock.name}: our projection disagrees with the file"
+    lead = own_limits(trouble, specs.from_file, specs.first["year"])
     own = stock.forecast
     if own and not own.is_limit and len(specs.from_file):
         lead += f" That F, {own.basis}, is not a limit."
@@ -91,16 +85,12 @@ def _limits(specs: Specifications) -> str:
             f"{specs.benchmarks.basis}, so what the tables call its OFL, {ofl}, is no overfishing "
             "limit; spr or f_limit sets one."
         )
-    words = [
-        f"{opening} the overfishing limit (OFL) is {ofl} of {stock.catch_basis}, at "
-        f"{specs.benchmarks.basis}."
-    ]
+    limit = f"{ofl} of {stock.catch_basis}, at {specs.benchmarks.basis}"
+    words = f"{opening} the overfishing limit (OFL) is {limit}."
     if advised.empty:
-        return words[0]
-    share, risk = (
-        f"{first['buffer']:.1%} of the OFL",
-        f"a risk of overfishing (P*) of {first['p_star']:.3g}",
-    )
+        return words
+    share = f"{first['buffer']:.1%} of the OFL"
+    risk = f"a risk of overfishing (P*) of {first['p_star']:.3g}"
     if not rule.has_buffer:
         share = "the whole OFL, since the rule has no buffer for uncertainty"
     elif rule.p_star is None:
@@ -113,26 +103,21 @@ def _limits(specs: Specifications) -> str:
         acl += f", after a cut of {amount(first['cut'])} t"
     else:
         acl += ", the whole ABC"
-    words += [
-        f"The acceptable biological catch (ABC) is {abc}: {share}.",
-        f"The annual catch limit (ACL) is {acl}.",
-    ]
-    if abs(first["catch"] - first["acl"]) > 0.005 * first["ofl"]:
-        words.append(f"With the fleets as the run sets them, the catch is {catch}.")
+    words += f" The acceptable biological catch (ABC) is {abc}: {share}."
+    words += f" The annual catch limit (ACL) is {acl}."
+    if specs.off_acl[first.name]:
+        words += f" With the fleets as the run sets them, the catch is {catch}."
     if len(advised) > 1:
-        words.append(
-            f"In {advised['year'].iloc[-1]} the ACL is {amount(advised['acl'].iloc[-1])} t."
-        )
-    return " ".join(words)
+        words += f" In {advised['year'].iloc[-1]} the ACL is {amount(advised['acl'].iloc[-1])} t."
+    return words
 
 
 def own_rule(specs: Specifications) -> str:
     """What the run's own rule does, or how the run's forecast differs from another rule's."""
     rule, first, own = specs.rule, specs.first, specs.stock.forecast
     if not rule.as_run:
-        stated = (
-            own.table.get("catch", {}).get(first["year"], np.nan) if own and own.years else np.nan
-        )
+        catches = own.table.get("catch", {}) if own and own.years else {}
+        stated = catches.get(first["year"], np.nan)
         if not abs(stated - first["catch"]) > 0.005 * first["ofl"]:
             return ""
         return (
@@ -206,37 +191,28 @@ def fleets_and_f(specs: Specifications) -> str:
 
 def checks(stock: Stock) -> str:
     """How well the stock repeats its own file, unless the headline says; and the two MSYs."""
-    msy = stock.forecast.msy_note if stock.forecast else ""
-    return msy if stock.agrees is False else f"{_agreement(stock)} {msy}".strip()
-
-
-def _agreement(stock: Stock) -> str:
+    rows, msy = stock.agreement, stock.forecast.msy_note if stock.forecast else ""
     if stock.agrees is None:
-        return "The file holds no results of its own to check this projection against."
-    rows = stock.agreement
-    inferred, ofls = int(rows["used_to_infer"].sum()), rows["quantity"].str.startswith("ofl")
-    return (
+        return f"The file holds no results of its own to check this projection against. {msy}"
+    if not stock.agrees:
+        return msy
+    inferred, ofls = rows["used_to_infer"], rows["quantity"].str.startswith("ofl")
+    words = (
         "With the file's own settings we reproduce its "
         f"{'forecast' if (rows['quantity'] == 'catch').any() else 'results'} within "
         f"{max(rows['difference'].abs().max(), 1e-4):.2%} ({len(rows)} value{'s' * (len(rows) > 1)}"
-        + (f", of which {inferred} served to infer a setting)." if inferred else ").")
-        + " None of them is an independent check of an OFL."
-        * bool(stock.forecast and rows["used_to_infer"][ofls].all())
     )
+    words += f", of which {inferred.sum()} served to infer a setting)." if inferred.any() else ")."
+    if stock.forecast and inferred[ofls].all():
+        words += " None of them is an independent check of an OFL."
+    return f"{words} {msy}"
 
 
 def tier_3_status(result: Scenarios) -> str:
     year = result.stock.year
     status = f"{result.by_year()[6][year] / result.ssb_msy:.0%} of the Bmsy proxy in {year}"
-    words = (
-        f"By the Council's tests the stock, at {status}, is {'' if result.overfished else 'not '}"
-        "overfished"
-    )
-    if result.overfished:
-        return f"{words}. {REBUILD}"
-    return (
-        f"{words}, and is {'' if result.approaching_overfished else 'not '}approaching that state."
-    )
+    words = f"By the Council's tests the stock, at {status}, is {result.verdict}."
+    return f"{words} {REBUILD}" if result.overfished else words
 
 
 def from_ensemble(ensemble: Ensemble, p_star: float, sigma: float) -> list[str]:

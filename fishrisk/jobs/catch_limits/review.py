@@ -8,13 +8,7 @@ import pandas as pd
 from fishrisk.advice import pacific
 from fishrisk.advice.rules import RULES
 from fishrisk.advice.specifications import Specifications
-from fishrisk.jobs.catch_limits.answer import (
-    REBUILD,
-    amount,
-    has_limit,
-    is_closed,
-    year_ranges,
-)
+from fishrisk.jobs.catch_limits.answer import REBUILD, amount, has_limit, is_closed, year_ranges
 from fishrisk.jobs.catch_limits.answer import headline as headline
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.states import DEPLETION_ERROR, SCALE_R0, STATE_Z, state_fraction
@@ -116,24 +110,12 @@ def _pacific_cautions(specs: Specifications) -> list[str]:
             f"The file's SPR target is {target:.0%}. The Pacific Council uses pacific_25_5 for "
             "flatfish, whose target is 30%, and pacific_40_10 for other groundfish."
         )
-    if years := year_ranges(
-        specs.advised["year"][specs.advised["year"] <= specs.assessment_year + 1]
-    ):
+    if years := year_ranges([y for y in specs.advised["year"] if y <= specs.assessment_year + 1]):
         found.append(
             f"The catch of {years} is set by the rule. In Pacific practice it is already decided; "
             "give it in fixed_catches."
         )
     return found
-
-
-def own_catch_cautions(own: pd.DataFrame, catch: pd.Series, first: int) -> list[str]:
-    """Where the file's forecast takes much less than the ABCs `own`, as it does under a cut."""
-    rows = own.assign(catch=own["year"].map(catch)).query(f"year >= {first} and catch < 0.9 * abc")
-    return [
-        f"The file's own forecast takes only {amount(row.catch)} t in {row.year}: its rule cuts "
-        "the catch at low biomass, or the catch is fixed."
-        for row in rows.head(1).itertuples()
-    ]
 
 
 def against_own_forecast(stock: Stock, forecast: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -1,24 +1,22 @@
-"""PASCL catch targets for the stock, limit F and fixed catches of a set of specifications."""
+"""PASCL's catch targets, for a set of specifications or for an ensemble."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.advice.ensemble import Ensemble
-from fishrisk.advice.pascl import Pascl, pascl
+from fishrisk.advice.pascl import FEWEST_IN_TAIL, P_ACT, Pascl, pascl
 from fishrisk.advice.pascl_draws import PasclUncertainty
 from fishrisk.advice.specifications import Specifications
 from fishrisk.jobs.catch_limits.answer import amount, has_limit, is_closed
 from fishrisk.limits import choice, number, whole
 from fishrisk.population.projection import recruitment_of
 
-_FEWEST_OVER_LIMIT = 5  # replicates; a quantile further out than that is noise
-_NONE = "No catch target is computed: "
+NONE = "No catch target is computed: {}."
 
 
-@dataclass(frozen=True, eq=False)
-class Targets:
+class Targets(NamedTuple):
     """A `table` by year in tonnes, with its `caption`. If it is empty the `notes` say why."""
 
     table: pd.DataFrame
@@ -37,66 +35,63 @@ def catch_targets(
     replicates: int = 10_000,
     seed: int = 0,
 ) -> Targets:
-    """PASCL at the P* of the first advised year, beside the rule's ACL.
-
-    PASCL knows nothing of the rule's cut, so `target` is the lower of its ACT and the ACL.
-    """
-    choice("the PASCL method", method, ("integrated", "sequential"))
-    p_act, replicates = number("p_act", p_act, 0, 0.5), whole("replicates", replicates, 100)
-    stock, advised = specs.stock, specs.advised
-    if reason := _why_not(specs, uncertainty, replicates):
-        return Targets(pd.DataFrame(), [f"{_NONE}{reason}."])
-    p_star = min(float(advised["p_star"].iloc[0]), 0.5)
-    result = pascl(
-        stock,
-        replace(uncertainty, f_limit=specs.benchmarks.f),
-        method=method,
-        p_star=p_star,
-        p_act=_within(p_act, p_star, method),
-        years=min(whole("the years of PASCL", years, 1), len(advised)),
-        interim_catches=specs.fixed_catches,
-        replicates=replicates,
-        seed=seed,
-        max_f=specs.benchmarks.max_f,
-    )
-    spread = (
-        f"Log-scale SDs: abundance {uncertainty.abundance_sigma:.3g}, limit F "
-        f"{uncertainty.f_limit_sigma:.3g}."
-    )
-    return _targets(result, p_act, spread, advised.set_index("year")["acl"])
+    """PASCL at the P* of the first advised year, beside the rule's ACL."""
+    run = risks(specs.first["p_star"], p_act, method) | {"replicates": replicates, "seed": seed}
+    if reason := why_not(specs, uncertainty, replicates):
+        return Targets(pd.DataFrame(), [NONE.format(reason)])
+    return of(pascl(**arguments(specs, uncertainty, years), **run, method=method), p_act, specs)
 
 
-def ensemble_targets(
-    ensemble: Ensemble,
-    uncertainty: PasclUncertainty,
-    *,
-    p_star: float,
-    method: str,
-    p_act: float,
-    **size: int,
-) -> Targets:
-    """PASCL from the members' own stocks and limit Fs. `size` is years, replicates and seed."""
-    if not ensemble.stocks:
-        return Targets(pd.DataFrame(), [f"{_NONE}the members cannot be projected."])
-    lowered = _within(number("p_act", p_act, 0, 0.5), p_star, method)
-    result = pascl(ensemble, uncertainty, method=method, p_star=p_star, p_act=lowered, **size)  # type: ignore[arg-type]
-    return _targets(result, p_act, "Starting stocks and limit Fs are the members' own.")
+def why_not(specs: Specifications, uncertainty: PasclUncertainty, replicates: int) -> str:
+    """Why PASCL cannot follow these specifications; empty if it can."""
+    first, replicates = specs.first, whole("replicates", replicates, 100)
+    if first["fixed"]:
+        return "every year's catch is fixed"
+    if is_closed(first):
+        return "the rule closes the fishery"
+    if any(year >= first["year"] for year in specs.given):
+        return "PASCL needs every fixed catch to come before the first advised year"
+    if specs.rule.limit_fraction is not None:
+        return "this rule's limit F slopes with biomass, and that of these targets does not"
+    if not has_limit(specs):
+        return "the run's F is no limit to measure a risk against; give spr or f_limit"
+    if first["p_star"] * replicates < FEWEST_IN_TAIL:
+        return f"the rule's P* is too near zero for {replicates:,} replicates"
+    if uncertainty.recruitment_sigma is None and np.isnan(recruitment_of(specs.stock).sigma):
+        return "the file gives no SD of log recruitment; give recruitment_sigma"
+    return ""
 
 
-def _within(p_act: float, p_star: float, method: str) -> float:
-    return min(p_act, p_star) if method == "integrated" else p_act
+def arguments(specs: Specifications, uncertainty: PasclUncertainty, years: int) -> dict[str, Any]:
+    """Those of `pascl` that give it the stock, limit F and fixed catches of `specs`."""
+    return {
+        "stock": specs.stock,
+        "uncertainty": replace(uncertainty, f_limit=specs.benchmarks.f),
+        "years": min(whole("the years of PASCL", years, 1), len(specs.advised)),
+        "interim_catches": specs.fixed_catches,
+        "max_f": specs.benchmarks.max_f,
+    }
 
 
-def _targets(result: Pascl, p_act: float, spread: str, acl: pd.Series | None = None) -> Targets:
+def risks(p_star: float, p_act: float, method: str) -> dict[str, Any]:
+    """The two probabilities, lowered to what the `method` allows."""
+    p_star, p_act = min(p_star, 0.5), number("p_act", p_act, 0, 0.5)
+    integrated = choice("the PASCL method", method, P_ACT) == "integrated"
+    return {"p_star": p_star, "p_act": min(p_act, p_star) if integrated else p_act}
+
+
+def of(result: Pascl, p_act: float, specs: Specifications | None) -> Targets:
+    """PASCL knows nothing of the rule's cut, so `target` is the lower of its ACT and the ACL."""
     columns = ["ofl", "abc", "abc_se", "act", "act_se", "p_overfishing", "p_over_abc"]
     table, notes = result.table[columns].rename(columns={"ofl": "median_ofl"}), []
-    if result.p_act < p_act:
-        notes.append(
-            f"The target's risk is lowered from {p_act:g} to the ABC's, {result.p_act:.3g}."
-        )
-    if acl is not None:
-        table["rule_acl"] = acl
+    given, spread = result.uncertainty, "Starting stocks and limit Fs are the members' own."
+    if specs and result.source is specs.stock:
+        table["rule_acl"] = specs.advised.set_index("year")["acl"]
+        sigmas = f"abundance {given.abundance_sigma:.3g}, limit F {given.f_limit_sigma:.3g}"
+        spread = f"Log-scale SDs: {sigmas}."
     table["target"] = table.filter(["act", "rule_acl"]).min(axis=1)
+    if (risk := result.p_act) < p_act:
+        notes.append(f"The target's risk is lowered from {p_act:g} to the ABC's, {risk:.3g}.")
     if (table["target"] < table["act"]).any():
         notes.append(
             "Where PASCL's ACT is above the rule's ACL the target is the ACL. The risks and later "
@@ -105,33 +100,12 @@ def _targets(result: Pascl, p_act: float, spread: str, acl: pd.Series | None = N
     integrated = result.method == "integrated"
     caption = (
         f"{result.method.capitalize()} PASCL, in tonnes, from {len(result.ofl_draws):,} replicates;"
-        " se is Monte Carlo error. The ABC exceeds the OFL with probability "
-        f"{result.p_star:.3g}, and the catch exceeds the {'OFL' if integrated else 'ABC'} with "
-        f"probability {result.p_act:.3g}. {spread}"
+        f" se is Monte Carlo error. The ABC exceeds the OFL with probability {result.p_star:.3g}, "
+        f"and the catch exceeds the {'OFL' if integrated else 'ABC'} with probability {risk:.3g}."
     )
     sentence = (
-        f"If catches miss their target with a CV of {result.uncertainty.implementation_cv:.0%}, a "
-        f"target of {amount(table['target'].iloc[0])} t in {table.index[0]} keeps the chance of "
-        f"exceeding {'the true OFL' if integrated else 'the ABC of PASCL'} within "
-        f"{result.p_act:.0%}."
+        f"If catches miss their target with a CV of {given.implementation_cv:.0%}, a target of "
+        f"{amount(table['target'].iloc[0])} t in {table.index[0]} keeps the chance of exceeding "
+        f"{'the true OFL' if integrated else 'the ABC of PASCL'} within {risk:.0%}."
     )
-    return Targets(table.reset_index(), [*notes, *result.notes], caption, sentence)
-
-
-def _why_not(specs: Specifications, uncertainty: PasclUncertainty, replicates: int) -> str:
-    advised = specs.advised
-    if advised.empty:
-        return "every year's catch is fixed"
-    if is_closed(advised.iloc[0]):
-        return "the rule closes the fishery"
-    if any(year >= advised["year"].iloc[0] for year in specs.given):
-        return "PASCL needs every fixed catch to come before the first advised year"
-    if specs.rule.limit_fraction is not None:
-        return "this rule's limit F slopes with biomass, and that of these targets does not"
-    if not has_limit(specs):
-        return "the run's F is no limit to measure a risk against; give spr or f_limit"
-    if advised["p_star"].iloc[0] * replicates < _FEWEST_OVER_LIMIT:
-        return f"the rule's P* is too near zero for {replicates:,} replicates"
-    if uncertainty.recruitment_sigma is None and np.isnan(recruitment_of(specs.stock).sigma):
-        return "the file gives no SD of log recruitment; give recruitment_sigma"
-    return ""
+    return Targets(table.reset_index(), [*notes, *result.notes], f"{caption} {spread}", sentence)
