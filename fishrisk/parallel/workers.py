@@ -4,14 +4,17 @@ Each way yields `(index, arrays)` as chunks finish, and stops its work when it i
 """
 
 import concurrent.futures
+import contextlib
 import ctypes
 import functools
 import os
 import pickle
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Generator, Mapping
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -28,15 +31,13 @@ Work = Callable[[Any, Any], Mapping[str, Any]]
 Finished = Generator[tuple[int, Any], None, None]
 
 CONNECT_SECONDS = 15
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")} | {
-    "VECLIB_MAXIMUM_THREADS": "1"
-}
+_IDLE_SECONDS = 30  # for which a local worker waits for the next run, as it takes seconds to start
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 class _Job:
     """The work and its shared inputs, which travel packed and are unpacked once per worker."""
-
-    here: "_Job"  # in a local worker
 
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
@@ -57,9 +58,8 @@ class _Job:
 
 def in_this_process(work: Work, shared: object, tasks: Mapping[int, object]) -> Finished:
     for index, task in tasks.items():
-        with _thread_pools(len(sys.modules)).limit(
-            limits=1
-        ):  # BLAS rounds differently with more threads
+        # BLAS rounds differently with more threads.
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             result = work(shared, task)
         yield index, result
 
@@ -71,29 +71,40 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 
 def in_processes(work: Work, shared: object, tasks: Mapping[int, object], workers: int) -> Finished:
-    """The workers are new for each run: old ones might hold a module that has since been edited."""
-    pool = loky.ProcessPoolExecutor(
-        min(workers, len(tasks)),
+    pool = loky.get_reusable_executor(
+        workers,
+        timeout=_IDLE_SECONDS,
         initializer=_start_worker,
-        initargs=(_Job(_pack((work, shared))), os.getpid()),
+        initargs=(os.getpid(), _surroundings()),
         env=_ONE_THREAD,
     )
-    try:
-        index_of = {pool.submit(_run_here, _pack(task)): index for index, task in tasks.items()}
-        for future in concurrent.futures.as_completed(index_of):
-            yield index_of.pop(future), future.result()
-    except loky.BrokenProcessPool as error:
-        raise RuntimeError(
-            "A worker process ended unexpectedly, perhaps for lack of memory. "
-            "A run with checkpoints resumes from its finished chunks."
-        ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
+    with tempfile.TemporaryDirectory(prefix="fishrisk-") as folder:
+        (job := Path(folder, "job")).write_bytes(_pack((work, shared)))
+        try:
+            index_of = {pool.submit(_run_here, job, _pack(task)): i for i, task in tasks.items()}
+            for future in concurrent.futures.as_completed(index_of):
+                yield index_of.pop(future), future.result()
+        except BaseException as error:
+            pool.shutdown(kill_workers=True)
+            if isinstance(error, loky.BrokenProcessPool):
+                raise RuntimeError(
+                    "A worker process ended unexpectedly, perhaps for lack of memory. "
+                    "A run with checkpoints resumes from its finished chunks."
+                ) from error
+            raise
 
 
-def _start_worker(job: _Job, parent: int) -> None:
-    """Keep the job, and see to it that this worker does not outlive a killed parent."""
-    _Job.here = job
+def _surroundings() -> object:
+    """What a worker starts from. When it changes, as by an edit to a module, loky starts anew."""
+    edits = [0]
+    for module in list(sys.modules.values()):
+        with contextlib.suppress(KeyError, TypeError, OSError):
+            edits.append(os.stat(vars(module)["__file__"]).st_mtime_ns)
+    return max(edits), os.getcwd(), list(sys.path), dict(os.environ)
+
+
+def _start_worker(parent: int, surroundings: object) -> None:
+    """See to it that this worker does not outlive a killed parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
 
     def follow_parent() -> None:
@@ -108,9 +119,14 @@ def _start_worker(job: _Job, parent: int) -> None:
         ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)
 
 
-def _run_here(task: bytes) -> Any:
+@functools.lru_cache(maxsize=1)
+def _job_in(file: Path) -> _Job:
+    return _Job(file.read_bytes())
+
+
+def _run_here(job: Path, task: bytes) -> Any:
     try:
-        return _Job.here.run(task)
+        return _job_in(job).run(task)
     except Exception as error:
         try:
             pickle.loads(cloudpickle.dumps(error))

@@ -1,6 +1,7 @@
 """Long runs give the same result however they are computed, stopped and resumed."""
 
 import contextlib
+import importlib
 import os
 import subprocess
 import sys
@@ -51,6 +52,7 @@ def wait_for(condition, seconds=120):
 
 def test_worker_processes_keep_order_and_use_one_thread(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    monkeypatch.setattr(workers, "_IDLE_SECONDS", 1)
 
     def work(shared, task):
         print("a stray print")
@@ -60,7 +62,26 @@ def test_worker_processes_keep_order_and_use_one_thread(monkeypatch):
     results = run_chunks(work, SHARED, range(7), workers=2)
     assert_squares(results, 7)
     assert {int(result["threads"]) for result in results} == {1}
-    assert not any(psutil.pid_exists(int(result["process"])) for result in results)
+    wait_for(lambda: not any(psutil.pid_exists(int(result["process"])) for result in results))
+
+
+def test_workers_serve_the_next_run_unless_a_module_was_edited(tmp_path, monkeypatch):
+    source = "import os\ndef work(shared, task):\n    return dict(x={} * shared, pid=os.getpid())\n"
+    (tmp_path / "own_rule.py").write_text(source.format(2))
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("own_rule")
+
+    def run(shared):
+        chunks = run_chunks(module.work, shared, range(4), workers=2)
+        return {int(chunk["x"]) for chunk in chunks}, {int(chunk["pid"]) for chunk in chunks}
+
+    assert run(1)[0] == {2}
+    started = {child.pid for child in psutil.Process().children()}
+    values, used = run(3)
+    assert values == {6} and used <= started
+    (tmp_path / "own_rule.py").write_text(source.format(50))
+    importlib.reload(module)
+    assert run(3)[0] == {150}
 
 
 def test_a_workers_error_or_death_reaches_the_caller():
@@ -141,8 +162,9 @@ print([int(result["value"][0]) for result in results])
 """
 
 
-def test_a_killed_run_resumes_and_leaves_no_workers(tmp_path):
+def test_a_killed_run_resumes_and_leaves_no_workers(tmp_path, tmp_path_factory, monkeypatch):
     command = [sys.executable, "-c", KILLED_RUN, str(tmp_path)]
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("left")))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([*command, "wait"], **pipes) as run:
         assert [run.stdout.readline() for _ in range(4)] == ["0\n", "1\n", "2\n", "3\n"]
