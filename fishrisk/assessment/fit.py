@@ -34,7 +34,7 @@ _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS, _STEPS = 10, 100
 _PROBES = 7  # with the fit itself they fill the widest vector
 _LEVELS = ("logFpar", "rec_pars", "sepFalpha")  # which have no plateau to leave
-_FLAT_SE, _SMALL_LOG_SD = 2.0, -2.0
+_FLAT_SE, _SMALL_LOG_SD, _TINY_LOG_SD = 2.0, -2.0, -3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,7 +138,8 @@ def assess(
 
     The search ends when a further step promises less than `tolerance` in log likelihood: 1e-8
     by default, and 5e-3 from a `start`, such as last year's fit. A search that tight (below
-    1e-4) also checks the Hessian, and only a minimum counts as converged.
+    1e-4) also checks the Hessian, and only a minimum counts as converged. Where an sd is tiny or
+    a parameter undetermined, a loose search goes on as a tight one.
 
     Four arguments replace the configuration's own: observation `weights` by (fleet, year, age),
     with fleets from 1 and age -1 for a biomass index; parameters held `fixed`, and `initial`
@@ -225,6 +226,8 @@ def _fit(
     else:
         at = warm_start(model, data, config, start)
     nll, converged, found = _search(model, at, tolerance)
+    if delicate := tolerance >= LOOSE and converged and _is_delicate(model, at):
+        nll, converged, found = _search(model, at, tolerance := _COLD_TOLERANCE)
     converged = converged and not _at_corner(model, at, data, config)
     if start is not None and not converged and retry:
         return _first_fit(data, config, _COLD_TOLERANCE)
@@ -236,7 +239,7 @@ def _fit(
                 or "Check that the catch covers every fished age, and that the surveys overlap it."
             )
         )
-    if start is None and converged and (second := _off_the_plateau(model, at)):
+    if (start is None or delicate) and converged and (second := _off_the_plateau(model, at)):
         other_nll, other_converged, other = _search(model, second, tolerance)
         if other_converged and other_nll < nll - 10 * _NEAR_ENOUGH:
             at, nll, found = second, other_nll, other
@@ -244,6 +247,13 @@ def _fit(
     fit = Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
     vars(fit).update({"uncertainty": found} if found else {"_model": model})  # cached properties
     return fit
+
+
+def _is_delicate(model: Model, at: Estimates) -> bool:
+    """Whether a loose search may have stopped well short: on a plateau, or where a tiny sd makes
+    the likelihood hang on exactly where the states are."""
+    log_sd = model.parameters.take(at.values[0], model.parameters.sd)
+    return bool(np.diag(at.curvature[0]).max() > _FLAT_SE**2 or log_sd.min() < _TINY_LOG_SD)
 
 
 def _off_the_plateau(model: Model, at: Estimates) -> Estimates | None:

@@ -63,12 +63,20 @@ def test_standard_errors_are_those_of_central_differences(options):
     assert fit.parameters["se"].to_numpy() == pytest.approx(np.sqrt(variances), rel=tolerance)
 
 
-@pytest.mark.filterwarnings("ignore:.*zero")
-@pytest.mark.parametrize("name", ["saithe", "gom_haddock", "ns_turbot", "ns_whiting"])
-def test_a_warm_refit_ends_within_a_hundredth_of_the_optimum(real_data, name):
+@pytest.mark.filterwarnings("ignore:.*zero", "ignore:.*years that the fleet does not have")
+@pytest.mark.parametrize(
+    "name, own",
+    [
+        *((name, True) for name in ("saithe", "gom_haddock", "ns_turbot", "ns_whiting")),
+        ("nss_herring", True),  # an sd is fixed at all but zero
+        ("ns_turbot", False),  # an sd runs off towards zero
+        ("ccgom_yellowtail", False),
+    ],
+)
+def test_a_warm_refit_ends_within_a_hundredth_of_the_optimum(real_data, name, own):
     folder = real_data / name / "upstream" if name == "saithe" else real_data / "sam-wild" / name
     data = fr.read_lowestoft(folder if name == "saithe" else folder / "upstream")
-    config = fr.read_sam_config(folder / "model.cfg")
+    config = fr.read_sam_config(folder / "model.cfg") if own else fr.default_config(data)
     fits = [fr.assess(data.peel(years) if years else data, config) for years in range(4)]
     for fit, year_before in pairwise(fits):
         assert -1e-6 < fr.assess(fit.data, config, start=year_before).nll - fit.nll < 0.01
