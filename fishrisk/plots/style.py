@@ -168,16 +168,14 @@ def stamp(fig: Figure, words: str) -> Figure:
 
 
 @themed
-def render(fig: Figure, kind: str = "png", dpi: float = DPI) -> bytes:
+def render(fig: Figure, kind: str = "png", dpi: float = DPI, **options: Any) -> bytes:
     """The figure and its stamps as "png", "pdf" or "svg". The same figure gives the same bytes."""
     _keep_text_literal(fig)
-    strip = _STAMP_LINE * len(_stamps(fig))
-    page = None
-    if strip:
-        page = Bbox.from_extents(0, -strip, *fig.get_size_inches())
+    if strip := _STAMP_LINE * len(_stamps(fig)):
+        options["bbox_inches"] = Bbox.from_extents(0, -strip, *fig.get_size_inches())
         _fix_layout(fig)
     content = io.BytesIO()
-    fig.savefig(content, format=kind, dpi=dpi, metadata=_NO_DATES[kind], bbox_inches=page)
+    fig.savefig(content, format=kind, dpi=dpi, metadata=_NO_DATES[kind], **options)
     return content.getvalue()
 
 

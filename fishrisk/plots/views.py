@@ -12,30 +12,9 @@ from matplotlib.figure import Figure
 from fishrisk import limits
 from fishrisk.errors import InputError
 
-# The module of plots/ whose VIEWS has each result. Only that one is imported: some need Numba.
-_MODULES = {
-    "Stock": "stock",
-    "Projection": "stock",
-    "biomass history": "history",
-    "HistoricalSigma": "history",
-    "ProjectedSigma": "history",
-    "Specifications": "specifications",
-    "decision table": "specifications",
-    "Pascl": "pascl",
-    "Ensemble": "councils",
-    "Rebuilding": "councils",
-    "Scenarios": "councils",
-    "AssessmentData": "assessment",
-    "Fit": "assessment",
-    "Forecast": "assessment",
-    "Retrospective": "assessment",
-    "Choice": "assessment",
-    "table of residuals": "assessment",
-    "IcesReferencePoints": "ices_points",
-    "Trajectories": "closed_loop",
-    "comparison of rules": "closed_loop",
-    "grid of rules": "grid",
-}
+# Each has VIEWS. They are imported in turn until one has the result: the later ones need Numba.
+_MODULES = ["specifications", "stock", "pascl", "councils", "history"]
+_MODULES += ["assessment", "ices_points", "closed_loop", "grid"]
 # A frame is known by its columns.
 _FRAMES = {
     "biomass history": {"stock", "assessment", "year", "biomass"},
@@ -54,8 +33,7 @@ def plot(result: Any, kind: str | None = None, *, ax: Axes | None = None, **opti
     ax: your own axes, which keep your matplotlib settings. Nothing here changes those settings.
     options: go to the view, such as `b_lim=` for a closed-loop run.
     """
-    name = _name(result)
-    views = import_module(f"fishrisk.plots.{_MODULES[name]}").VIEWS[name]
+    name, views = _views(result)
     if kind is not None:
         limits.choice(f"kind, for this {name},", kind, views)
     if ax is not None:
@@ -73,22 +51,26 @@ def plot(result: Any, kind: str | None = None, *, ax: Axes | None = None, **opti
     return views[kind](result, **options)
 
 
-def _name(result: Any) -> str:
+def _views(result: Any) -> tuple[str, dict[str, Callable[..., Figure]]]:
+    """What the result is called, and its views by kind."""
     if isinstance(result, pd.DataFrame):
-        names = [name for name, columns in _FRAMES.items() if columns <= set(result.columns)]
+        names = [name for name, columns in _FRAMES.items() if columns <= set(result.columns)][:1]
     elif isinstance(result, Mapping | list | tuple):
         members = result.values() if isinstance(result, Mapping) else result
         runs = {type(member).__name__ for member in members} == {"Trajectories"}
         names = ["Trajectories"] if runs else []
     else:
-        ours = (c for c in type(result).__mro__ if c.__module__.startswith("fishrisk."))
-        names = [cls.__name__ for cls in ours if cls.__name__ in _MODULES]
-    if not names:
-        raise InputError(
-            f"cannot draw this {type(result).__name__}; plot takes one of: {', '.join(_MODULES)}; "
-            "or a list or dict of closed-loop runs"
-        )
-    return names[0]
+        names = [c.__name__ for c in type(result).__mro__ if c.__module__.startswith("fishrisk.")]
+    known: dict[str, Any] = {}
+    for module in _MODULES:
+        known |= import_module(f"fishrisk.plots.{module}").VIEWS
+        for name in names:
+            if name in known:
+                return name, known[name]
+    raise InputError(
+        f"cannot draw this {type(result).__name__}; plot takes one of: {', '.join(known)}; "
+        "or a list or dict of closed-loop runs"
+    )
 
 
 def _options(view: Callable[..., Figure]) -> list[str]:

@@ -6,42 +6,35 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from typing import TypeVar
-
-Result = TypeVar("Result")
+from typing import Any
 
 
-def start(work: Callable[[], Result], spare_core: bool) -> Callable[[], Result]:
+def start(work: Callable[[], Any], spare_core: bool) -> Callable[[], Any]:
     """Begin `work`. The function returned waits for it, and gives its result or its error."""
     # Elsewhere, or with threads, a process that has done numerics cannot safely be copied.
     if not (spare_core and sys.platform == "linux" and threading.active_count() == 1):
         done = work()
         return lambda: done
-    descriptor = os.memfd_create("result")
+    file = os.fdopen(os.memfd_create("outcome"), "rb+", buffering=0)
     if not (child := os.fork()):
-        status = 1
         try:
-            with open(descriptor, "wb") as file:
-                try:
-                    pickle.dump((work(), None), file)
-                except Exception as error:
-                    pickle.dump((None, error), file)
-            status = 0
+            pickle.dump(work(), file)
+        except Exception as error:
+            pickle.dump(error, file)
         finally:
-            os._exit(status)
+            os._exit(0)
 
     @functools.cache
-    def outcome() -> tuple[Result, Exception | None]:
-        died = os.waitpid(child, 0)[1]
-        with open(descriptor, "rb") as file:
+    def outcome() -> Any:
+        died = os.waitpid(child, 0)[1] or not file.tell()
+        with file:
             file.seek(0)
-            lost = (None, RuntimeError("a helper process ended early, perhaps for lack of memory"))
-            return lost if died else pickle.load(file)  # type: ignore[return-value]
+            lost = RuntimeError("a helper process ended early, perhaps for lack of memory")
+            return lost if died else pickle.load(file)
 
-    def result() -> Result:
-        value, error = outcome()
-        if error:
-            raise error
-        return value
+    def result() -> Any:
+        if isinstance(outcome(), Exception):
+            raise outcome()
+        return outcome()
 
     return result

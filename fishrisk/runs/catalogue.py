@@ -4,27 +4,23 @@ import ast
 import json
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from fishrisk.errors import InputError
 from fishrisk.io import locations
 
-COMPUTED = object()
+COMPUTED = object()  # stands for a value that is not a literal
 
 
 @dataclass(frozen=True)
 class Parameter:
     """One line of a parameters cell: `name = default  # type: annotation  help`."""
 
-    name: str
     default: Any
     annotation: str = ""
     help: str = ""
-
-    def is_default(self, value: Any) -> bool:
-        """In Jupyter a value may be an array or a frame, for which == gives no single answer."""
-        return not hasattr(value, "__array__") and value == self.default
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,7 @@ class Notebook:
     path: Path
     title: str
     parameters: dict[str, Parameter]
+    code: str = ""
 
     @property
     def name(self) -> str:
@@ -47,7 +44,9 @@ class Notebook:
         return [
             name
             for name, parameter in self.parameters.items()
-            if name in values and name != "out_dir" and not parameter.is_default(values[name])
+            if name in values and name != "out_dir"
+            # In Jupyter a value may be an array or a frame, for which != gives no single answer.
+            if hasattr(values[name], "__array__") or values[name] != parameter.default
         ]
 
 
@@ -78,27 +77,39 @@ def describe(path: Path) -> Notebook:
         ]
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: cannot be read as a Jupyter notebook") from None
-    prose = "\n".join(source for kind, _, source in cells if kind == "markdown")
+    prose, code = (
+        "\n".join(source for kind, _, source in cells if kind == wanted)
+        for wanted in ("markdown", "code")
+    )
     heading = re.search(r"^# +(.+)", prose, re.MULTILINE)
     tagged = [source for _, tags, source in cells if "parameters" in tags]
     if len(tagged) > 1:
         raise InputError(f"{path}: expected one cell tagged 'parameters', found {len(tagged)}")
-    return Notebook(path, heading[1] if heading else path.stem, _parameters("".join(tagged), path))
-
-
-def _parameters(source: str, path: Path) -> dict[str, Parameter]:
-    found = assignments(source)
-    only_literals = all(one.default is not COMPUTED for one in found.values())
-    if not (only_literals and only_assigns(source)):
+    found = assignments("".join(tagged))
+    if found is None or any(one.default is COMPUTED for one in found.values()):
         raise InputError(f"{path}: the parameters cell must hold only `name = literal`")
-    return found
+    return Notebook(path, heading[1] if heading else path.stem, found, code)
 
 
-def only_assigns(source: str) -> bool:
+def assignments(source: str) -> dict[str, Parameter] | None:
+    """A cell's `name = value` lines; None if it holds anything else."""
     try:
-        return all(map(assignment, ast.parse(source).body))
+        statements = ast.parse(source).body
     except (SyntaxError, ValueError):
-        return False
+        return None
+    lines, found = source.splitlines(), {}
+    for statement in statements:
+        if not (sides := assignment(statement)):
+            return None
+        comments = takewhile(lambda line: line[:1] == "#", reversed(lines[: statement.lineno - 1]))
+        above = " ".join(line.strip(" #") for line in reversed([*comments]))
+        last = lines[(statement.end_lineno or statement.lineno) - 1]
+        meaning = last.encode()[statement.end_col_offset :].decode().strip(" #") or above
+        kind = ast.unparse(statement.annotation) if hasattr(statement, "annotation") else ""
+        if typed := re.fullmatch(r"type: *(\S+) *(.*)", meaning):  # papermill's form
+            kind, meaning = typed[1], typed[2] or above
+        found[sides[0]] = Parameter(literal(sides[1]), kind, meaning)
+    return found
 
 
 def assignment(statement: ast.stmt) -> tuple[str, ast.expr] | None:
@@ -111,46 +122,8 @@ def assignment(statement: ast.stmt) -> tuple[str, ast.expr] | None:
     return None
 
 
-def statements(source: str) -> list[ast.stmt]:
-    try:
-        return ast.parse(source).body
-    except (SyntaxError, ValueError):
-        return []
-
-
-def assignments(source: str) -> dict[str, Parameter]:
-    """A cell's `name = value` lines. A value that is not a literal is given as `COMPUTED`."""
-    lines, found = source.splitlines(), {}
-    for statement in statements(source):
-        if sides := assignment(statement):
-            annotation = (
-                ast.unparse(statement.annotation) if hasattr(statement, "annotation") else ""
-            )
-            explanation = _comment(lines, statement)
-            if typed := re.fullmatch(r"type: *(\S+) *(.*)", explanation):  # papermill's form
-                annotation, explanation = typed[1], typed[2] or _comment_above(lines, statement)
-            found[sides[0]] = Parameter(sides[0], literal(sides[1]), annotation, explanation)
-    return found
-
-
 def literal(value: ast.expr) -> Any:
     try:
         return ast.literal_eval(value)
     except (ValueError, TypeError):
         return COMPUTED
-
-
-def _comment(lines: list[str], statement: ast.stmt) -> str:
-    """The comment that ends the statement's line, or else the comment lines just above it."""
-    last = lines[(statement.end_lineno or statement.lineno) - 1]
-    after = last.encode()[statement.end_col_offset :].decode().strip(" #")
-    return after or _comment_above(lines, statement)
-
-
-def _comment_above(lines: list[str], statement: ast.stmt) -> str:
-    above: list[str] = []
-    for line in reversed(lines[: statement.lineno - 1]):
-        if not line.startswith("#"):
-            break
-        above.insert(0, line.strip(" #"))
-    return " ".join(above)

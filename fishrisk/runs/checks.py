@@ -8,14 +8,9 @@ import pandas as pd
 
 REPRODUCED, DIFFERS, NOT_CHECKED = VERDICTS = ("reproduced", "differs", "not checked")
 COLUMNS = ["item", "published", "computed", "tolerance", "verdict", "note", "basis"]
+RECOMPUTED, ARITHMETIC, STORED, UNSTATED = "recomputed", "arithmetic", "stored", "unstated"
 # What a row is evidence of, strongest first. A check that does not say counts as none of the three.
-RECOMPUTED, ARITHMETIC, STORED, UNSTATED = BASES = (
-    "recomputed",
-    "arithmetic",
-    "stored",
-    "unstated",
-)
-_EVIDENCE = {
+BASES = {
     RECOMPUTED: "Recomputed from the inputs in this run",
     ARITHMETIC: "By arithmetic on printed values",
     STORED: "Read from stored results",
@@ -44,7 +39,7 @@ class Check:
         if not (math.isfinite(self.published) and 0 <= self.tolerance < math.inf):
             raise ValueError(f"{self.item}: the published value and tolerance must be finite")
         if self.basis not in BASES:
-            raise ValueError(f"{self.item}: the basis must be one of {', '.join(BASES[:3])}")
+            raise ValueError(f"{self.item}: the basis must be one of {', '.join([*BASES][:3])}")
         if not self.note and (self.computed is None or not self.required):
             raise ValueError(f"{self.item}: a note must say why it may differ or is not checked")
 
@@ -81,7 +76,7 @@ def sentences(checks: Collection[Check], missing_inputs: Collection[str]) -> lis
     for basis, count in tally_by_basis(checks).items():
         others = [f"{count[verdict]} {words}" for verdict, words in _OTHERS if count[verdict]]
         counts = [f"{count[REPRODUCED]} of {sum(count.values())} reproduced", *others]
-        said.append(f"{_EVIDENCE[basis]}: {', '.join(counts)}.")
+        said.append(f"{BASES[basis]}: {', '.join(counts)}.")
     if said and missing_inputs:
         said.append(f"Inputs that could not be had: {', '.join(missing_inputs)}.")
     return [" ".join(["Against the published numbers.", *said])] if said else []

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -41,54 +42,35 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"fishrisk {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    reproduce = commands.add_parser("reproduce", help="run the papers' notebooks")
-    reproduce.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
-    reproduce.add_argument("--out", default="build", metavar="DIR", help="writes DIR/<paper>/")
-    reproduce.set_defaults(command=_reproduce)
+    def command(action: Callable[..., int], name: str, words: str) -> Callable[..., Any]:
+        one = commands.add_parser(name, help=words)
+        one.set_defaults(command=action)
+        one._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
+        return one.add_argument
 
-    run = commands.add_parser("run", help="run one notebook, with your parameters")
-    run.set_defaults(command=_run)
-
-    sweep = commands.add_parser("sweep", help="run a notebook over a grid, or a list of stocks")
-    sweep.add_argument(
-        "-g", nargs=2, action="append", default=[], metavar=("NAME", "LIST"), help='as "[a, b, c]"'
-    )
-    sweep.add_argument("--each", metavar="RUNS.yaml", help="a list of runs, each with its values")
-    sweep.add_argument(
-        "--workers", type=int, metavar="N", help="runs at once (default: the cores, up to 4)"
-    )
-    sweep.set_defaults(command=_sweep)
-
-    for command, folder in ((run, "build/<notebook>"), (sweep, "build/<notebook>-sweep")):
-        add = command.add_argument
+    reproduce = command(_reproduce, "reproduce", "run the papers' notebooks")
+    reproduce("papers", nargs="*", metavar="PAPER", help="default: all of them")
+    reproduce("--out", default="build", metavar="DIR", help="writes DIR/<paper>/")
+    run = command(_run, "run", "run one notebook, with your parameters")
+    sweep = command(_sweep, "sweep", "run a notebook over a grid, or a list of stocks")
+    repeated = {"action": "append", "default": []}
+    sweep("-g", nargs=2, metavar=("NAME", "LIST"), help='as "[a, b, c]"', **repeated)
+    sweep("--each", metavar="RUNS.yaml", help="a list of runs, each with its values")
+    sweep("--workers", type=int, metavar="N", help="runs at once (default: the cores, up to 4)")
+    for add, folder in ((run, "build/<notebook>"), (sweep, "build/<notebook>-sweep")):
         add("notebook", metavar="NOTEBOOK", help="a bundled name, or an .ipynb file")
-        add(
-            "-p",
-            nargs=2,
-            action="append",
-            default=[],
-            metavar=("NAME", "VALUE"),
-            help="a parameter",
-        )
-        add("-f", action="append", default=[], metavar="PARAMS.yaml", help="a file of them")
+        add("-p", nargs=2, metavar=("NAME", "VALUE"), help="a parameter", **repeated)
+        add("-f", metavar="PARAMS.yaml", help="a file of them", **repeated)
         add("--out", metavar="DIR", help=f"where to write (default: {folder})")
-        command._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
-    for command in (reproduce, run, sweep):
-        add = command.add_argument
+    for add in (reproduce, run, sweep):
         add("--svg", action="store_true", help="also keep the figures as SVG")
         add("--figure-width", metavar="WIDTH", help="of every figure, such as 170mm or 6.5in")
         add("--dpi", type=float, help="dots per inch of the PNG figures (default: 200)")
-
-    listing = commands.add_parser("list", help="show the notebooks and their parameters")
-    listing.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="default: all of them")
-    listing.set_defaults(command=_list)
-
-    data = commands.add_parser("data", help="download and verify the pinned inputs")
-    data.set_defaults(command=_data)
-
-    init = commands.add_parser("init", help="copy the notebooks and example inputs to a folder")
-    init.add_argument("folder", metavar="DIR")
-    init.set_defaults(command=_init)
+    listing = command(_list, "list", "show the notebooks and their parameters")
+    listing("notebooks", nargs="*", metavar="NOTEBOOK", help="default: all of them")
+    command(_data, "data", "download and verify the pinned inputs")
+    init = command(_init, "init", "copy the notebooks and example inputs to a folder")
+    init("folder", metavar="DIR")
     return parser
 
 
@@ -139,15 +121,14 @@ def _ordered(arguments: argparse.Namespace, default_folder: str) -> Run:
 
 
 def _figure_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = figures.Options(arguments.svg, arguments.figure_width, arguments.dpi)
-    return {name: value for name, value in vars(options).items() if value}
+    return figures.Options(arguments.svg, arguments.figure_width, arguments.dpi).asked
 
 
 def _list(arguments: argparse.Namespace) -> int:
     for notebook in [*map(catalogue.find, arguments.notebooks)] or catalogue.bundled().values():
         print(f"{notebook.name}: {notebook.title}")
-        for parameter in notebook.parameters.values():
-            setting = f"{parameter.name} = {parameter.default!r}"
+        for name, parameter in notebook.parameters.items():
+            setting = f"{name} = {parameter.default!r}"
             print(f"    {setting:<34}  {parameter.help}".rstrip())
         print()
     return 0

@@ -1,16 +1,14 @@
 """A figure's files, in the formats and at the width and resolution that were asked for."""
 
 import contextlib
-import io
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fishrisk.errors import InputError
-from fishrisk.limits import shown
+from fishrisk import limits
+from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.runs import aside
 
 if TYPE_CHECKING:
@@ -26,19 +24,17 @@ class Options:
     dpi: float | None = None
 
     def __post_init__(self) -> None:
-        if self.dpi is not None and not (
-            isinstance(self.dpi, int | float) and 50 <= self.dpi <= 1200
-        ):
-            raise InputError(f"dpi must be a number from 50 to 1200; got {shown(self.dpi)}")
+        if self.dpi is not None:
+            limits.number("dpi", self.dpi, 50, 1200)
         if self.figure_width is not None and not 2 <= self.inches <= 20:
             raise InputError(
                 "the figure width must be from 2 to 20 inches, with its unit, such as 170mm, 17cm "
-                f"or 6.5in; got {shown(self.figure_width)}"
+                f"or 6.5in; got {limits.shown(self.figure_width)}"
             )
 
     @property
-    def kinds(self) -> list[str]:
-        return ["png", "pdf", "svg"] if self.svg else ["png", "pdf"]
+    def asked(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value}
 
     @property
     def inches(self) -> float:
@@ -46,11 +42,8 @@ class Options:
         return float(given[1]) / _PER_INCH[given[2]] if given else 0.0
 
 
-@dataclass(frozen=True)
-class Drawn:
-    files: dict[str, bytes]  # by suffix
-    screen: bytes
-    cautions: list[str]
+# A figure's files by suffix, its PNG for the screen, and what must be said about it.
+Drawn = tuple[dict[str, bytes], bytes, list[str]]
 
 
 def draw(
@@ -65,39 +58,31 @@ def draw(
         fig.set_size_inches(fig.get_size_inches() * laid_out / fig.get_figwidth())
     scale = options.inches / fig.get_figwidth() or 1
 
+    @style.themed
     def work() -> Drawn:
-        with warnings.catch_warnings(record=True) as caught:  # such as a letter that the font lacks
+        with recorded_warnings() as said:  # such as a letter that the font lacks
             for words in stamps:
                 style.stamp(fig, words)
             screen = style.render(fig, "png")
-            fig.set_layout_engine("none")  # the rest keep the layout just found, which saves a pass
+            fig.set_layout_engine(None)  # the rest keep the layout just found, which saves a pass
             files = {"png": screen, "pdf": style.render(fig, "pdf")}
             if options.dpi or options.inches:
                 dpi = options.dpi or style.DPI
-                files["png"] = _png_at(style.render(fig, "png", dpi * scale + 1e-6), dpi)
+                placed = {"dpi": (dpi, dpi)}  # by a word processor, however the pixels were made
+                files["png"] = style.render(fig, "png", dpi * scale + 1e-6, pil_kwargs=placed)
             if options.svg:
                 files["svg"] = _scaled_svg(style.render(fig, "svg"), scale)
-        said = [str(warning.message) for warning in caught if warning.category is UserWarning]
         if scale < 0.7:
             said.append(
                 f"At {options.figure_width} its lettering is {scale:.0%} of the usual size."
             )
-        return Drawn(files, screen, said)
+        return files, screen, said
 
     with _pdf_settings(scale):
         drawn = aside.start(work, spare_core)
     if fig.canvas.manager is not None:  # pyplot would show it a second time
         sys.modules["matplotlib.pyplot"].close(fig)
     return drawn, style.screen_width(fig)
-
-
-def _png_at(png: bytes, dpi: float) -> bytes:
-    """The same pixels, marked with the resolution at which a word processor should place them."""
-    from PIL import Image
-
-    content = io.BytesIO()
-    Image.open(io.BytesIO(png)).save(content, "png", dpi=(dpi, dpi))
-    return content.getvalue()
 
 
 def _scaled_svg(svg: bytes, scale: float) -> bytes:

@@ -6,179 +6,115 @@ each notebook gets a new process: Windows cannot copy one, and on macOS it is no
 
 import contextlib
 import gc
-import importlib.util
 import json
+import multiprocessing.connection
 import os
 import re
-import select
 import signal
 import subprocess
 import sys
-import traceback
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
-from typing import IO, Any
+from types import SimpleNamespace
+from typing import Any
 
 import fishrisk
+from fishrisk.runs import catalogue
 
-_CAN_FORK = sys.platform == "linux"
+_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fishrisk.runs.kernel import serve; serve()"
-# seaborn imports these for views that few runs draw, and they take longer than all its own code.
-_DEFERRED = {
-    "scipy.stats": ["gaussian_kde"],
-    "scipy.cluster": ["hierarchy"],
-    "ipywidgets": ["interact", "FloatSlider", "IntSlider"],
-}
+# The matrices are small, and the runs share the cores.
+_VARIABLES = {"OMP_NUM_THREADS": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
 
 
-class Kernel:
-    """Executes notebook files in place, one after another, in the current directory."""
+@contextlib.contextmanager
+def executing(notebooks: list[Path], at_once: int) -> Iterator[Iterator[dict[str, float]]]:
+    """Start `shell.execute` on each notebook. Leaving the block stops whatever is still running.
 
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._stopped = False
-
-    def execute(self, notebook: Path, variables: Mapping[str, str], more_follow: bool) -> bool:
-        """Whether the notebook's process lived to write its outputs. A cell may have failed."""
-        if self._process is None or self._process.poll() is not None or not _CAN_FORK:
-            self._end()
-            self._process = _start()
-        process: Any = self._process
-        request: dict[str, Any] = {
-            "notebook": str(notebook),
-            "variables": variables,
-            "fork": _CAN_FORK,
-        }
-        request["more_follow"] = more_follow and _CAN_FORK
-        with contextlib.suppress(OSError, ValueError):  # it has died, or been stopped
-            if not self._stopped:
-                process.stdin.write(json.dumps(request).encode() + b"\n")
-                return process.stdout.readline() == b"0\n"
-        return False
-
-    def stop(self) -> None:
-        """End the process and whatever it is running. They do not get the terminal's Ctrl-C."""
-        self._stopped = True
-        self._end()
-
-    def _end(self) -> None:
-        if process := self._process:
-            process.stdin.close()  # type: ignore[union-attr]
-            if not _CAN_FORK:
-                process.kill()
-            process.wait()
-
-
-def _start() -> subprocess.Popen[bytes]:
-    # The matrices are small, and the runs share the cores.
-    defaults = {"OMP_NUM_THREADS": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-    return subprocess.Popen(
-        [sys.executable, "-c", _START, *sys.path],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        bufsize=0,
-        env=defaults | dict(os.environ),
-        start_new_session=True,
+    It gives news four times a second: the seconds taken, by path, of those that have just ended.
+    """
+    command, pipe = [sys.executable, "-c", _START, *sys.path], subprocess.PIPE
+    process: Any = subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, env=_VARIABLES | os.environ, start_new_session=True
     )
+    try:
+        with process.stdin as order:
+            order.write(json.dumps([[*map(str, notebooks)], at_once, _METHOD]).encode())
+        yield map(json.loads, process.stdout)
+    finally:
+        process.stdout.close()
+        process.wait()
 
 
 def serve() -> None:
-    """Answer each request on standard input with an exit status on standard output."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    """The other end of `executing`. It ends when its news can no longer be delivered."""
+    waiting, at_once, method = json.load(sys.stdin)
+    news = os.dup(1)
     os.dup2(2, 1)
-    gc.disable()  # imports make no garbage, and looking for it takes a fifth of their time
-    with contextlib.suppress(BrokenPipeError):
-        for line in requests:
-            request = json.loads(line)
-            _import_ahead(Path(request["notebook"]), request["more_follow"])
-            gc.freeze()
-            if not request["fork"]:
-                status = _execute(request)
-            elif child := os.fork():
-                status = _wait(child, requests)
-            else:
-                os.setpgid(0, 0)
-                os.close(replies)
-                os._exit(_execute(request))
-            os.write(replies, b"%d\n" % status)
-    os._exit(0)
+    context: Any = multiprocessing.get_context(method)
+    if method == "fork":
+        for notebook in waiting:
+            _import_ahead(notebook)
+    running: dict[Any, float] = {}
+    with contextlib.suppress(OSError):
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                child = context.Process(target=_execute, name=waiting[0], args=[waiting.pop(0)])
+                child.start()
+                running[child] = time.monotonic()
+            multiprocessing.connection.wait([child.sentinel for child in running], timeout=0.25)
+            ended = [child for child in running if not child.is_alive()]
+            seconds = {child.name: time.monotonic() - running.pop(child) for child in ended}
+            os.write(news, json.dumps(seconds).encode() + b"\n")
+    for child in running:
+        child.kill()
+    if os.name == "posix":
+        os.killpg(
+            os.getpid(), signal.SIGTERM
+        )  # this process, and any that the notebooks left behind
 
 
-def _wait(child: int, requests: IO[bytes]) -> int:
-    """The child's status. It is killed if the other end hangs up; its workers end with it."""
-    while not (ended := os.waitpid(child, os.WNOHANG))[0]:
-        if select.select([requests], [], [], 0.02)[0]:
-            os.kill(child, signal.SIGKILL)
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(child, signal.SIGTERM)
-    return ended[1]
-
-
-def _execute(request: dict[str, Any]) -> int:
+def _execute(notebook: str) -> None:
+    _import_ahead(notebook)
     from fishrisk.runs import shell
 
+    gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()
-    os.environ.update(request["variables"])
     if "numpy.random" in sys.modules:  # or every copy would draw the same unseeded numbers
         sys.modules["numpy.random"].seed()
-    try:
-        shell.execute(Path(request["notebook"]))
-    except BaseException:
-        traceback.print_exc(file=sys.__stderr__)
-        return 1
-    return 0
+    shell.execute(Path(notebook))
+    os._exit(0)  # without waiting for threads that the notebook left running
 
 
-def _import_ahead(notebook: Path, more_follow: bool) -> None:
+def _import_ahead(notebook: str) -> None:
     """Import what the notebook will, of this package alone: a user's module may keep state."""
-    importlib.import_module("fishrisk.runs.shell")
-    cells = json.loads(notebook.read_bytes())["cells"]
-    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    draws = "fishrisk" in code and re.search(r"plot|\.figure\(", code)
+    gc.disable()  # imports make no garbage, and looking for it takes a fifth of their time
+    code = catalogue.describe(Path(notebook)).code
+    modules = ["fishrisk.runs.shell", *re.findall(r"(?m)^from (fishrisk[\w.]*) import", code)]
     with contextlib.suppress(Exception):  # the notebook will meet the same error, and show it
-        if draws and "seaborn" not in sys.modules:
+        if "fishrisk" in code and re.search(r"plot|\.figure\(", code):
             _import_seaborn()
-        if more_follow:
-            for statement in re.findall(
-                r"^from fishrisk[\w.]* import (?:\([^)]*\)|.*)", code, re.M
-            ):
-                exec(statement, {})
-            for name in re.findall(r"\bfr\.(\w+)", code):
-                getattr(fishrisk, name)
-            if draws:
-                for name in (
-                    "fishrisk.runs.figures",
-                    "matplotlib.backends.backend_pdf",
-                    "openpyxl",
-                ):
-                    importlib.import_module(name)
-
-
-class _Later:
-    """Stands for `module.name`, and imports it when it is first called or looked into."""
-
-    def __init__(self, module: str, name: str) -> None:
-        self._load = lambda: getattr(__import__(module, fromlist=[name]), name)
-
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        return self._load()(*args, **options)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._load(), name)
+            modules += ["fishrisk.plots.style", "matplotlib.backends.backend_pdf", "openpyxl"]
+        for name in modules:
+            import_module(name)
+        for name in re.findall(r"\bfr\.(\w+)", code):
+            getattr(fishrisk, name)
 
 
 def _import_seaborn() -> None:
-    if importlib.util.find_spec("statsmodels"):  # seaborn imports it, and it needs the real ones
-        return
-    absent = {name: ModuleType(name) for name in _DEFERRED if name not in sys.modules}
-    for name, module in absent.items():
-        vars(module).update({part: _Later(name, part) for part in _DEFERRED[name]})
-    sys.modules.update(absent)
-    try:
-        importlib.import_module("seaborn")
-    finally:
-        for name in absent:
-            del sys.modules[name]
+    """It imports scipy.stats for one function that few runs use, which nearly doubles its time."""
+
+    def gaussian_kde(*args: Any, **options: Any) -> Any:
+        return import_module("scipy.stats").gaussian_kde(*args, **options)
+
+    # If statsmodels is there, seaborn imports that too, and it needs all of scipy.stats.
+    if "scipy.stats" not in sys.modules and not find_spec("statsmodels"):
+        sys.modules["scipy.stats"] = SimpleNamespace(gaussian_kde=gaussian_kde)  # type: ignore
+        try:
+            import_module("seaborn")
+        finally:
+            del sys.modules["scipy.stats"]

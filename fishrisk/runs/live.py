@@ -5,6 +5,7 @@ works alike in Jupyter, papermill and `fishrisk run`, whatever the notebook is c
 """
 
 import ast
+import contextlib
 import copy
 from collections.abc import Collection
 from pathlib import Path
@@ -16,7 +17,7 @@ from fishrisk.runs.catalogue import COMPUTED, Notebook, Parameter
 
 INJECTED = "# Parameters\n"  # how papermill begins the cell of the values that it was given
 
-_Settings = dict[str, str]  # the code that last set each parameter
+_Settings = dict[tuple[str, str], str]  # for each parameter, its "code" and its "value" as text
 
 
 class LiveNotebook:
@@ -28,33 +29,31 @@ class LiveNotebook:
 
     def __init__(self, name: str, namespace: dict[str, Any], file: str | None = None) -> None:
         self._namespace = namespace
-        cells = self._history()
-        self.is_running, self._began = bool(cells), len(cells) - 1
+        self.cells: list[str] = namespace.get("_ih", [])  # IPython adds each one as it is run
         shipped = locations.NOTEBOOKS / f"{name}.ipynb"
         usual = catalogue.describe(shipped).parameters if shipped.exists() else {}
-        injected: list[str] = []
+        declared, injected = _declared(self.cells, usual)
         if file:
-            declared = catalogue.describe(Path(file)).parameters
-        else:
-            declared, injected = _declared(cells, usual)
-        self._defaults = Notebook(shipped, name, declared | usual)
+            declared, injected = catalogue.describe(Path(file)).parameters, []
+        # Changes count from the bundled notebook, or else from a parameter's first setting.
+        self.defaults = Notebook(shipped, name, declared | usual)
         own = Notebook(shipped, name, declared)
         self.converted = {key: parameters.given(own, key, namespace[key]) for key in injected}
         namespace.update(self.converted)
         names = [key for key in declared | usual if key in namespace]
         self.values = {key: copy.deepcopy(namespace[key]) for key in names}
-
-    def changed(self, values: dict[str, Any]) -> list[str]:
-        """Those of `values` that differ from the bundled notebook or their first setting."""
-        return self._defaults.changed(values)
+        # The values with which each report of this session began, by the number of its cell.
+        self._beginnings = namespace.setdefault("_report_beginnings", {}) if self.cells else {}
+        self._began = len(self.cells) - 1
+        self._beginnings[self._began] = {k: v for k, v in self.values.items() if _is_plain(v)}
 
     def reassigned(self) -> list[str]:
         """Parameters that code has since given another plain value, other than to fill a blank."""
         now = self._namespace
         return [
             name
-            for name, value in self.values.items()
-            if _is_plain(value) and value not in (None, "", [], {})
+            for name, value in self._beginnings[self._began].items()
+            if value not in (None, "", [], {})
             if _is_plain(now.get(name, COMPUTED)) and now[name] != value
         ]
 
@@ -63,20 +62,24 @@ class LiveNotebook:
 
         The history is replayed, noting for each variable the settings that it was made under.
         """
+        if not self.cells:
+            return []
+        failed = getattr(self._namespace["get_ipython"]().history_manager, "exceptions", ())
         handles = {name for name, value in self._namespace.items() if value is report}
         settings: _Settings = {}
         recorded: _Settings = {}
-        made: dict[str, set[tuple[str, str]]] = {}
+        made: dict[str, set[Any]] = {}
         free: dict[str, set[str]] = {}  # what each of the notebook's functions reads when called
-        used: set[tuple[str, str]] = set()
-        cells, failed = self._history(), self._failed_cells()
-        for number, cell in enumerate(cells):
-            sets_parameters = _is_parameters(cell, self.values)
-            for statement in catalogue.statements(cell):
+        used: set[Any] = set()
+        for number, cell in enumerate(self.cells):
+            sets_parameters = _parameters_in(cell, self.values)
+            settings |= {(k, "value"): repr(v) for k, v in self._beginnings.get(number, {}).items()}
+            for statement in _statements(cell):
                 name, value = catalogue.assignment(statement) or ("", None)
-                literal = COMPUTED if value is None else catalogue.literal(value)
-                if value and name in self.values and (sets_parameters or literal is not COMPUTED):
-                    settings[name] = ast.dump(value)
+                literal = value and catalogue.literal(value) is not COMPUTED
+                if value and name in self.values and (sets_parameters or literal):
+                    settings[name, "code"] = ast.dump(value)
+                    settings.pop((name, "value"), None)
                     continue
                 reads, writes = _names(statement)
                 if isinstance(statement, ast.FunctionDef | ast.ClassDef):
@@ -89,17 +92,9 @@ class LiveNotebook:
                 if number >= self._began and reads & handles:
                     used |= under
                 for one in writes - self.values.keys():
+                    # What a failed cell was to assign may still hold its earlier value.
                     made[one] = under | made.get(one, set()) if number in failed else under
-        return sorted({name for name, code in used if recorded.get(name, code) != code})
-
-    def _history(self) -> list[str]:
-        """The text of each cell run so far, ending with the current one; outside IPython, none."""
-        return list(self._namespace.get("_ih", []))
-
-    def _failed_cells(self) -> Collection[int]:
-        """What these were to assign may still hold its earlier value."""
-        shell = self._namespace["get_ipython"]() if self.is_running else None
-        return getattr(getattr(shell, "history_manager", None), "exceptions", ())
+        return sorted({key[0] for key, text in used if recorded.get(key, text) != text})
 
 
 def _declared(cells: list[str], known: Collection[str]) -> tuple[dict[str, Parameter], list[str]]:
@@ -107,25 +102,28 @@ def _declared(cells: list[str], known: Collection[str]) -> tuple[dict[str, Param
     declared: dict[str, Parameter] = {}
     injected: list[str] = []
     for before, cell in zip(["", *cells], cells, strict=False):
-        found, earlier = catalogue.assignments(cell), catalogue.assignments(before)
+        found, earlier = catalogue.assignments(cell) or {}, _parameters_in(before, known)
         # A user's own cell may have papermill's heading, and be run twice in a row.
         again = before.startswith(INJECTED) and earlier.keys() <= found.keys()
-        follows = not earlier.keys().isdisjoint({*known, *found, "out_dir"})
-        if cell.startswith(INJECTED) and follows and not again and _is_parameters(before, known):
+        if cell.startswith(INJECTED) and earlier.keys() & {*known, *found, "out_dir"} and not again:
             injected = list(found)
-        elif _is_parameters(cell, {*known, *declared}):
+        elif _parameters_in(cell, {*known, *declared}):
             declared = found | declared
             injected = [name for name in injected if name not in found]
     return declared, injected
 
 
-def _is_parameters(cell: str, known: Collection[str]) -> bool:
-    """Whether a cell only assigns to names: all literals, or one to a `known` parameter."""
-    found = catalogue.assignments(cell)
-    if not found or not catalogue.only_assigns(cell):
-        return False
+def _parameters_in(cell: str, known: Collection[str]) -> dict[str, Parameter]:
+    """Those of a cell that only assigns to names: all literals, or one to a `known` parameter."""
+    found = catalogue.assignments(cell) or {}
     literal = {name for name, one in found.items() if one.default is not COMPUTED}
-    return literal == found.keys() or not literal.isdisjoint({*known, "out_dir"})
+    return found if literal == found.keys() or literal & {*known, "out_dir"} else {}
+
+
+def _statements(cell: str) -> list[ast.stmt]:
+    with contextlib.suppress(SyntaxError, ValueError):
+        return ast.parse(cell).body
+    return []
 
 
 def _names(statement: ast.stmt) -> tuple[set[str], set[str]]:

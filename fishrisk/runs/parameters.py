@@ -18,7 +18,7 @@ import yaml
 from fishrisk.errors import InputError
 from fishrisk.io.text import decode, read_bytes
 from fishrisk.limits import MAX_NESTING, shown
-from fishrisk.runs.catalogue import Notebook, Parameter
+from fishrisk.runs.catalogue import Notebook
 
 MAX_BYTES = 1_000_000
 
@@ -65,7 +65,7 @@ def resolve(
 def given(notebook: Notebook, name: str, value: Any) -> Any:
     """The value of a `-p`, from its text or from what papermill has made of it."""
     place = f"-p {name}"
-    types = _types(_known(notebook, name, place))
+    types = _types(notebook, name, place)
     opens = isinstance(value, str) and value.lstrip()[:1] in ("[", "{")
     structured = opens and (not types or {"list", "dict"} & {*types})
     node = _parse(value, place, lines=False) if structured else _as_node(value, place)
@@ -83,7 +83,7 @@ def _as_node(value: Any, place: str) -> _Node:
 def grid(notebook: Notebook, name: str, text: str) -> list[Any]:
     """The values of a `-g`: a list, each of whose items is a value of the parameter."""
     place = f"-g {name}"
-    types = _types(_known(notebook, name, place))
+    types = _types(notebook, name, place)
     items = _parse(text, place, lines=False).value if text.lstrip()[:1] == "[" else None
     if not (items and isinstance(items, list)):
         raise InputError(f'{place}: expected a list of values such as "[a, b]"; got {shown(text)}')
@@ -105,19 +105,9 @@ def _values(notebook: Notebook, mapping: _Node) -> dict[str, Any]:
             f"{mapping.place}: expected lines of `name: value`, with a space after the :"
         )
     return {
-        name: _convert(name, node, _types(_known(notebook, name, node.place)))
+        name: _convert(name, node, _types(notebook, name, node.place))
         for name, node in (mapping.value or {}).items()
     }
-
-
-def _known(notebook: Notebook, name: str, place: str) -> Parameter:
-    if name in notebook.parameters:
-        return notebook.parameters[name]
-    close = difflib.get_close_matches(name[:100].lower(), notebook.parameters, 1)
-    raise InputError(
-        f"{place}: unknown parameter {shown(name)}{f' (did you mean {close[0]}?)' if close else ''}"
-        f"; {notebook.name} takes {', '.join(notebook.parameters) or 'none'}"
-    )
 
 
 def _read(path: str) -> _Node:
@@ -187,7 +177,12 @@ def _mapping(keys_and_values: list[_Node]) -> dict[str, _Node]:
     return mapping
 
 
-def _types(parameter: Parameter) -> _Types:
+def _types(notebook: Notebook, name: str, place: str) -> _Types:
+    if not (parameter := notebook.parameters.get(name)):
+        close = difflib.get_close_matches(name[:100].lower(), notebook.parameters, 1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        taken = f"{notebook.name} takes {', '.join(notebook.parameters) or 'none'}"
+        raise InputError(f"{place}: unknown parameter {shown(name)}{hint}; {taken}")
     try:
         return _annotated(ast.parse(parameter.annotation, mode="eval").body)
     except SyntaxError:

@@ -57,7 +57,7 @@ class Report(Inputs):
         self.name = name
         self.out_dir = Path(out_dir or Path("build", name)).expanduser()
         self.parameters = {k: v for k, v in given.items() if k != "out_dir"}
-        self.changed = self._notebook.changed(self.parameters)
+        self.changed = self._notebook.defaults.changed(self.parameters)
         asked = {"svg": svg, "figure_width": figure_width, "dpi": dpi} | order.get("figures", {})
         self._figures = figures.Options(**asked)
         self._spare_core = order.get("spare_core", False)
@@ -75,7 +75,7 @@ class Report(Inputs):
         self._answer_reserved = False
         if self._automatic:
             self.reserve_answer()
-            if self._notebook.is_running:
+            if self._notebook.cells:
                 cautions.route_warnings(self.warn)
 
     # Results
@@ -156,11 +156,12 @@ class Report(Inputs):
 
     def figure(self, name: str, fig: "Figure", caption: str = "", *, stamp: str = "") -> None:
         """Keep figures/<name>.png and .pdf, and show the figure. `stamp` is written below it."""
-        self._claim(*(f"figures/{name}.{kind}" for kind in self._figures.kinds))
+        kinds = ["png", "pdf", "svg"] if self._figures.svg else ["png", "pdf"]
+        self._claim(*(f"figures/{name}.{kind}" for kind in kinds))
         stamps = [words for words in (stamp, SIMULATED * self.simulated) if words]
         drawn, width = figures.draw(fig, self._figures, stamps, self._spare_core)
         self._drawings[name] = drawn
-        display.picture(lambda: drawn().screen, width, caption or name, later=self._spare_core)
+        display.picture(lambda: drawn()[1], width, caption or name, later=self._spare_core)
         if caption:
             display.sentences([caption], "caption")
 
@@ -234,9 +235,10 @@ class Report(Inputs):
             self._show_answer([*self._answer, *reproduced])
         files = self._files | exports.files(pasted, self.simulated)
         for name, drawn in self._drawings.items():
-            files |= {f"figures/{name}.{kind}": file for kind, file in drawn().files.items()}
-            if drawn().cautions:
-                self.warn(f"Figure {name}:", *dict.fromkeys(drawn().cautions))
+            kinds, _, said = drawn()
+            files |= {f"figures/{name}.{kind}": file for kind, file in kinds.items()}
+            if said:
+                self.warn(f"Figure {name}:", *said)
         if self._staging:
             run_folder.publish(Path(self._staging), files, self._provenance())
         if not self.changed:
@@ -278,6 +280,6 @@ class Report(Inputs):
             "checks_by_basis": checks.tally_by_basis(self._checks.values()),
             "answer": self._answer,
             "warnings": self._warnings,
-            "figure_options": {k: v for k, v in vars(self._figures).items() if v},
+            "figure_options": self._figures.asked,
             "tables": {name: table.layout for name, table in self._tables.items()},
         }

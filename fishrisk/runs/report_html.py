@@ -51,7 +51,7 @@ class _Renderer(mistune.HTMLRenderer):
         return super().link(text, url, title) if re.match(r"\w+:|#", url) else text
 
 
-def page(executed: Mapping[str, Any], notebook: Notebook, provenance: Mapping[str, Any]) -> str:
+def page(executed: Mapping[str, Any], notebook: Notebook, provenance: Mapping[str, Any]) -> bytes:
     """The report. Under the title come any notice of simulated inputs, and the answer."""
     opening: dict[str, list[str]] = {"simulated": [], "answer": []}
     body, warned = [], [*provenance.get("answer", []), *provenance.get("warnings", [])]
@@ -66,19 +66,19 @@ def page(executed: Mapping[str, Any], notebook: Notebook, provenance: Mapping[st
     if not end_of_title:
         head, rest = f"<h1>{escape(notebook.title)}", head
     parts = [f"{head}</h1>", *opening["simulated"], *opening["answer"], rest]
-    return document(notebook.title, [*parts, footer(notebook, provenance)])
+    return document(parts, notebook, provenance)
 
 
-def document(title: str, parts: list[str]) -> str:
-    return "\n".join(
-        [
-            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            *parts,
-            "</body>\n</html>\n",
-        ]
-    )
+def document(parts: list[str], notebook: Notebook, provenance: Mapping[str, Any]) -> bytes:
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(notebook.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+        *parts,
+        _footer(notebook, provenance),
+        "</body>\n</html>\n",
+    ]
+    return "\n".join(lines).encode(errors="replace")
 
 
 def _markdown(source: str) -> str:
@@ -132,7 +132,7 @@ def _output(output: Mapping[str, Any], warned: list[str]) -> str:
     return f"<pre>{escape(data['text/plain'])}</pre>" if data.get("text/plain") else ""
 
 
-def footer(notebook: Notebook, provenance: Mapping[str, Any]) -> str:
+def _footer(notebook: Notebook, provenance: Mapping[str, Any]) -> str:
     """With the code hidden, this is where a reader finds the parameters."""
     parts = []
     if provenance["parameters"]:

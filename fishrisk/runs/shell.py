@@ -16,11 +16,11 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 Output = dict[str, Any]
+_outputs: list[Output] = []  # of the cell that is running
+_named: list[tuple[str, Output]] = []  # those that can be updated, with their display ids
 
 
 class _Shell(InteractiveShell):
-    outputs: list[Output]  # of the cell that is running
-
     def enable_gui(self, gui: Any = None) -> None:
         """Figures are drawn inline, which needs no event loop."""
 
@@ -29,37 +29,31 @@ class _Shell(InteractiveShell):
 
     def _showtraceback(self, etype: Any, evalue: Any, stb: list[str]) -> None:
         error = {"ename": etype.__name__, "evalue": str(evalue), "traceback": stb}
-        self.outputs.append({"output_type": "error", **error})
+        _outputs.append({"output_type": "error", **error})
 
 
 class _Displays(DisplayPublisher):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        self._named: list[tuple[str, Output]] = []
-
     def publish(self, data: Any, metadata: Any = None, *_: Any, **options: Any) -> None:
         name = (options.get("transient") or {}).get("display_id")
         content = _content(data, metadata)
-        for earlier in (output for key, output in self._named if key == name):
+        for earlier in (output for key, output in _named if key == name):
             earlier.update(content)
         if not options.get("update"):
-            self.shell.outputs.append(output := {"output_type": "display_data", **content})
+            _outputs.append(output := {"output_type": "display_data", **content})
             if name:
-                self._named.append((name, output))
+                _named.append((name, output))
 
     def clear_output(self, wait: bool = False) -> None:
-        self.shell.outputs.clear()
+        _outputs.clear()
 
 
 class _Results(DisplayHook):
-    shell: Any
-
     def write_output_prompt(self) -> None:
         pass
 
     def write_format_data(self, format_dict: Any, md_dict: Any = None) -> None:
         result = {"output_type": "execute_result", "execution_count": self.prompt_count}
-        self.shell.outputs.append(result | _content(format_dict, md_dict))
+        _outputs.append(result | _content(format_dict, md_dict))
 
     def finish_displayhook(self) -> None:
         self._is_active = False
@@ -68,15 +62,14 @@ class _Results(DisplayHook):
 class _Stream(io.TextIOBase):
     encoding = "utf-8"
 
-    def __init__(self, shell: _Shell, name: str) -> None:
-        self.shell, self.name = shell, name
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def write(self, text: str) -> int:
-        outputs = self.shell.outputs
         if text:
-            if not outputs or outputs[-1].get("name") != self.name:
-                outputs.append({"output_type": "stream", "name": self.name, "text": ""})
-            outputs[-1]["text"] += text
+            if not _outputs or _outputs[-1].get("name") != self.name:
+                _outputs.append({"output_type": "stream", "name": self.name, "text": ""})
+            _outputs[-1]["text"] += text
         return len(text)
 
     def fileno(self) -> int:
@@ -97,32 +90,37 @@ def _settled(value: Any) -> str:
 
 
 def execute(path: Path) -> None:
-    """Fill in the outputs of the notebook at `path`, as far as its first error."""
+    """Run the notebook at `path` as far as its first error, and save it beside it as .ipynb.
+
+    Its "variables" are for the environment. The saved one has the "error", if there was any.
+    """
     notebook = json.loads(path.read_bytes())
+    os.environ.update(notebook.pop("variables"))
+    sys.path.append("")  # as in Jupyter, a module beside the user can be imported
     shell = _Shell.instance(
         config=Config({"HistoryManager": {"enabled": False}}),
         display_pub_class=_Displays,
         displayhook_class=_Results,
         ipython_dir=str(path.parent),
     )
-    shell.outputs = []
-    sys.stdout, sys.stderr = _Stream(shell, "stdout"), _Stream(shell, "stderr")
-    sys.path.append("")  # as in Jupyter, a module beside the user can be imported
+    sys.stdout, sys.stderr = _Stream("stdout"), _Stream("stderr")
     for position, cell in enumerate(notebook["cells"]):
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown" and (heading := re.match(r"##? +(.+)", source)):
             with open(os.environ["FISHRISK_PROGRESS_FILE"], "a", encoding="utf-8") as file:
                 print(f"[{100 * position // len(notebook['cells']):2d}%] {heading[1]}", file=file)
         elif cell["cell_type"] == "code" and source.strip():
-            shell.outputs, cell["execution_count"] = cell["outputs"], shell.execution_count
+            cell["execution_count"] = shell.execution_count
             result = shell.run_cell(source, store_history=True)
+            cell["outputs"] = _outputs.copy()
+            _outputs.clear()
+            for output in cell["outputs"]:
+                if "text" in output:  # a progress bar's earlier states
+                    output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
             error = result.error_before_exec or result.error_in_exec
             if error and "raises-exception" not in cell["metadata"].get("tags", []):
                 notebook["error"] = [type(error).__name__, str(error)]
                 break
-    shell.outputs = []
-    for output in (output for cell in notebook["cells"] for output in cell.get("outputs", [])):
-        if "text" in output:  # a progress bar's earlier states
-            output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
-    path.write_text(json.dumps(notebook, default=_settled), encoding="utf-8")
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    path.with_suffix(".ipynb").write_text(json.dumps(notebook, default=_settled))
     atexit._run_exitfuncs()  # IPython's releases the notebook's variables, which closes its files

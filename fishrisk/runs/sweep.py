@@ -65,7 +65,7 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
         run_folder.check(one.folder, inputs=inputs)
     earlier = run_folder.read_provenance(base.folder).get("runs", [])
 
-    run_all(runs, workers, sections=False)
+    run_all(runs, workers)
 
     finished = [one for one in runs if not one.error]
     if not finished:  # an earlier sweep stays as it was
@@ -79,10 +79,10 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
     ]
     files = {LIST: tables.csv_bytes(pd.DataFrame(listing))}
     shown = {}
-    written = (name for one in finished for name in run_folder.listed_files(one.folder))
-    for name in dict.fromkeys(written):
+    for name in dict.fromkeys(n for one in finished for n in one.provenance.get("files", [])):
         if re.fullmatch(r"(tables/.*|checks)\.csv", name):
-            frame, shown[Path(name).stem] = _stacked(name, finished, swept)
+            having = [one for one in finished if name in one.provenance.get("files", [])]
+            frame, shown[Path(name).stem] = _stacked(name, having, swept)
             files[name] = tables.csv_bytes(frame)
     files |= exports.files(shown, simulated)
     provenance: dict[str, Any] = {
@@ -94,7 +94,7 @@ def run(base: Run, cases: list[Case], workers: int | None = None) -> list[Run]:
         "runs": [one.folder.name for one in runs],
         "failed_runs": [one.folder.name for one in runs if one.error],
     }
-    files[PAGE] = _page(runs, shown, provenance).encode(errors="replace")
+    files[PAGE] = _page(runs, shown, provenance)
     run_folder.publish(base.folder, files, provenance, inputs)
     for name in set(earlier) - set(provenance["runs"]):
         if re.fullmatch(r"\d+-[\w.-]*", name):
@@ -117,32 +117,26 @@ def _text(value: Any) -> str:
 
 
 def _stacked(file: str, runs: list[Run], swept: list[str]) -> tuple[pd.DataFrame, Table]:
-    """One table of every run that has it: cell for cell as written, and as a report shows it."""
-    parts, layouts = [], []
+    """One table of all the runs: cell for cell as written, and as a report shows it."""
+    parts, digits, captions = [], {}, set()
     for one in runs:
-        if file in run_folder.listed_files(one.folder):
-            with (one.folder / file).open(encoding="utf-8", newline="") as text:
-                header, *rows = [[*map(tables.as_written, row)] for row in csv.reader(text)] or [[]]
-            layout = one.provenance.get("tables", {}).get(Path(file).stem, {})
-            names = list(swept)
-            for name in header:  # a table's own p_star need not be the parameter's
-                while name in names:
-                    name += "_in_table"
-                names.append(name)
-            lead = [_text(one.parameters[name]) for name in swept]
-            parts.append(pd.DataFrame([lead + row for row in rows], columns=names, dtype=object))
-            renamed = dict(zip(header, names[len(swept) :], strict=True))
-            decimals = {
-                renamed[k]: v for k, v in layout.get("decimals", {}).items() if k in renamed
-            }
-            layouts.append((layout.get("caption", ""), decimals))
+        with (one.folder / file).open(encoding="utf-8", newline="") as text:
+            header, *rows = [[*map(tables.as_written, row)] for row in csv.reader(text)] or [[]]
+        layout = one.provenance["tables"].get(Path(file).stem, {"caption": "", "decimals": {}})
+        captions.add(layout["caption"])
+        names = list(swept)
+        for heading in header:
+            name = heading
+            while name in names:  # a table's own p_star need not be the parameter's
+                name += "_in_table"
+            names.append(name)
+            if heading in layout["decimals"]:
+                digits[name] = layout["decimals"][heading]
+        lead = [_text(one.parameters[name]) for name in swept]
+        parts.append(pd.DataFrame([lead + row for row in rows], columns=names, dtype=object))
     frame = pd.concat(parts, ignore_index=True)
-    digits = {name: places for _, decimals in layouts for name, places in decimals.items()}
     typed = frame.assign(**{name: _numbers(frame[name]) for name in digits})
-    captions = {caption for caption, _ in layouts}
-    caption = (
-        min(captions) if len(captions) == 1 else "Captions and units are in each run's report."
-    )
+    caption = "Captions and units are in each run's report." if len(captions) > 1 else min(captions)
     return frame, Table(typed, caption, digits)
 
 
@@ -153,7 +147,7 @@ def _numbers(cells: pd.Series) -> pd.Series:
         return cells.replace({"True": "yes", "False": "no"})
 
 
-def _page(runs: list[Run], stacked: dict[str, Table], provenance: dict[str, Any]) -> str:
+def _page(runs: list[Run], stacked: dict[str, Table], provenance: dict[str, Any]) -> bytes:
     notebook, swept = runs[0].notebook, provenance["swept"]
     answers = [one.provenance.get("answer") or [""] for one in runs if not one.error]
     firsts = list(dict.fromkeys(answer[0] for answer in answers))
@@ -176,7 +170,7 @@ def _page(runs: list[Run], stacked: dict[str, Table], provenance: dict[str, Any]
         whole = display.table_html(table) if len(table.frame) <= _SHOWN_ROWS else ""
         content = whole or f"<p>Its {len(table.frame):,} rows are in {name}.csv.</p>"
         parts.append(f"<details><summary>{name.replace('_', ' ')}</summary>{content}</details>")
-    return report_html.document(notebook.title, [*parts, report_html.footer(notebook, provenance)])
+    return report_html.document(parts, notebook, provenance)
 
 
 def _outcome(one: Run, firsts: list[str]) -> str:

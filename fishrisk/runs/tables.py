@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,23 +36,16 @@ class Table:
     @property
     def layout(self) -> dict[str, Any]:
         """What a CSV file does not hold, and a sweep needs to show the table again."""
-        names = [str(name) for name in self.frame.columns]
-        digits = self.digits
-        by_column = [digits.get(n) if isinstance(digits, Mapping) else digits for n in self.frame]
-        numbers = zip(names, by_column, self.numeric, strict=True)
-        return {
-            "caption": self.caption,
-            "decimals": {n: d for n, d, is_number in numbers if is_number},
-        }
+        numbers = compress(self.frame.columns, self.numeric)
+        return {"caption": self.caption, "decimals": {str(n): self._decimals(n) for n in numbers}}
 
     @cached_property
     def rows(self) -> list[tuple[str, ...]]:
-        digits = self.digits
-        columns = [
-            _column(values, digits.get(name) if isinstance(digits, Mapping) else digits)
-            for name, values in self.frame.items()
-        ]
+        columns = [_column(values, self._decimals(name)) for name, values in self.frame.items()]
         return list(zip(*columns, strict=True))
+
+    def _decimals(self, column: Any) -> int | None:
+        return self.digits.get(column) if isinstance(self.digits, Mapping) else self.digits
 
 
 def flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -60,8 +54,7 @@ def flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if isinstance(frame.columns, pd.MultiIndex):
         names = [" ".join(map(str, levels)).strip() for levels in frame.columns]
         frame = frame.set_axis(names, axis="columns")
-    named = any(name is not None for name in frame.index.names)
-    if named:
+    if any(name is not None for name in frame.index.names):
         repeated = all(
             name in frame and list(frame[name]) == list(frame.index.get_level_values(name))
             for name in frame.index.names

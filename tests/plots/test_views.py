@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import replace
-from importlib import import_module
 
 import matplotlib as mpl
 import numpy as np
@@ -47,16 +46,11 @@ def get():
     return result
 
 
-def kinds(result):
-    name = views._name(result)
-    return list(import_module(f"fishrisk.plots.{views._MODULES[name]}").VIEWS[name])
-
-
 @pytest.mark.parametrize("name", DRAWN)
 def test_every_view_draws_and_leaves_the_users_settings_alone(get, name):
     with mpl.rc_context({"font.size": 21, "lines.linewidth": 7}):
         before = dict(mpl.rcParams)
-        for kind in [k for k in kinds(get(name)) if k != "kobe"]:
+        for kind in [k for k in views._views(get(name))[1] if k != "kobe"]:
             fig = fr.plot(get(name), kind)
             assert any(ax.has_data() for ax in fig.axes), kind
             assert fig.axes[0].yaxis.label.get_size() < 10, kind

@@ -68,6 +68,7 @@ def test_a_copy_of_a_bundled_notebook_is_compared_with_the_original(cells):
         [EDITED, BEGIN, "def get():\n    return total", KEEP.replace("(total)", "(get())")],
         [EDITED, COMPUTE, PARAMETERS, KEEP],
         ["rate = 5\n" + COMPUTE, KEEP],
+        ["rate += 1", BEGIN, KEEP],
     ],
 )
 def test_an_edit_that_is_half_run_writes_nothing(cells, tmp_path, rerun):
@@ -95,6 +96,20 @@ def test_harmless_reruns_pass_in_silence(cells, rerun):
 @pytest.mark.parametrize(("change", "name"), [("rate += 1", "rate"), ("ages.append(3)", "ages")])
 def test_a_parameter_that_code_changes_is_named(cells, change, name):
     assert f"changed {name} after" in cells(*ALL, change, COMPUTE, KEEP, FINISH)["warnings"][0]
+
+
+def test_a_list_changed_in_place_needs_its_results_made_again(cells, tmp_path):
+    with pytest.raises(InputError, match="old and new values of ages,"):
+        cells(*ALL, "ages.append(3)", BEGIN, KEEP, FINISH)
+    assert cells(*ALL[1:])["parameters"]["ages"] == [1, 2, 3]
+    assert (tmp_path / "run/total.txt").read_text() == "12"
+
+
+def test_a_parameter_may_be_worked_on_before_the_report_begins(cells):
+    for more in (3, 4):
+        assert not cells(PARAMETERS, f"ages.append({more})", COMPUTE, BEGIN, KEEP, FINISH)[
+            "warnings"
+        ]
 
 
 def test_the_older_form_still_writes_but_says_so(cells):

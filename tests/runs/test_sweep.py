@@ -33,11 +33,11 @@ def _job(tmp_path, monkeypatch):
     write_notebook(tmp_path / "job.ipynb", PARAMETERS, JOB)
 
 
-@pytest.mark.parametrize("fork", sorted({kernel._CAN_FORK, False}))
+@pytest.mark.parametrize("method", sorted({kernel._METHOD, "spawn"}))
 def test_runs_are_stacked_and_compared_and_failures_lose_no_other(
-    tmp_path, capsys, monkeypatch, fork
+    tmp_path, capsys, monkeypatch, method
 ):
-    monkeypatch.setattr(kernel, "_CAN_FORK", fork)
+    monkeypatch.setattr(kernel, "_METHOD", method)
     grid = ["-g", "rate", "[1, 2]", "-g", "stock", "[dies, =<b>, bad]"]
     assert cli.main(["sweep", "job.ipynb", *grid, "--out", "out", "--workers", "2"]) == 1
     printed = capsys.readouterr()
