@@ -156,6 +156,7 @@ def math(label: str) -> str:
     return label
 
 
+@themed
 def stamp(fig: Figure, words: str) -> Figure:
     """Add a line below the figure, such as `SIMULATED` or the size of a reduced run."""
     drawn = " ".join(text.get_text() for text in _stamps(fig))

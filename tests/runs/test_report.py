@@ -222,6 +222,7 @@ def test_figures_repeat_byte_for_byte_and_keep_text_literal():
     for kind in ("png", "pdf"):
         assert style.render(fig, kind) == style.render(twin, kind)
     assert b"CreationDate" not in style.render(fig, "pdf")
+    assert fig.texts[0].get_family() == ["DejaVu Sans"]  # the stamp, whatever fonts are installed
     is_math = {text.get_text(): text.get_parse_math() for text in fig.findobj(Text)}
     assert not is_math["$5 to $10"]
     assert is_math["$F_{MSY}$"] and is_math[r"$\mathdefault{10^{2}}$"]
