@@ -41,24 +41,13 @@ class BamRun:
     ssb_msy: float
     projection: pd.DataFrame
 
-    def rows(self, chose_weight: bool = False) -> list[Row]:
-        """Each answer in the file beside the one computed from the stock, at the file's F."""
-        settled, table = equilibrium(self.stock, self.f_msy), self.projection
-        rows: list[Row] = [
-            ("msy", None, self.msy, float(settled.catch), chose_weight),
-            ("ssb_msy", None, self.ssb_msy, float(settled.ssb), False),
-        ]
-        if len(table):
-            ours = project(self.stock, len(table), f=table.f.to_numpy())
-            for i, row in enumerate(table.itertuples()):
-                rows.append(("catch", row.year, row.catch, ours.catch[i], False))
-                rows.append(("ssb", row.year, row.ssb, ours.ssb[i], False))
-        return rows
-
     def compare(self) -> pd.DataFrame:
-        """`rows` as `item`, `in_file` and `computed`."""
-        rows = [(_ITEMS[name].format(year), *values) for name, year, *values, _ in self.rows()]
-        return pd.DataFrame(rows, columns=["item", "in_file", "computed"])
+        """`stock.agreement` as `item`, `in_file` and `computed`."""
+        table = self.stock.agreement
+        items = [_ITEMS[name].format(year) for name, year in table[["quantity", "year"]].to_numpy()]
+        return pd.DataFrame(
+            {"item": items, "in_file": table["file"], "computed": table["computed"]}
+        )
 
 
 def read_bam(path: PathLike) -> Stock:
@@ -86,8 +75,14 @@ def read_bam_run(path: PathLike) -> BamRun:
     stocks = [_stock(file, weight) for weight in weights[:4]]
     stock = min(stocks, key=lambda stock: abs(equilibrium(stock, f_msy).catch - msy))
     projection, notes = _projection(file, stock.year)
-    run = BamRun(stock, f_msy, msy, ssb_msy, projection)
-    rows = run.rows(chose_weight=len(stocks) > 1)
+    settled = equilibrium(stock, f_msy)
+    rows: list[Row] = [("msy", None, msy, float(settled.catch), len(stocks) > 1)]
+    rows.append(("ssb_msy", None, ssb_msy, float(settled.ssb), False))
+    if len(projection):
+        projected = project(stock, len(projection), f=projection.f.to_numpy())
+        for at, row in enumerate(projection.itertuples()):
+            rows.append(("catch", row.year, row.catch, projected.catch[at], False))
+            rows.append(("ssb", row.year, row.ssb, projected.ssb[at], False))
     for quantity, year, stated, ours, _ in rows:
         if not np.isclose(ours, stated, rtol=AGREEMENT, atol=0):
             item, unit = _ITEMS[quantity].format(year), stock.ssb_unit if "ssb" in quantity else "t"
@@ -110,7 +105,7 @@ def read_bam_run(path: PathLike) -> BamRun:
         misses[0] += " The file's projection assumes other recruits, selectivity or discards."
         warnings.warn(f"{path}: {misses[0]}", stacklevel=3)
     stock = replace(stock, agreement=agreement, disagreements=tuple(misses), notes=tuple(notes))
-    return replace(run, stock=stock)
+    return BamRun(stock, f_msy, msy, ssb_msy, projection)
 
 
 def _run_in(path: PathLike) -> RValue:

@@ -88,11 +88,8 @@ class RValue:
         """A data frame's columns. Factors become text; whole numbers stay floats."""
         columns = {}
         for name, column in self.members():
-            if (
-                column.kind == "list"
-                or len(column.items) != len(self.first.items)
-                or name in columns
-            ):
+            plain = column.kind != "list" and len(column.items) == len(self.first.items)
+            if not plain or name in columns:
                 raise InputError(f"{source}: {name!r} is not one plain column of a data frame")
             columns[name] = column.items
             if (levels := column.labels("levels")) and column.kind == "numbers":

@@ -1,4 +1,8 @@
-"""The one age-structured core: survival, catch, F from catch, recruitment and reference points."""
+"""The one age-structured core: survival, catch, F from catch, recruitment and reference points.
+
+Read `dynamics` (the equations) and `recruitment`, then `stock`, `projection` and
+`reference_points`. The other modules hold what an assessment's own file adds to a stock.
+"""
 
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.stock import Stock

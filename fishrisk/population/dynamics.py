@@ -5,6 +5,7 @@ per year. Nothing is checked here: these run in inner loops, on inputs checked w
 A replicate's result never depends on the other replicates in the batch, to the last bit.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -139,6 +140,24 @@ def solve_f(
         capped = capped | (active & (f + step > max_f))
         f = np.where(active, np.minimum(f + step, max_f), f)
         active = active & ~capped & (np.abs(step) > _LAST_STEP * f)
+    return f, capped | active
+
+
+def climb_to_catch(shortfall: Callable[[Values], Floats], highest: float) -> tuple[Floats, Flags]:
+    """As `solve_f`, for any catch that is concave in F: secant steps from zero never overshoot."""
+    before = shortfall(0.0)
+    active, capped = ~(before <= 0), np.zeros(np.shape(before), dtype=bool)
+    f = step = np.where(active, 1e-6 * highest, 0.0)
+    for _ in range(_MAX_ITERATIONS):
+        if not active.any():
+            break
+        now = shortfall(f)
+        with np.errstate(over="ignore"):
+            step = np.where(active, step * now / np.where(before == now, _TINY, before - now), 0)
+        # A catch that has begun to fall with F is past the most that can be taken.
+        capped = capped | (active & ((f + step > highest) | ((now > 0) & (now > before))))
+        f, before = np.where(capped, highest, f + step), now
+        active = active & ~capped & (np.abs(step) > 1e-9 * f)
     return f, capped | active
 
 

@@ -111,9 +111,8 @@ def reported_f(stock: Stock, numbers: Floats, f: Rate, basis: FBasis) -> float:
         value = fleet_f(stock, f) @ stock.fleet_time
     elif basis.kind in ("pooled", "mean"):
         ages = basis.weight.any(axis=0)
-        fished, unfished = (
-            survivors(stock, numbers, rate).sum(axis=0)[ages] for rate in (f, FleetF.none(stock))
-        )
+        fished = survivors(stock, numbers, f).sum(axis=0)[ages]
+        unfished = survivors(stock, numbers, FleetF.none(stock)).sum(axis=0)[ages]
         if basis.kind == "pooled":
             fished, unfished = fished.sum(), unfished.sum()
         value = np.mean(np.log((unfished + 1e-300) / (fished + 1e-300)))

@@ -24,7 +24,6 @@ from fishrisk.population.summaries import html_summary
 MAX_F = 5.0
 MAX_PROJECTED_VALUES = 100_000_000  # numbers at age; working copies take a few times more
 MEASURES = ("yield", "dead weight", "retained weight", "dead numbers", "retained numbers")
-_MAX_ITERATIONS = 200
 
 
 class FleetF(NamedTuple):
@@ -161,25 +160,7 @@ def f_for_catch(
         return dynamics.solve_f(catch, *at_age, max_f=highest, pope=stock.pope)
     if stock.pope and peak:
         highest = min(highest, 1 / max(span.selectivity.max() for span in stock.spans))
-    return _climb(lambda f: catch - catch_at(stock, numbers, f), highest)
-
-
-def _climb(shortfall: Callable[[Values], Floats], highest: float) -> tuple[Floats, Flags]:
-    """Secant steps up from zero, which never overshoot a catch that is concave in F."""
-    before = shortfall(0.0)
-    active, capped = ~(before <= 0), np.zeros(np.shape(before), dtype=bool)
-    f = step = np.where(active, 1e-6 * highest, 0.0)
-    for _ in range(_MAX_ITERATIONS):
-        if not active.any():
-            break
-        now = shortfall(f)
-        with np.errstate(over="ignore"):
-            step = np.where(active, step * now / np.where(before == now, 1e-300, before - now), 0)
-        # A catch that has begun to fall with F is past the most that can be taken.
-        capped = capped | (active & ((f + step > highest) | ((now > 0) & (now > before))))
-        f, before = np.where(capped, highest, f + step), now
-        active = active & ~capped & (np.abs(step) > 1e-9 * f)
-    return f, capped | active
+    return dynamics.climb_to_catch(lambda f: catch - catch_at(stock, numbers, f), highest)
 
 
 def recruitment_of(stock: Stock) -> Recruitment:
@@ -276,9 +257,8 @@ class Projection:
             return pd.Series(summarised, index=self.years[: len(summarised)])
 
         columns = {name: by_year(getattr(self, name)) for name in ("f", "catch", "ssb", "recruits")}
-        return pd.DataFrame({**columns, "capped": by_year(self.capped, np.mean)}).rename_axis(
-            "year"
-        )
+        columns["capped"] = by_year(self.capped, np.mean)
+        return pd.DataFrame(columns).rename_axis("year")
 
     def _repr_html_(self) -> str:
         return html_summary(self.to_frame())
@@ -334,15 +314,8 @@ def project(
         state = step(now, state, fs[..., year], factors[..., year])
     path[..., years, :, :] = state.numbers
     ssb[..., years] = ssb_at(stock.in_year(stock.year + years), state.numbers, fs[..., -1])
-    return Projection(
-        years=stock.year + np.arange(years + 1),
-        f=fs,
-        catch=taken,
-        capped=capped,
-        ssb=ssb,
-        recruits=path[..., 0].sum(axis=-1),
-        numbers=path,
-    )
+    dates, recruits = stock.year + np.arange(years + 1), path[..., 0].sum(axis=-1)
+    return Projection(dates, fs, taken, capped, ssb, recruits, path)
 
 
 def _with_gaps(name: str, value: Any) -> Floats:

@@ -86,13 +86,11 @@ class Recruitment:
             number("breakpoint", self.breakpoint, 0, strict=True)
         elif self.curve != "constant":
             number("ssb0", self.ssb0, 0, strict=True)
-            number("steepness", self.steepness, 0.2, strict=True)
+            h, c = number("steepness", self.steepness, 0.2, strict=True), self.shape
             if self.curve == "beverton_holt":
-                number("steepness", self.steepness, 0.2, 1)
-            if self.curve == "shepherd" and self.steepness * 5 * 0.2**self.shape >= 1:
-                raise InputError(
-                    f"a Shepherd curve's steepness is below {0.2 ** (1 - self.shape):g}"
-                )
+                number("steepness", h, 0.2, 1)
+            if self.curve == "shepherd" and h * 5 * 0.2**c >= 1:
+                raise InputError(f"a Shepherd curve's steepness is below {0.2 ** (1 - c):g}")
 
     @property
     def is_constant(self) -> bool:
@@ -149,9 +147,8 @@ class Recruitment:
         if self.curve in ("beverton_holt", "shepherd"):
             x = (np.maximum(a * spr - 1, 0) / (a - 1)) ** (1 / c)
         elif self.curve == "ricker_power":
-            x = np.maximum(
-                1 - (np.maximum(-np.log(spr), 0) / np.log(a)) ** (1 / c), spr * (spr > 1)
-            )
+            below = (np.maximum(-np.log(spr), 0) / np.log(a)) ** (1 / c)
+            x = np.maximum(1 - below, spr * (spr > 1))
         else:
             x = np.maximum(1 + np.log(spr) / np.log(a), 0) ** (1 / c)
         return r0 * np.where(spr > 1 / a, x, 0.0) / spr

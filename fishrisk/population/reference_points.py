@@ -45,20 +45,16 @@ class MSY:
 def numbers_per_recruit(stock: Stock, f: Rate) -> Floats:
     """(..., group, age): equilibrium numbers from one recruit a year."""
     stock = stock.at_benchmark
-    by_season = [
-        dynamics.survival(f_in(span, stock, f), span.m, pope=stock.pope) for span in stock.spans
-    ]
+    spans, stay = stock.spans, np.eye(len(stock.numbers))
+    by_season = [dynamics.survival(f_in(span, stock, f), span.m, pope=stock.pope) for span in spans]
     survival = reduce(np.multiply, by_season)
-    if all(span.movement is None for span in stock.spans):
+    if all(span.movement is None for span in spans):
         alive = dynamics.survivorship(survival, plus_group=stock.plus_group)
         return stock.recruit_split[:, None] * alive
-    stay = np.eye(len(stock.numbers))
-    transfer: Any = stay
-    for span, alive in zip(stock.spans, by_season, strict=True):
-        moves = stay if span.movement is None else span.movement
-        transfer = (
-            np.swapaxes(alive, -1, -2)[..., None, :] * np.swapaxes(moves, -1, -2)
-        ) @ transfer
+    transfer: Any = stay  # (..., age, to group, from group), over the whole year
+    for span, alive in zip(spans, by_season, strict=True):
+        moves = stay if span.movement is None else span.movement.swapaxes(-1, -2)
+        transfer = (alive.swapaxes(-1, -2)[..., None, :] * moves) @ transfer
     by_age = [np.broadcast_to(stock.recruit_split[:, None], (*survival.shape[:-1], 1))]
     for age in range(len(stock.ages) - 1):
         by_age.append(transfer[..., age, :, :] @ by_age[-1])

@@ -17,8 +17,6 @@ from fishrisk.population.forecast import FBasis, Forecast
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.summaries import html_summary, text_summary
 
-_NOTHING_COMPARED = compared()
-
 
 class Season(NamedTuple):
     """A part of the year: its `duration` in years, and the `m_share` of the year's M that it has.
@@ -55,42 +53,50 @@ class Stock:
     A *group* is one sex or growth morph in one area. Wherever a function takes `f`, it is a
     multiplier: F at age is f x the sum over fleets of `relative_f` x `selectivity`.
 
-    Attributes
-    ----------
+    Biology
+    -------
     year : the first projection year.
     first_age : the age at recruitment. Recruits come from the spawning that many years before.
     numbers : (group, age) at the start of `year`, in any one unit (fish, thousands).
     natural_mortality : (group, age), per year.
     fecundity : (group, age), spawning output in `ssb_unit` per unit of numbers, mature or not.
-    selectivity : (fleet, group, age), the selectivity that kills: landings and dead discards.
-    selected_weight : (fleet, group, age), selectivity of the fish that count as yield times their
-        weight, in tonnes per unit of numbers. `catch_basis` says which fish those are.
-    relative_f : (fleet,), each fleet's F when f is 1.
-    held_f : (fleet,), F that does not scale with f, as of a bycatch fleet.
-    measures : like `selected_weight`, for "dead weight", "retained weight" or "retained numbers",
-        where a catch given in one of these is not the yield.
+    female : (group,), the groups that hold females.
+    f_before_spawning, m_before_spawning : fractions of F and M before spawning; one, or by age.
+    movement : (age, from group, to group), the fractions of survivors that move at year's end.
+        A change of sex is such a move.
     recruit_split : (group,), the share of recruits that each group gets.
     recruit_level : multiplies the recruits of a projection, and not those of an equilibrium.
     recruits_follow_curve : if false, a projection's recruits are `recruit_level` x R0.
-    female : (group,), the groups that hold females.
-    f_before_spawning, m_before_spawning : fractions of F and M before spawning; one, or by age.
+    past_ssb : spawning output of the years before `year`, oldest first. Where `first_age` is 2 or
+        more it gives the next recruits; years not given take the first projection year's value.
+
+    Fishery
+    -------
+    selectivity : (fleet, group, age), the selectivity that kills: landings and dead discards.
+    selected_weight : (fleet, group, age), selectivity of the fish that count as yield times their
+        weight, in tonnes per unit of numbers. `catch_basis` says which fish those are.
+    measures : the same for "dead weight", "retained weight" or "retained numbers", where a catch
+        given in one of these is not the yield.
+    relative_f : (fleet,), each fleet's F when f is 1.
+    held_f : (fleet,), F that does not scale with f, as of a bycatch fleet.
+    current_f : the recent multiplier, which sets `spawning_biomass` when F precedes spawning.
     pope : F is a mid-year harvest rate (Pope's approximation), not a continuous rate.
-    movement : (age, from group, to group), the fractions of survivors that move at year's end.
-        A change of sex is such a move.
+
+    Change in time
+    --------------
     seasons : the parts of the year, if it has several. Each fleet then has one place on the fleet
         axis for each season that it fishes in, which `fleet_season` (fleet,) gives, and the
         fractions before spawning are of the season `spawning_season`. Both count from 0.
     later : {year: fields, by name, that take other values from that year on}. See `in_year`.
-    past_ssb : spawning output of the years before `year`, oldest first. Where `first_age` is 2 or
-        more it gives the next recruits; years not given take the first projection year's value.
-    current_f : the recent multiplier, which sets `spawning_biomass` when F precedes spawning.
-    spr_target : the source's target spawning potential ratio, if it has one.
-    fixed_catches : tonnes by year, that the source's own forecast treats as already decided.
     benchmark : fields, by name, that take other values when reference points are computed. Stock
         Synthesis can set those on the selectivity or fleet mix of other years than its forecast's.
-    forecast : the settings and results of the source's own forecast, if it is known.
-    f_basis : how the source states F.
-    agreement : what the source states beside what we compute from the stock as it was read.
+
+    From the source
+    ---------------
+    spr_target : its target spawning potential ratio, if it has one.
+    fixed_catches : tonnes by year, that its own forecast treats as already decided.
+    forecast, f_basis : the settings and results of that forecast, and how it states F, if known.
+    agreement : what it states beside what we compute from the stock as it was read.
     disagreements : where that is over 1% off, in words, with the likely causes.
     notes : what the reader assumed or could not reconcile. Show them with any result.
     """
@@ -101,97 +107,96 @@ class Stock:
     numbers: Floats
     natural_mortality: Floats
     fecundity: Floats
-    selectivity: Floats
-    selected_weight: Floats
-    relative_f: Floats = field(default_factory=lambda: np.ones(1))
-    recruitment: Recruitment | None = None
-    recruit_split: Floats = field(default_factory=lambda: np.ones(1))
+    ssb_unit: str = "t"
     female: Flags = field(default_factory=lambda: np.ones(1, dtype=bool))
     f_before_spawning: Floats | float = 0.0
     m_before_spawning: Floats | float = 0.0
     plus_group: bool = True
-    pope: bool = False
     movement: Floats | None = None
-    past_ssb: tuple[float, ...] = ()
-    current_f: float = 0.0
-    spr_target: float | None = None
-    fixed_catches: Mapping[int, float] = field(default_factory=dict)
-    fleets: tuple[str, ...] = ()
-    ssb_unit: str = "t"
-    catch_basis: str = "dead catch"
-    benchmark: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    held_f: Floats | None = None
-    measures: Mapping[str, Floats] = field(default_factory=dict)
+    recruitment: Recruitment | None = None
+    recruit_split: Floats = field(default_factory=lambda: np.ones(1))
     recruit_level: float = 1.0
     recruits_follow_curve: bool = True
+    past_ssb: tuple[float, ...] = ()
+
+    fleets: tuple[str, ...] = ()
+    selectivity: Floats
+    selected_weight: Floats
+    catch_basis: str = "dead catch"
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    relative_f: Floats = field(default_factory=lambda: np.ones(1))
+    held_f: Floats | None = None
+    current_f: float = 0.0
+    pope: bool = False
+
     seasons: tuple[Season, ...] = ()
     fleet_season: Ints | None = None
     spawning_season: int = 0
     later: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    benchmark: Mapping[str, Any] = field(default_factory=dict)
+
+    spr_target: float | None = None
+    fixed_catches: Mapping[int, float] = field(default_factory=dict)
     forecast: Forecast | None = None
     f_basis: FBasis | None = None
-    agreement: pd.DataFrame = field(default_factory=_NOTHING_COMPARED.copy)
+    agreement: pd.DataFrame = field(default_factory=compared().copy)
     disagreements: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        shape = self._checked("numbers", self.numbers).shape
-        if len(shape) != 2 or shape[0] < 1 or shape[1] < 2:
-            raise InputError(f"{self.name}: numbers must be (group, age), two ages or more")
-        groups, ages = shape
-        fleets = self._checked("relative_f", self.relative_f).size
-        for name, wanted, at_most in (
-            ("numbers", shape, np.inf),
-            ("natural_mortality", shape, 50),
-            ("fecundity", shape, np.inf),
-            ("selectivity", (fleets, *shape), np.inf),
-            ("selected_weight", (fleets, *shape), np.inf),
-            ("relative_f", (fleets,), np.inf),
-            ("recruit_split", (groups,), 1),
-            ("f_before_spawning", shape, 1),
-            ("m_before_spawning", shape, 1),
-        ):
-            self._store(name, self._checked(name, getattr(self, name), at_most), wanted)
-        self._store("female", np.asarray(self.female, dtype=bool), (groups,))
-        if self.movement is not None:
-            moves = self._checked("movement", self.movement, 1)
-            self._store("movement", moves, (ages, groups, groups))
-            if not np.allclose(self.movement.sum(axis=-1), 1.0):
-                raise InputError(f"{self.name}: movement from each group must sum to 1")
-        if self.held_f is not None:
-            self._store("held_f", self._checked("held_f", self.held_f), (fleets,))
-        last = max(len(self.seasons) - 1, 0)
-        limits.whole(f"{self.name}: spawning_season", self.spawning_season, 0, last)
-        if self.seasons:
-            when = self._checked("fleet_season", self.fleet_season, last)
-            self._store("fleet_season", when.astype(int), (fleets,))
-            self._checked("a season's duration", [season.duration for season in self.seasons], 1)
-        self._checked("recruit_level", self.recruit_level)
-        for name in ("year", "first_age"):
-            whole = limits.whole(f"{self.name}: {name}", getattr(self, name), 0)
-            object.__setattr__(self, name, whole)
-        self._checked("current_f", self.current_f)
-        self._checked("past_ssb", self.past_ssb)
-        self._checked("fixed_catches", list(self.fixed_catches.values()))
-        if self.spr_target is not None:
-            limits.number(f"{self.name}: spr_target", self.spr_target, 0, 1, strict=True)
-        if not np.isclose(self.recruit_split.sum(), 1.0):
-            raise InputError(f"{self.name}: recruit_split must sum to 1 over the {groups} groups")
-        if self.plus_group and not self.natural_mortality[:, -1].all():
-            raise InputError(f"{self.name}: natural mortality must be above 0 in the plus group")
-        if self.first_age == 0 and self.fecundity[:, 0].any():
-            raise InputError(f"{self.name}: recruits of age 0 cannot spawn; give them maturity 0")
-
-    def _checked(self, name: str, value: Any, at_most: float = np.inf) -> Floats:
-        return limits.numbers(f"{self.name}: {name}", value, 0, at_most)
-
-    def _store(self, name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
         try:
-            full = np.broadcast_to(array, shape).copy()
+            self._check()
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _check(self) -> None:
+        shape = limits.numbers("numbers", self.numbers, 0).shape
+        if len(shape) != 2 or shape[0] < 1 or shape[1] < 2:
+            raise InputError("numbers must be (group, age), two ages or more")
+        (groups, ages), fleets = shape, limits.numbers("relative_f", self.relative_f, 0).size
+        self._store("numbers", shape)
+        self._store("natural_mortality", shape, at_most=50)
+        self._store("fecundity", shape)
+        self._store("female", (groups,), kind=bool)
+        self._store("f_before_spawning", shape, at_most=1)
+        self._store("m_before_spawning", shape, at_most=1)
+        self._store("recruit_split", (groups,), at_most=1)
+        self._store("selectivity", (fleets, *shape))
+        self._store("selected_weight", (fleets, *shape))
+        self._store("relative_f", (fleets,))
+        if self.held_f is not None:
+            self._store("held_f", (fleets,))
+        if self.movement is not None:
+            self._store("movement", (ages, groups, groups), at_most=1)
+            if not np.allclose(self.movement.sum(axis=-1), 1.0):
+                raise InputError("movement from each group must sum to 1")
+        last = max(len(self.seasons) - 1, 0)
+        limits.whole("spawning_season", self.spawning_season, 0, last)
+        if self.seasons:
+            self._store("fleet_season", (fleets,), at_most=last, kind=int)
+            limits.numbers("a season's duration", [each.duration for each in self.seasons], 0, 1)
+        for name in ("year", "first_age"):
+            object.__setattr__(self, name, limits.whole(name, getattr(self, name), 0))
+        for name in ("recruit_level", "current_f", "past_ssb"):
+            limits.numbers(name, getattr(self, name), 0)
+        limits.numbers("fixed_catches", list(self.fixed_catches.values()), 0)
+        if self.spr_target is not None:
+            limits.number("spr_target", self.spr_target, 0, 1, strict=True)
+        if not np.isclose(self.recruit_split.sum(), 1.0):
+            raise InputError(f"recruit_split must sum to 1 over the {groups} groups")
+        if self.plus_group and not self.natural_mortality[:, -1].all():
+            raise InputError("natural mortality must be above 0 in the plus group")
+        if self.first_age == 0 and self.fecundity[:, 0].any():
+            raise InputError("recruits of age 0 cannot spawn; give them maturity 0")
+
+    def _store(self, name: str, shape: tuple, at_most: float = np.inf, kind: type = float) -> None:
+        """Hold a field at its full shape, and read-only."""
+        given = getattr(self, name)
+        array = np.asarray(given if kind is bool else limits.numbers(name, given, 0, at_most))
+        try:
+            full: np.ndarray = np.broadcast_to(array, shape).astype(kind, order="C")
         except ValueError:
-            raise InputError(
-                f"{self.name}: {name} must have shape {shape}; got {array.shape}"
-            ) from None
+            raise InputError(f"{name} must have shape {shape}; got {array.shape}") from None
         full.flags.writeable = False
         object.__setattr__(self, name, full)
 
@@ -213,14 +218,11 @@ class Stock:
         by `discard_selectivity` die but are not yield. `fields` go to `Stock`: `year` and
         `first_age` are required.
         """
-        given = {
-            "numbers": numbers,
-            "selectivity": selectivity,
-            "catch_weight": catch_weight,
-            "discard_selectivity": discard_selectivity,
-        }
         alive, landed, weight, discarded = together(
-            **{name: limits.numbers(name, value, 0) for name, value in given.items()}
+            numbers=limits.numbers("numbers", numbers, 0),
+            selectivity=limits.numbers("selectivity", selectivity, 0),
+            catch_weight=limits.numbers("catch_weight", catch_weight, 0),
+            discard_selectivity=limits.numbers("discard_selectivity", discard_selectivity, 0),
         )
         if discarded.any():
             fields.setdefault("catch_basis", "landings")
@@ -237,15 +239,10 @@ class Stock:
     def ages(self) -> Ints:
         return self.first_age + np.arange(self.numbers.shape[1])
 
-    @property
+    @cached_property
     def at_benchmark(self) -> "Stock":
         """The stock as reference points see it: itself, unless it has a `benchmark`."""
-        return self._replaced_by_benchmark if self.benchmark else self
-
-    @cached_property
-    def _replaced_by_benchmark(self) -> "Stock":
-        fields: dict[str, Any] = {**self.benchmark, "benchmark": {}, "later": {}}
-        return replace(self, **fields)
+        return replace(self, benchmark={}, later={}, **self.benchmark) if self.benchmark else self
 
     def in_year(self, year: int) -> "Stock":
         """The stock with that year's biology and fishery: itself, if those never change."""
@@ -267,16 +264,12 @@ class Stock:
 
     def scaled(self, numbers: float = 1.0, unfished: float = 1.0) -> "Stock":
         """The stock with its present size, and its unfished size, multiplied by these."""
-        curves = {"own": self.recruitment, "benchmark": self.benchmark.get("recruitment")}
-        curves = {name: curve.scaled(unfished) for name, curve in curves.items() if curve}
-        benchmark = {"recruitment": curves["benchmark"]} if "benchmark" in curves else {}
-        return replace(
-            self,
-            numbers=self.numbers * numbers,
-            past_ssb=tuple(ssb * numbers for ssb in self.past_ssb),
-            recruitment=curves.get("own"),
-            benchmark={**self.benchmark, **benchmark},
-        )
+        benchmark, past = dict(self.benchmark), tuple(ssb * numbers for ssb in self.past_ssb)
+        if curve := benchmark.get("recruitment"):
+            benchmark["recruitment"] = curve.scaled(unfished)
+        curve = self.recruitment and self.recruitment.scaled(unfished)
+        stock = replace(self, numbers=self.numbers * numbers, past_ssb=past)
+        return replace(stock, recruitment=curve, benchmark=benchmark)
 
     @property
     def agrees(self) -> bool | None:
@@ -328,12 +321,10 @@ class Stock:
         Ages are weighted by their share of unfished spawning output, so that the high M of
         juveniles in an age-varying schedule does not count.
         """
-        m = self.natural_mortality
-        alive = self.recruit_split[:, None] * survivorship(
-            survival(0.0, m), plus_group=self.plus_group
-        )
+        m, split = self.natural_mortality, self.recruit_split[:, None]
+        alive = split * survivorship(survival(0.0, m), plus_group=self.plus_group)
         by_age = (alive * self.fecundity).sum(axis=0)
-        weights = self.recruit_split[:, None] * (by_age if by_age.any() else np.ones(m.shape[1]))
+        weights = split * (by_age if by_age.any() else np.ones(m.shape[1]))
         sexes = {"female": self.female, "male": ~self.female}
         return {
             sex: float(np.average(m[groups], weights=weights[groups]))

@@ -79,17 +79,13 @@ def stated_points(report: ReportText, results: SS3Results) -> Points:
             spr = results.any_of("spr", suffixes)
         elif abs(round(spr, 3) - spr) < 2e-5:
             spr = round(spr, 3)
-        catch, ssb = (
-            results.any_of("dead_catch totyield", suffixes),
-            results.any_of("ssb", suffixes),
-        )
+        catch = results.any_of("dead_catch totyield", suffixes)
+        ssb = results.any_of("ssb", suffixes)
         if np.isnan(f):
             f = next((own for own, at in older if np.isclose(at, ssb, rtol=2e-5)), np.nan)
         return Point(name, spr if 0 < spr < 1 else np.nan, f if f > 0 else np.nan, catch, ssb)
 
-    return Points(
-        point(SPR, "4", "spr sprtgt"), point(MSY, "6", "msy"), point(BIOMASS, "5", "btgt f01")
-    )
+    return Points(*map(point, (SPR, MSY, BIOMASS), "465", ("spr sprtgt", "msy", "btgt f01")))
 
 
 def _profile(report: ReportText) -> dict[str, tuple[float, float]]:

@@ -20,12 +20,13 @@ from fishrisk.population.stock import Stock
 
 RECOVERED = "the report"  # as the source of a forecast's settings
 _LAST_SEASON = "ofl of the last season"
-_WORDS = {
+_WORDS = {  # in the order in which misses are told
     "ssb": "Spawning output in {}",
     "ofl": "The OFL of {}, in tonnes,",
     _LAST_SEASON: "The last season's part of the OFL of {}",
     "catch": "The catch of {}, in tonnes,",
     "recruits": "Recruitment in {}",
+    "f": "F in {}",
     "ssb_unfished": "Unfished spawning output",
     "ssb_spr": "Equilibrium spawning output at the SPR target",
     "msy": "Equilibrium yield at the report's Fmsy",
@@ -61,10 +62,8 @@ def checked(
     used["recruits"] = [each.year for each in fished if each.stock.recruit_level != 1]
     used[_LAST_SEASON] = ofls = used.get("ofl", ())
     used["msy"] = used["ssb_msy"] = [None] * (stock.year in ofls and own.spr == run.points.msy.spr)
-    rows = [
-        *_forecast_rows(run, Reading(stock, own), fished, ratios),
-        *_equilibrium_rows(run, stock),
-    ]
+    rows = [*_forecast_rows(run, stock, own, fished, ratios), *_equilibrium_rows(run, stock)]
+    rows.sort(key=lambda row: list(_WORDS).index(row[0]))
     table = compared((*row, row[1] in used.get(row[0], ())) for row in rows)
 
     is_f = table["quantity"] == "f"
@@ -80,46 +79,32 @@ def checked(
     return Reading(replace(stock, agreement=table, fixed_catches=catches, notes=tuple(notes)), own)
 
 
-def _forecast_rows(run: Run, reading: Reading, fished: list[Year], ratios: pd.Series) -> _Rows:
-    """Quantity by quantity, in the order in which their misses are told."""
-    stock, results, ssb = reading.stock, run.results, run.results.ssb.value
-    if not fished:  # the first year at the report's own F, or the year before it
+def _forecast_rows(
+    run: Run, stock: Stock, own: Forecast, years: list[Year], ratios: pd.Series
+) -> _Rows:
+    results, ssb, f = run.results, run.results.ssb.value, run.results.series("f").value
+    if not years:  # the first year at the report's own F, or the year before it
         year, ours = stock.year, reference_points.spawning_biomass(run.stock)
         if not run.forecast_years:
             year, ours = year - 1, stock.past_ssb[-1]
         yield "ssb", year, ssb.get(year, np.nan), ours
         return
-    printed = list(zip(fished, _as_printed(stock, fished, ratios), strict=True))
-    for x, (numbers, rate) in printed:
-        yield (
-            "ssb",
-            x.year,
-            ssb.get(x.year, np.nan),
-            float(projection.ssb_at(x.stock, numbers, rate)),
-        )
-    for x in fished:
-        quantity, ours = "ofl", x.limits.ofl
+    for each, (numbers, rate) in zip(years, _as_printed(stock, years, ratios), strict=True):
+        year, now = each.year, each.stock
+        yield "ssb", year, ssb.get(year, np.nan), float(projection.ssb_at(now, numbers, rate))
+        quantity, ofl = "ofl", each.limits.ofl
         if run.last_season_only:
-            limit = own_benchmarks(*reading).f
-            numbers = projection.recruited(x.stock, x.state, limit)
-            quantity, ours = _LAST_SEASON, run.printed_ofl(x.stock, numbers, limit)
-        yield quantity, x.year, results.ofl.value.get(x.year, np.nan), ours
-    for x in fished:
-        total = run.dead_catch[run.at(x.year)] @ run.counted
-        yield "catch", x.year, results.forecast_catch.value.get(x.year, total), x.catch
-    for x, (numbers, _) in printed[1:]:
+            limit = own_benchmarks(stock, own).f
+            at_limit = projection.recruited(now, each.state, limit)
+            quantity, ofl = _LAST_SEASON, run.printed_ofl(now, at_limit, limit)
+        yield quantity, year, results.ofl.value.get(year, np.nan), ofl
+        total = run.dead_catch[run.at(year)] @ run.counted
+        yield "catch", year, results.forecast_catch.value.get(year, total), each.catch
         # Recruits of the last years reach neither the catch nor spawning within the forecast.
-        if x.year < run.years[-1] or not np.ptp(run.entry_age):
-            yield "recruits", x.year, run.entering(x.year).sum(), numbers[:, 0].sum()
-    f = results.series("f").value
-    for x, (numbers, rate) in printed:
-        if basis := x.stock.f_basis:
-            yield (
-                "f",
-                x.year,
-                f.get(x.year, np.nan),
-                fleets.reported_f(x.stock, numbers, rate, basis),
-            )
+        if year > stock.year and (year < run.years[-1] or not np.ptp(run.entry_age)):
+            yield "recruits", year, run.entering(year).sum(), numbers[:, 0].sum()
+        if now.f_basis:
+            yield "f", year, f.get(year, np.nan), fleets.reported_f(now, numbers, rate, now.f_basis)
 
 
 def _as_printed(

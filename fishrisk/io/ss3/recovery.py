@@ -99,10 +99,8 @@ def _recent_f(run: Run, stock: Stock) -> Mix | None:
 def _limit_from_ofl(run: Run, stock: Stock, notes: list[str]) -> dict[str, Any]:
     """The multiplier that gives the first OFL, named after the reference point that it is near."""
     stated, last = run.results.ofl.value, run.forecast_years[-1]
-    f, points = (
-        float(mean_mix(run, stock, last, last).f.sum()),
-        run.points.aimed_at(stock.spr_target),
-    )
+    f = float(mean_mix(run, stock, last, last).f.sum())
+    points = run.points.aimed_at(stock.spr_target)
     rates = [(point, point.stated_f(stock)) for point in points]
     shown = run.series.words("abc_buffer")[-1] if "abc_buffer" in run.series else ""
     cut = np.float64(shown if is_number(shown) else 1)
@@ -235,9 +233,8 @@ def _fit(
             if pacific.recognised_buffers(pd.Series(buffers, years).iloc[first:]):
                 return first, method, usual, buffers
     method = 3 if 3 in methods else 1
-    ramp = min(
-        usual, None, key=lambda ramp: (implied(method, ramp)[0, fixed:] > 1 + 5 * _FITS).sum()
-    )
+    over = (implied(method, usual, None)[:, fixed:] > 1 + 5 * _FITS).sum(axis=1)
+    ramp = usual if over[0] <= over[1] else None
     return fixed, method, ramp, implied(method, ramp)[0]
 
 

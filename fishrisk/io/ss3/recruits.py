@@ -31,27 +31,20 @@ def recruitment(tables: AgeTables, notes: list[str]) -> Recruitment | None:
     values = results.parameters.value
     own = values[values.index.str.match(r"sr_(?!sigmar|env|regime|r1_off|autocorr)")]
     log_r0, b, c = np.clip([*own[:3], np.nan, np.nan, np.nan][:3], -50, 50)
-    fields: dict[str, Any] = {"steepness": b}
-    if option in (1, 3, 6):
-        fields |= {"curve": "beverton_holt", "flat_top": option != 3}
-    elif option == 2:
-        fields = {"curve": "ricker", "steepness": 0.2 * np.exp(0.8 * b)}
-    elif option == 4:
-        fields |= {"curve": "constant"}
-    elif option == 5:
-        fields = {"curve": "hockey_stick", "breakpoint": b * ssb0, "floor": c}
-    elif option == 7:
-        k = b * (np.log(ssb0) - log_r0)
-        fields = {"curve": "survival", "steepness": 0.2 * np.exp(k * (1 - 0.2**c)), "shape": c}
-    elif option == 8:
-        steepness = 0.2 + (b - 0.2) * (0.2 ** (1 - c) - 0.2) / 0.8
-        fields = {"curve": "shepherd", "steepness": steepness, "shape": c}
-    elif option == 9:
-        fields |= {"curve": "ricker_power", "shape": c}
-    elif option == 10:  # R = a S / (1 + b S), with both as logarithms
-        beta = np.exp(results.value("sr_ln(beta)"))
-        fields = {"curve": "beverton_holt", "steepness": (1 + beta * ssb0) / (5 + beta * ssb0)}
-    else:
+    k, beta = b * (np.log(ssb0) - log_r0), np.exp(results.value("sr_ln(beta)")) * ssb0
+    curves: dict[int, tuple[str, float, dict[str, Any]]] = {  # curve, steepness and the rest
+        1: ("beverton_holt", b, {"flat_top": True}),
+        2: ("ricker", 0.2 * np.exp(0.8 * b), {}),
+        3: ("beverton_holt", b, {}),
+        4: ("constant", b, {}),
+        5: ("hockey_stick", np.nan, {"breakpoint": b * ssb0, "floor": c}),
+        6: ("beverton_holt", b, {"flat_top": True}),
+        7: ("survival", 0.2 * np.exp(k * (1 - 0.2**c)), {"shape": c}),
+        8: ("shepherd", 0.2 + (b - 0.2) * (0.2 ** (1 - c) - 0.2) / 0.8, {"shape": c}),
+        9: ("ricker_power", b, {"shape": c}),
+        10: ("beverton_holt", (1 + beta) / (5 + beta), {}),  # R = alpha S / (1 + beta S)
+    }
+    if option not in curves:
         notes.append(
             f"Stock-recruit option {option} is not supported: the first year's results hold, but "
             "there are no later years and no MSY."
@@ -59,10 +52,12 @@ def recruitment(tables: AgeTables, notes: list[str]) -> Recruitment | None:
         return None
     # Recruits that settle within a season are counted as they would have been at its start.
     r0, last = tables.entering(tables.years[0]).sum(), tables.end_year - 1
-    if tables.seasons > 1 and last in (printed := _printed(tables)["recruits"]).index:
-        r0 = np.exp(log_r0) * tables.entering(last).sum() / printed[last - tables.lag]
+    born = last - tables.first_age - tables.lag
+    if tables.seasons > 1 and born in (printed := _printed(tables)["recruits"]).index:
+        r0 = np.exp(log_r0) * tables.entering(last).sum() / printed[born]
     sigma, offset = results.value("sr_sigmar"), _OFFSET * (ssb0 < _SMALL_UNITS)
-    return Recruitment(r0=float(r0), ssb0=ssb0, sigma=sigma, offset=offset, **fields)
+    curve, steepness, rest = curves[option]
+    return Recruitment(curve, float(r0), ssb0, steepness, sigma=sigma, offset=offset, **rest)
 
 
 def _printed(tables: AgeTables) -> pd.DataFrame:

@@ -2,9 +2,8 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,10 @@ from fishrisk.errors import InputError
 from fishrisk.io.ss3.sections import ReportText, is_number, to_numbers
 from fishrisk.io.text import PathLike
 
-EGGS = "eggs (model's scale)"
-UNSTATED = "unstated units"
+EGGS, UNSTATED = "eggs (model's scale)", "unstated units"
+_DEAD = r"dead\(b\).*"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class SS3Results:
     """What a run estimated. Frames have the columns `value` and `se`.
 
@@ -29,19 +27,38 @@ class SS3Results:
     derived : the derived quantities, by label in lower case, with `spb_` written `ssb_`.
     parameters : the parameters, by label in lower case.
     ssb : spawning output in `ssb_unit`, by year, forecast included.
+    ofl : the overfishing limit in tonnes, by forecast year.
+    unfished_ssb : virgin spawning output, the usual denominator of depletion.
     forecast_catch : the dead catch that the forecast removed, in tonnes, by year.
     spr_target : the target spawning potential ratio; None if the run does not show it.
     """
 
-    name: str
-    version: str
-    end_year: int
-    derived: pd.DataFrame
-    parameters: pd.DataFrame
-    ssb: pd.DataFrame
-    ssb_unit: str
-    forecast_catch: pd.DataFrame
-    spr_target: float | None
+    def __init__(self, report: ReportText) -> None:
+        self.name, self.version = report.name, report.version
+        place = f"{report.path}, DERIVED_QUANTITIES"
+        text, self.parameters = _derived_and_parameters(report)
+        self.derived = _labelled(text, place)
+        self.ofl, ssb, catch = map(self.series, ("oflcatch", "ssb", "forecatch"))
+        estimated: Any = ()
+        if report.is_whole("TIME_SERIES"):  # it has every year, which the derived ones may not
+            table = report.table("TIME_SERIES", "era", "yr").where("era", "time", "fore")
+            sums = {"value": table.numbers("spawnbio", gaps=True), "dead": table.total(_DEAD)}
+            totals = pd.DataFrame(sums).groupby(table.integers("yr")).sum().rename_axis("year")
+            ssb = ssb.combine_first(totals[totals.value > 0])[["value", "se"]]
+            # Where a catch was fixed, version 3.03 can print its harvest rate as ForeCatch.
+            dead = totals.dead.reindex(catch.index)
+            is_rate = (catch.value < 1) & (dead > 10 * catch.value)
+            catch = catch.assign(value=catch.value.mask(is_rate, dead), se=catch.se.mask(is_rate))
+            estimated = table.where("era", "time").integers("yr")
+        if ssb.empty or (ssb.value.loc[: min(catch.index, default=None)] < 0).any():
+            raise InputError(
+                f"{place}: expected spawning output by year (SSB_<year>), not negative"
+            )
+        forecast = [*catch.index, *_by_year(self.parameters, "forerecr").index, ssb.index[-1] + 1]
+        self.end_year = int(max(estimated, default=forecast[0] - 1))
+        self.ssb, self.forecast_catch = ssb, catch
+        self.ssb_unit, self.spr_target = _ssb_unit(report, self.parameters), self._spr_target(text)
+        self.unfished_ssb = self.value("ssb_virgin", "ssb_unfished")
 
     def series(self, label: str) -> pd.DataFrame:
         """The derived quantities `<label>_<year>`, by year."""
@@ -49,27 +66,30 @@ class SS3Results:
 
     def value(self, *labels: str) -> float:
         """The derived quantity or parameter that has any of these labels; NaN if there is none."""
-        return _first(self.derived, labels, otherwise=_first(self.parameters, labels))
+        places = product((self.derived, self.parameters), labels)
+        return next((float(own.at[at, "value"]) for own, at in places if at in own.index), np.nan)
 
     def any_of(self, prefixes: str, suffixes: str) -> float:
         """The `value` of `<prefix>_<suffix>`, where versions have several words for each."""
         return self.value(*map("_".join, product(prefixes.split(), suffixes.split())))
 
-    @cached_property
-    def ofl(self) -> pd.DataFrame:
-        """The overfishing limit in tonnes, by forecast year."""
-        return self.series("oflcatch")
+    def _spr_target(self, text: str) -> float | None:
+        if stated := re.search(r"\(1-SPR_([1-9][0-9]?(?:\.[0-9]+)?)%\)", text, re.IGNORECASE):
+            return float(stated[1]) / 100
+        # Otherwise invert the Beverton-Holt equilibrium at the target.
+        h = self.value("sr_bh_steep", "sr_bh_flat_steep", "sr_steep")
+        at_target, unfished = self.value("ssb_spr", "ssb_sprtgt"), self.value("ssb_unfished")
+        if not (0.2 < h <= 1 and 0 < at_target < unfished):
+            return None
+        spr = (at_target / unfished * (5 * h - 1) + 1 - h) / (4 * h)
+        # The run stops its search within about 0.0002 of a target that is a whole percentage.
+        return round(spr, 2) if abs(spr - round(spr, 2)) < 5e-4 and 0.01 < spr < 0.99 else spr
 
     @property
     def ofl_cv(self) -> float:
         """The CV of the first forecast year's OFL: NaN if unknown, never zero."""
         cv = (self.ofl.se / self.ofl.value).get(self.end_year + 1, np.nan)
         return float(cv) if np.isfinite(cv) else np.nan
-
-    @property
-    def unfished_ssb(self) -> float:
-        """Virgin spawning output: the usual denominator of depletion."""
-        return self.value("ssb_virgin", "ssb_unfished")
 
     @property
     def recruitment_deviations(self) -> pd.DataFrame:
@@ -99,49 +119,10 @@ class SS3Results:
 
 def read_ss3_results(path: PathLike) -> SS3Results:
     """Read a run's own results from Report.sso or ss_summary.sso, gzipped or not."""
-    return results_of(ReportText(path))
+    return SS3Results(ReportText(path))
 
 
-def results_of(report: ReportText) -> SS3Results:
-    if (start := report.summary_start) is not None:
-        closing = re.search(r"\n[ \t]*#_(Extra_stdev|survey_stdev|Biomass)", report.text, re.I)
-        if not closing:
-            raise InputError(f"{report.path}: the summary is cut off in its derived quantities")
-        opening = report.text[:start].upper().find("#_PARAMETERS")
-        parameters = _labelled(report.text[opening:start], f"{report.path}, parameters")
-        text = report.text[start : closing.start()]
-    else:
-        text = report.section("DERIVED_QUANTITIES")
-        parameters = _parameters(report)
-    place = f"{report.path}, DERIVED_QUANTITIES"
-    derived = _labelled(text, place)
-    ssb, catch, end_year = _by_year(derived, "ssb"), _by_year(derived, "forecatch"), None
-    if report.is_whole("TIME_SERIES"):  # it has every year, which the derived quantities may not
-        table = report.table("TIME_SERIES", "era", "yr").where("era", "time", "fore")
-        sums = {"value": table.numbers("spawnbio", gaps=True), "dead": table.total(r"dead\(b\).*")}
-        totals = pd.DataFrame(sums).groupby(table.integers("yr")).sum().rename_axis("year")
-        ssb = ssb.combine_first(totals[totals.value > 0])[["value", "se"]]
-        # Where a catch was fixed, version 3.03 can print its harvest rate as ForeCatch.
-        dead = totals.dead.reindex(catch.index)
-        is_rate = (catch.value < 1) & (dead > 10 * catch.value)
-        catch = catch.assign(value=catch.value.mask(is_rate, dead), se=catch.se.mask(is_rate))
-        end_year = max(table.where("era", "time").integers("yr"), default=None)
-    if ssb.empty or (ssb.value.loc[: catch.index.min() if len(catch) else None] < 0).any():
-        raise InputError(f"{place}: expected spawning output by year (SSB_<year>), not negative")
-    if end_year is None:
-        forecast = [*catch.index, *_by_year(parameters, "forerecr").index]
-        end_year = forecast[0] - 1 if forecast else ssb.index[-1]
-    return SS3Results(
-        name=report.name,
-        version=report.version,
-        end_year=int(end_year),
-        derived=derived,
-        parameters=parameters,
-        ssb=ssb,
-        ssb_unit=_ssb_unit(report, parameters),
-        forecast_catch=catch,
-        spr_target=_spr_target(text, derived, parameters),
-    )
+results_of = SS3Results
 
 
 def prints_last_season(version: str, seasons: int) -> bool:
@@ -171,7 +152,15 @@ def _labelled(text: str, place: str) -> pd.DataFrame:
     return _frame(rows, place)
 
 
-def _parameters(report: ReportText) -> pd.DataFrame:
+def _derived_and_parameters(report: ReportText) -> tuple[str, pd.DataFrame]:
+    """The text of the derived quantities, and the parameters."""
+    place, text = f"{report.path}, PARAMETERS", report.text
+    if (start := report.summary_start) is not None:
+        if not (end := re.search(r"(?i)\n[ \t]*#_(Extra_stdev|survey_stdev|Biomass)", text)):
+            raise InputError(f"{report.path}: the summary is cut off in its derived quantities")
+        opening = text[:start].upper().find("#_PARAMETERS")
+        return text[start : end.start()], _labelled(text[opening:start], place)
+    derived = report.section("DERIVED_QUANTITIES")
     columns, lines = report.headed("PARAMETERS", "label", "value", "parm_stdev")
     label, value, se = map(columns.index, ("label", "value", "parm_stdev"))
     rows = [
@@ -180,7 +169,7 @@ def _parameters(report: ReportText) -> pd.DataFrame:
         # A label with a space in it shifts the columns; those we need have none.
         if len(words) > se and words[0].isdigit() and is_number(words[value])
     ]
-    return _frame(rows, f"{report.path}, PARAMETERS")
+    return derived, _frame(rows, place)
 
 
 def _by_year(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
@@ -188,25 +177,6 @@ def _by_year(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
     years = {label: int(match[1]) for label in frame.index if (match := dated.fullmatch(label))}
     rows = frame.loc[list(years)].set_axis(pd.Index(list(years.values()), dtype=int, name="year"))
     return rows[~rows.index.duplicated()].dropna(subset="value").sort_index()
-
-
-def _first(frame: pd.DataFrame, labels: tuple[str, ...], otherwise: float = np.nan) -> float:
-    found = (float(frame.at[label, "value"]) for label in labels if label in frame.index)
-    return next(found, otherwise)
-
-
-def _spr_target(text: str, derived: pd.DataFrame, parameters: pd.DataFrame) -> float | None:
-    if stated := re.search(r"\(1-SPR_([1-9][0-9]?(?:\.[0-9]+)?)%\)", text, re.IGNORECASE):
-        return float(stated[1]) / 100
-    # Otherwise invert the Beverton-Holt equilibrium at the target.
-    h = _first(parameters, ("sr_bh_steep", "sr_bh_flat_steep", "sr_steep"))
-    at_target = _first(derived, ("ssb_spr", "ssb_sprtgt"))
-    unfished = _first(derived, ("ssb_unfished",))
-    if not (0.2 < h <= 1 and 0 < at_target < unfished):
-        return None
-    spr = (at_target / unfished * (5 * h - 1) + 1 - h) / (4 * h)
-    # The run stops its search within about 0.0002 of a target that is a whole percentage.
-    return round(spr, 2) if abs(spr - round(spr, 2)) < 5e-4 and 0.01 < spr < 0.99 else spr
 
 
 def _ssb_unit(report: ReportText, parameters: pd.DataFrame) -> str:
@@ -220,8 +190,6 @@ def _ssb_unit(report: ReportText, parameters: pd.DataFrame) -> str:
         if not output.any():  # output was given by age, in units that the report does not state
             return UNSTATED
         return "t" if np.allclose(output, weight, rtol=1e-4, atol=0) else EGGS
-    eggs = {label: row for label, row in parameters.value.items() if str(label).startswith("eggs")}
-    if not eggs:
+    if (eggs := parameters.value.filter(regex="^eggs")).empty:
         return UNSTATED
-    by_weight = str(next(iter(eggs))).startswith("eggs/kg") and list(eggs.values())[:2] == [1, 0]
-    return "t" if by_weight else EGGS
+    return "t" if eggs.index[0].startswith("eggs/kg") and list(eggs)[:2] == [1, 0] else EGGS

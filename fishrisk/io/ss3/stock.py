@@ -15,7 +15,7 @@ from fishrisk.io.ss3 import recovery, settings
 from fishrisk.io.ss3.checking import RECOVERED, Reading, explained
 from fishrisk.io.ss3.forecast_file import NAMES, read_forecast_file
 from fishrisk.io.ss3.mixes import mean_mix, with_mixes
-from fishrisk.io.ss3.results import SS3Results, prints_last_season, results_of
+from fishrisk.io.ss3.results import SS3Results, prints_last_season
 from fishrisk.io.ss3.run import Run
 from fishrisk.io.ss3.sections import ReportText, files_in, find_report
 from fishrisk.io.text import PathLike
@@ -90,8 +90,8 @@ def read_run(path: PathLike) -> tuple[Run, StockHistory]:
     """`read_ss3_history`, with the report's tables."""
     report, results = _sound_report(path)
     try:
-        run = Run(report, results)
-        return run, run.history
+        with np.errstate(all="ignore"):
+            return (run := Run(report, results)), run.history
     except _UNREADABLE as error:
         raise InputError(report.named(_in_words(error))) from error
 
@@ -101,10 +101,11 @@ def history_of(tables: Any, results: SS3Results) -> StockHistory:
 
 
 def _sound_report(path: PathLike) -> tuple[ReportText, SS3Results]:
-    results = results_of(report := ReportText(path))
+    results = SS3Results(report := ReportText(path))
     broken, catches = f"{report.path}: the run is broken", results.forecast[["catch", "ofl"]]
     negative = catches[(catches < -1e-3 * catches.max().max()).any(axis=1)]
-    for year, lowest in negative.min(axis=1).items():
+    if len(negative):
+        year, lowest = negative.index[0], negative.iloc[0].min()
         raise InputError(f"{broken}: its forecast has negative catches ({lowest:,.0f} t in {year})")
     if not (results.series("ssb").value > 1e-100).any() and results.unfished_ssb < 1e-100:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.errors import InputError
-from fishrisk.io.ss3.results import SS3Results, results_of
+from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.sections import ReportText, Table, to_numbers
 
 _FACTOR_ROW = re.compile(  # factor, fleet, year, season, sex (left out), morph, and the rest
@@ -30,7 +30,7 @@ class AgeTables:
     """
 
     def __init__(self, report: ReportText, results: SS3Results | None = None) -> None:
-        self.report, self.results = report, results or results_of(report)
+        self.report, self.results = report, results or SS3Results(report)
         self._parsed: dict[tuple[str, int], Floats] = {}
         self._dated = cache(partial(_dated_rows, report))
         self.series = series = report.table("TIME_SERIES", "era", "yr", "area")
