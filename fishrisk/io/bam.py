@@ -10,10 +10,10 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.rbinary import is_r_binary, parse_r_binary, read_unzipped
+from fishrisk.io.rbinary import is_r_binary, parse_r_binary
 from fishrisk.io.rtext import parse_r_text
 from fishrisk.io.rvalue import NULL, RValue
-from fishrisk.io.text import PathLike, as_path, decode
+from fishrisk.io.text import PathLike, as_path, decode, read_bytes
 from fishrisk.population import Recruitment, Stock
 from fishrisk.population.agreement import Row, compared, worst_misses
 from fishrisk.population.dynamics import age_one_year, survival
@@ -110,7 +110,7 @@ def read_bam_run(path: PathLike) -> BamRun:
 
 def _run_in(path: PathLike) -> RValue:
     """The run in a binary or text file, told apart by content."""
-    raw, place = read_unzipped(path, MAX_BAM_BYTES), str(path)
+    raw, place = read_bytes(path, limit=MAX_BAM_BYTES), str(path)
     if is_r_binary(raw):
         objects = parse_r_binary(raw, place)
     else:

@@ -4,12 +4,7 @@ Nothing in the file is run. This is not left to the `rdata` package, which takes
 text columns and has no limits on size or nesting; the tests read its sample files.
 """
 
-import bz2
-import gzip
-import io
-import lzma
 import struct
-import zlib
 from typing import Any
 
 import numpy as np
@@ -18,7 +13,6 @@ import pandas as pd
 from fishrisk.errors import InputError
 from fishrisk.io.rvalue import NULL, Parser, RValue, text_vector
 from fishrisk.io.text import PathLike, read_bytes
-from fishrisk.limits import MAX_FILE_BYTES
 
 # R's codes for its types (R Internals, "SEXPTYPEs" and "Serialization Formats").
 _SYMBOL, _ENVIRONMENT, _STRING, _LOGICAL, _INTEGER, _REAL, _TEXT = 1, 4, 9, 10, 13, 14, 16
@@ -27,13 +21,11 @@ _LISTS = (19, 20)
 _PAIRS = (2, 3, 5, 6, 17)  # pairlists, and the unevaluated code that is stored like them
 _EMPTY = (241, 242, 250, 251, 252, 253, 254)  # NULL, and the environments that R always has
 _HAS_ATTRIBUTES, _HAS_TAG, _LATIN1 = 1 << 9, 1 << 10, 1 << 14
-_ZIPS: dict[bytes, Any] = {b"BZh": bz2.open, b"\xfd7zXZ": lzma.open, b"\x1f\x8b": gzip.open}
-_STARTS = (b"RDX", b"RDA", b"RDB", b"X\n\0")
 
 
 def read_r_frames(path: PathLike) -> dict[str, pd.DataFrame]:
     """Each data frame in an R data file, by name."""
-    objects = parse_r_binary(read_unzipped(path), str(path))
+    objects = parse_r_binary(read_bytes(path), str(path))
     return {
         name: value.frame(f"{path}, {name}")
         for name, value in objects.items()
@@ -41,35 +33,8 @@ def read_r_frames(path: PathLike) -> dict[str, pd.DataFrame]:
     }
 
 
-def read_unzipped(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
-    """A file's content, out of any of R's three compressions: gzip, bzip2 and xz."""
-    raw = read_bytes(path, limit=limit)
-    for start, unzip in _ZIPS.items():  # gzip once more, for x.RData.gz
-        if raw.startswith(start):
-            try:
-                with unzip(io.BytesIO(raw)) as file:
-                    raw = b"".join(_pieces(file, limit))
-            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-                raise InputError(f"{path}: the file is damaged or cut off ({error})") from None
-            if len(raw) > limit:
-                raise InputError(
-                    f"{path}: once unzipped, the file is larger than the limit of "
-                    f"{limit / 1e6:g} MB"
-                )
-            break
-    return raw
-
-
-def _pieces(file: Any, limit: int) -> list[bytes]:
-    pieces: list[bytes] = []
-    while limit >= 0 and (piece := file.read(1 << 22)):
-        pieces.append(piece)
-        limit -= len(piece)
-    return pieces
-
-
 def is_r_binary(raw: bytes) -> bool:
-    return raw.startswith(_STARTS)
+    return raw.startswith((b"RDX", b"RDA", b"RDB", b"X\n\0"))
 
 
 def parse_r_binary(raw: bytes, source: str) -> dict[str, RValue]:

@@ -12,7 +12,6 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.io.numerals import parse_number
 from fishrisk.io.text import PathLike, as_path, read_text
 from fishrisk.io.values import Values
 from fishrisk.population import Recruitment, Stock
@@ -59,14 +58,16 @@ def read_spm_file(
     year = min(catches) if year is None else limits.whole("year", year, 0)
     units = f"The file states no ages or units: numbers x weight x {scale:g} is taken as tonnes."
     doubts = _check_sizes(file, parts, scale)
-    if catches and min(catches) != year:
-        doubts.append(
-            f"{source} starts in {min(catches)}, not {year}, so its catches are not used."
+    if source and min(catches, default=None) != year:
+        why = (
+            f"starts in {min(catches)}, not {year}" if catches else "has no rows of year and catch"
         )
+        doubts.append(f"{source} {why}, so its catches are not used.")
         catches = {}
 
     sexes, recruits = len(parts["numbers"]), parts["recruitments"]
-    cv_squared = max(recruits.mean() * (1 / recruits).mean() - 1, 0)
+    # The mean over the harmonic mean, less one, is the square of the recruits' CV.
+    sigma = float(np.sqrt(np.log1p(max(recruits.mean() * (1 / recruits).mean() - 1, 0))))
     # One sex stands for both, and half of it spawns. With two, recruitments are those of each.
     fecundity = np.zeros(parts["numbers"].shape)
     fecundity[0] = parts["maturity"][0] * parts["spawning weight"][0] * scale * sexes / 2
@@ -82,9 +83,7 @@ def read_spm_file(
         selectivity=selectivity,
         selected_weight=selectivity * parts["fishery weight"].swapaxes(0, 1) * scale,
         relative_f=parts["shares of F"],
-        recruitment=Recruitment(
-            "constant", sexes * recruits.mean(), sigma=float(np.sqrt(np.log1p(cv_squared)))
-        ),
+        recruitment=Recruitment("constant", sexes * recruits.mean(), sigma=sigma),
         recruit_split=np.full(sexes, 1 / sexes),
         female=np.arange(sexes) == 0,
         f_before_spawning=before_spawning,
@@ -178,9 +177,12 @@ def setup_files(file: Path) -> list[Path]:
 def _listed_catches(file: Path) -> tuple[dict[int, float], str]:
     """The rows of year and catch in a set-up file that names `file`, and that file's name."""
     for setup in setup_files(file):
-        with suppress(InputError):
-            if file.name in re.split(r"[\s/\\]+", text := _text(setup)):
-                rows = re.findall(r"(?m)^[ \t]*(\d{4})[ \t]+(\S+)[ \t]*$", text)
-                catches = {int(year): parse_number(catch) for year, catch in rows}
-                return {y: limits.number("catch", t, 0) for y, t in catches.items()}, setup.name
+        try:
+            text = _text(setup)
+        except InputError:  # an empty file names no stock
+            continue
+        if file.name in re.split(r"[\s/\\]+", text):
+            rows = re.findall(r"(?m)^[ \t]*(\d{4})[ \t]+(\S+)[ \t]*$", text)
+            taken = Values([catch for _, catch in rows], setup)
+            return {int(y): taken.one(f"the catch of {y}", 0) for y, _ in rows}, setup.name
     return {}, ""

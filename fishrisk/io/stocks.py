@@ -10,9 +10,9 @@ import pandas as pd
 from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.bam import read_bam_run
-from fishrisk.io.rbinary import is_r_binary, read_unzipped
+from fishrisk.io.rbinary import is_r_binary
 from fishrisk.io.ss3.stock import stock_and_results
-from fishrisk.io.text import PathLike, as_path
+from fishrisk.io.text import PathLike, as_path, read_bytes
 from fishrisk.population.stock import Stock
 
 SS3, BAM, TABLE = "Stock Synthesis report", "BAM output", "at-age table"
@@ -74,7 +74,7 @@ def file_kind(path: PathLike) -> str:
     suffix = "sso" if file.is_dir() else file.name.lower().removesuffix(".gz").rpartition(".")[2]
     if suffix in _SUFFIXES:
         return _SUFFIXES[suffix]
-    raw = read_unzipped(file)
+    raw = read_bytes(file)
     head = raw[:20_000].replace(b"\0", b"")  # UTF-16 and UTF-32 pad these words with zeros
     if is_r_binary(raw) or re.search(rb"structure\s*\(\s*list", head):
         return BAM

@@ -14,8 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fishrisk import InputError
-from fishrisk.io.rbinary import parse_r_binary, read_r_frames, read_unzipped
+from fishrisk.io.rbinary import parse_r_binary, read_r_frames
 from fishrisk.io.rtext import parse_r_text
+from fishrisk.io.text import read_bytes
 
 WRITTEN_BY_R = rdata.TESTDATA_PATH
 HEADER = b"X\n" + struct.pack(">3i", 2, 0, 0)
@@ -23,7 +24,7 @@ HEADER = b"X\n" + struct.pack(">3i", 2, 0, 0)
 
 def written_by_r(name):
     path = next(WRITTEN_BY_R.rglob(f"{name}__xdr__version_3.rda"))
-    return parse_r_binary(read_unzipped(path), name)[name]
+    return parse_r_binary(read_bytes(path), name)[name]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_each_compression(tmp_path, saved, compress):
         read_r_frames(tmp_path / "x.rda")
     (tmp_path / "x.rda").write_bytes(compress(saved + bytes(100_000)))
     with pytest.raises(InputError, match="larger than the limit"):
-        read_unzipped(tmp_path / "x.rda", limit=50_000)
+        read_bytes(tmp_path / "x.rda", limit=50_000)
 
 
 @settings(max_examples=200)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES
-from fishrisk.io.ss3 import read_ss3_results
+from fishrisk.io.ss3 import read_ss3_results, recruits
 from fishrisk.io.ss3.sections import ReportText
-from fishrisk.io.ss3.tables import AgeTables
+from fishrisk.io.ss3.stock import read_run
 from fishrisk.population import projection
 
 EXAMPLE = EXAMPLES / "ss3/rockfish_2023/Report.sso"
@@ -102,7 +102,7 @@ def test_first_year_is_stock_synthesis_own(real_data, name):
 @pytest.mark.parametrize("name", ["lingcod-north_2017", "widow_2011", "yelloweye_2017", "pop_2011"])
 def test_the_whole_forecast_follows_including_years_not_used_to_find_the_fleet_mix(real_data, name):
     path = real_data / "ss3" / name
-    stock, results, tables = real(path), read_ss3_results(path), AgeTables(ReportText(path))
+    stock, results, tables = real(path), read_ss3_results(path), read_run(path)[0]
     f_target, state = fr.f_at_spr(stock, stock.spr_target), projection.initial_state(stock)
     for year in results.ofl.index:
         ssb, ofl = results.ssb.value[year], results.ofl.value[year]
@@ -160,6 +160,19 @@ def test_a_stock_that_spawns_in_its_second_season(real_data):
     stock = real(real_data / "ss3/example-seasonal_2012")
     assert (len(stock.seasons), stock.spawning_season, stock.agrees) == (4, 1, True)
     assert fr.spawning_biomass(stock) == pytest.approx(36325.9, rel=PRINTING)
+
+
+def test_seasonal_recruits_that_enter_a_year_after_spawning_have_the_same_r0(real_data):
+    run, history = read_run(real_data / "ss3-wild/northern-hake_2020")
+    run.first_age, run.numbers = 1, np.roll(run.numbers, 1, axis=0)
+    r0 = history.stock.recruitment.r0
+    assert recruits.recruitment(run, []).r0 == pytest.approx(r0, rel=PRINTING)
+
+
+def test_a_history_in_an_unknown_layout_is_refused_by_name(monkeypatch):
+    monkeypatch.setattr("fishrisk.io.ss3.biology.male_share", lambda tables: [][0])
+    with pytest.raises(fr.InputError, match=r"Report\.sso: .*does not know"):
+        fr.read_ss3_history(EXAMPLE)
 
 
 def test_summary_files_give_a_base_and_low_pair(real_data, saved):
@@ -265,7 +278,7 @@ def test_forecast_recruits_that_are_off_the_curve_are_flagged(saved):
 
 def test_a_forecast_at_fmsy_is_recognised(saved):
     stock = quietly(EXAMPLE)
-    tables = AgeTables(ReportText(EXAMPLE))
+    tables = read_run(EXAMPLE)[0]
     ofls = projection.catch_at(stock, tables.numbers[tables.at(2023) :], fr.msy(stock).f)
     text = edited(r"^OFLCatch_(\d+) \S+", lambda m: f"OFLCatch_{m[1]} {ofls[int(m[1]) - 2023]}")
     assert quietly(saved(text)).forecast.basis == "the run's Fmsy"

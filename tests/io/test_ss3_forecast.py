@@ -338,6 +338,15 @@ def test_caps_and_allocations_in_forecast_ss_are_applied(run, monkeypatch):
     assert fr.decision_table(free)["base_ssb"].tolist() == pytest.approx(free.ssb.tolist())
 
 
+def test_a_closure_is_a_share_of_the_same_unfished_level_as_the_ramp(run, monkeypatch):
+    monkeypatch.setattr("fishrisk.io.ss3.checking.Reading.miss", 0.0)
+    report = re.sub(r"(?i)(SSB_unfished) (\S+)", lambda m: f"{m[1]} {float(m[2]) / 2}", TEXT)
+    file = FILE.replace("0.1 0.9", "-0.1 0.2 0.9")
+    rule = read_stock_file(run(file, report)).stock.forecast.rule
+    assert rule["ramp"] == pytest.approx((0.05, 0.2), rel=1e-4)
+    assert rule["acl_fraction"][0] == pytest.approx((0.1, 0), rel=1e-4)
+
+
 def test_a_named_rule_takes_the_runs_f_where_ours_at_its_target_is_another(run):
     stock = fr.read_ss3(run())
     f = 1.04 * fr.f_at_spr(stock, 0.5)

@@ -84,14 +84,14 @@ def _refuse_another_target(run: Run, stock: Stock) -> None:
 
 
 def _anchored(forecast: Forecast, stock: Stock, results: SS3Results) -> Forecast:
-    """The ramp as fractions of our unfished level, where that is not the report's."""
-    if forecast.ramp is None or stock.recruitment is None:
-        return forecast
-    scale = _unfished(results) / (unfished_ssb(stock) or np.nan)
+    """Ramp and closure as fractions of our unfished level, where that is not the report's."""
+    scale = _unfished(results) / ((stock.recruitment and unfished_ssb(stock)) or np.nan)
     if not abs(scale - 1) > recruits.SAME:
         return forecast
-    ramp = tuple(scale * end for end in forecast.ramp)
-    return replace(forecast, rule={**forecast.rule, "ramp": ramp})
+    rule = {**forecast.rule, "ramp": forecast.ramp and tuple(scale * end for end in forecast.ramp)}
+    if "acl_fraction" in rule:
+        rule["acl_fraction"] = tuple((scale * at, share) for at, share in rule["acl_fraction"])
+    return replace(forecast, rule=rule)
 
 
 def rule_settings(
