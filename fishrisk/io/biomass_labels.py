@@ -1,6 +1,5 @@
 """What each cell of a biomass table holds, from its heading and the labels beside it."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -168,21 +167,20 @@ def check_series(cells: Cells) -> None:
             raise cells.table.lacks("assessment")
     for _, columns in series.groupby("stock", sort=False):
         names = pd.Series(columns["assessment"].to_numpy(), columns["column"])
-        dated = names.map(is_dated)
-        unknown = names.map(lambda name: meaning(name).unknown)
-        runs = names.map(lambda name: meaning(name).run)
-        years = names.map(lambda name: " ".join(re.findall(YEAR_IN_LABEL, name)))
-        shared = years.duplicated(keep=False) & dated
-        groups = unknown[dated & (unknown != "")].value_counts()
-        stems = [words(name) + " " for name in names]
+        dated, years = names.map(is_dated), names.str.findall(YEAR_IN_LABEL).str.join(" ")
+        unknown, runs = names.map(lambda n: meaning(n).unknown), names.map(lambda n: meaning(n).run)
+        shared, is_odd = years.duplicated(keep=False) & dated, unknown != ""
+        stems = tuple(words(name) + " " for name in names)
+        is_left = names.index < cells.year
         doubtful = (
             (names == "")
             | (dated.any() & ~dated)
             | names.str.extract(r"(.+?)\.+\d$")[0].isin(names)  # as R renames a repeated heading
-            | (shared & (unknown != "") & (unknown.groupby(years).transform("nunique") > 1))
+            | (shared & is_odd & (unknown.groupby(years).transform("nunique") > 1))
             | (shared & (years + runs + unknown).duplicated() & ~names.duplicated())
-            | (dated & (unknown != "") & ((groups > 1).sum() > 1))
-            | ((unknown != "") & names.map(lambda n, s=tuple(stems): words(n).startswith(s)))
+            | (dated & is_odd & ((unknown[dated & is_odd].value_counts() > 1).sum() > 1))
+            | (is_odd & names.map(words).str.startswith(stems))
+            | (is_odd & ~dated & is_left & ~is_left.all())  # where row numbers stand
         )
         for column in names.index[doubtful][:1]:
             name = cells.table.name(column)
@@ -191,5 +189,8 @@ def check_series(cells: Cells) -> None:
                 f"table must be (in doubt: {quoted(names[doubtful])}). Give {setting(name)}, or "
                 '"biomass" if it is. A * in a heading stands for any text.'
             )
-        if len(groups) > 1:
-            cells.doubt(f"Taken as assessments of one stock: {quoted(names)}.")
+        if unknown[dated].nunique() > 1:
+            cells.doubt(
+                f"Taken as assessments of one stock: {quoted(names)}. Check that no unit or kind "
+                f"hides in the words that are not understood: {quoted(unknown[is_odd])}."
+            )

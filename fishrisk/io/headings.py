@@ -17,8 +17,8 @@ SPAWNERS, NOT_SPAWNERS = (SPAWNING, OUTPUT), (TOTAL, EXPLOITABLE, RELATIVE)
 
 _POUND = 0.45359237e-3
 _TONNES = {
-    r"short tons?": 2000 * _POUND,
-    r"long tons?": 2240 * _POUND,
+    r"(short|us) tons?": 2000 * _POUND,
+    r"(long|imperial) tons?": 2240 * _POUND,
     r"kt|kton(ne)?s?|kilo ?ton(ne)?s?|kmt|tmt": 1e3,
     r"mmt|mega ?ton(ne)?s?": 1e6,
     r"(metric |m )?(tonnes?|tons?)|toneladas?|tonn|tonnen|mt|t": 1.0,
@@ -44,6 +44,7 @@ _PHRASES = (
     ("run", "", r"(run|model|version|v|scenario|case|peel|sedar|saw|sarc|mod) (\d[\d.]*|[a-z])"),
     ("run", "", r"(data|length|age|index|survey) (based|limited|moderate|structured)"),
     ("run", "", r"catch (only|at age)"),
+    ("era", "unfished", r"pre (fish|exploit)\w*"),
     ("run", "", r"retro adjusted|(pre|post) \w+|star|spring|summer|autumn|fall|winter"),
     ("run", "", r"feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"),
     ("run", "", r"sept?(ember)?|oct(ober)?|(nov|dec)(ember)?"),
@@ -145,7 +146,7 @@ def words(text: str) -> str:
     text = re.sub(r"10[³⁶⁹]", lambda power: "10^" + power[0][2], text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
-    text = re.sub(r"(?<=\d)[, '’](?=000)", "", text)
+    text = re.sub(r"(?<=\d)[, '’](?=000)|(?<=\b1)\.(?=000)", "", text)
     text = re.sub(
         r"(?:(?<![\d.])10 ?(?:\^|\*\*)|(?<![a-z\d])(?:1|n)?e\+?)0?(\d|12)(?!\d)",
         lambda power: f" 1{'0' * int(power[1])} ",

@@ -62,6 +62,7 @@ UNITS = {
     **dict.fromkeys(["1000 lbs", "klb", "thousands of pounds", "lb (1000s)"], 1e3 * POUND),
     **dict.fromkeys(["Million Pounds", "M lbs", "mlb", "1e6 lb"], 1e6 * POUND),
     **{"kg": 1e-3, "lbs ww": POUND, "million t": 1e6, "short tons": 2000 * POUND},
+    **{"1.000 t": 1e3, "US tons": 2000 * POUND, "imperial tons": 2240 * POUND},
 }
 
 
@@ -185,6 +186,20 @@ def test_row_numbers_are_no_assessment(read, heading, numbers):
     assert_clean(read(table))
 
 
+@pytest.mark.parametrize("heading", ["rownum", "Column1", "level_0"])
+def test_an_unknown_column_before_the_years_is_no_assessment_on_a_guess(read, heading):
+    table = WIDE.set_axis(["year", "base", "update", "bench"], axis=1)
+    table.insert(0, heading, [131, 132, 140, 135, 136, 139])
+    history = obey(read, table, heading)[0]
+    assert sorted(history["biomass"]) == sorted(LONG["ssb"])
+
+
+@pytest.mark.parametrize("unit, word", [("tusen tonn", "'tusen'"), ("10 t", "'10'")])
+def test_a_unit_that_is_only_half_understood_is_named(read, unit, word):
+    headings = ["year", "SSB 2015 (t)", f"SSB 2019 ({unit})", "SSB 2023 (t)"]
+    assert f"not understood: {word}" in read(WIDE.set_axis(headings, axis=1))[1]
+
+
 def test_row_names_without_a_place_in_the_header(read):
     assert_clean(read(WIDE.set_axis(range(1, 7)).to_csv(sep=" ", index_label=False)))
 
@@ -197,6 +212,7 @@ def test_row_names_without_a_place_in_the_header(read):
         ("period", "historical", ["equilibrium", "Forecast"]),
         ("is_projection", "FALSE", ["TRUE", "TRUE"]),
         ("notes", "", ["virgin", "initial"]),
+        ("period", "estimate", ["pre-fishery", "Pre-exploitation"]),
         ("year", None, ["Virgin", "Initial"]),
     ],
 )
