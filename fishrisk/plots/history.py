@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -156,18 +156,15 @@ def sigma_ladder(
     return fig
 
 
-@style.themed
 def sigma_by_stock(result: HistoricalSigma | ProjectedSigma, *, ax: Axes | None = None) -> Figure:
     table = result.by_stock.set_index("stock")[["sigma"]].sort_values("sigma", ascending=False)
     return sigma_ladder(table, {"pooled": result.sigma}, ax=ax)
 
 
-@style.themed
 def buffer_curve(result: HistoricalSigma | ProjectedSigma, *, ax: Axes | None = None) -> Figure:
     return buffer_curves({"pooled": result.sigma}, result.interval(seed=1), "95% interval", ax=ax)
 
 
-@style.themed
 def deviations(result: HistoricalSigma, *, groups: Mapping[str, str] | None = None) -> Figure:
     """One panel, or one for each of the `groups`, which are given by stock."""
     stocks = result.by_stock["stock"]
@@ -176,8 +173,7 @@ def deviations(result: HistoricalSigma, *, groups: Mapping[str, str] | None = No
     return residual_histograms({str(name): result.select(some) for name, some in parts})
 
 
-@style.themed
-def deviations_by_stock(result: HistoricalSigma) -> Figure:
+def each_stock(result: HistoricalSigma) -> Figure:
     return deviations(result, groups={stock: stock for stock in result.by_stock["stock"]})
 
 
@@ -202,12 +198,9 @@ def _short(name: object, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-_Kinds = dict[str, Callable[..., Figure]]
-_OF_HISTORY: _Kinds = {"biomass": biomass_histories, "together": biomass_together}
-_OF_SIGMA: _Kinds = {"by_stock": sigma_by_stock, "buffer": buffer_curve}
-_OF_DEVIATIONS: _Kinds = {"deviations": deviations, "deviations_by_stock": deviations_by_stock}
+_OF_SIGMA: dict = {"by_stock": sigma_by_stock, "buffer": buffer_curve}
 VIEWS: style.Views = {
-    "biomass history": _OF_HISTORY,
-    "HistoricalSigma": _OF_SIGMA | _OF_DEVIATIONS,
+    "biomass history": {"biomass": biomass_histories, "together": biomass_together},
+    "HistoricalSigma": _OF_SIGMA | {"deviations": deviations, "deviations_by_stock": each_stock},
     "ProjectedSigma": _OF_SIGMA,
 }

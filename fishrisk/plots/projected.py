@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator
 
 from fishrisk.arrays import Floats, Ints
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 from fishrisk.sigma.projected import ProjectedSigma
 from fishrisk.sigma.trajectories import Trajectories
 
@@ -21,10 +21,8 @@ _NAMES = {"ssb": "spawning biomass", "ofl": "OFL"}
 
 
 def _look(position: int) -> dict[str, Any]:
-    return {
-        "color": style.PALETTE[position % len(style.PALETTE)],
-        "linestyle": style.LINES[position % len(style.LINES)],
-    }
+    colours, lines = style.PALETTE, style.LINES
+    return {"color": colours[position % len(colours)], "linestyle": lines[position % len(lines)]}
 
 
 def _grid(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
@@ -32,20 +30,16 @@ def _grid(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     return style.subplots(rows, columns, width=style.PAGE, **options)
 
 
-def _finish(fig: Figure, axes: np.ndarray, x_label: str) -> Figure:
-    """Start each y axis at zero, and give the figure one legend."""
-    entries: dict[str, Any] = {}
-    for ax in axes.flat:
-        ax.set_ylim(
-            0, max(each.dataLim.y1 for each in ax.get_shared_y_axes().get_siblings(ax)) * 1.05
-        )
+def _finish(fig: Figure, x_label: str, y_label: str) -> Figure:
+    """Start the shared y axis at zero, label the outer panels, and give the figure one legend."""
+    top = 1.05 * max(ax.dataLim.y1 for ax in fig.axes)
+    for ax in fig.axes:
+        place: Any = ax.get_subplotspec()
+        ax.set(xlabel=x_label * place.is_last_row(), ylabel=y_label * place.is_first_col())
+        ax.set_ylim(0, top)
         style.whole_numbers(ax, 5)
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    for ax in axes[-1]:
-        ax.set_xlabel(x_label)
-    fig.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 5))
-    return fig
+    labels = {label for ax in fig.axes for label in ax.get_legend_handles_labels()[1]}
+    return parts.legend(fig, ncols=min(len(labels), 5))
 
 
 def _spread(paths: Trajectories, quantity: str, start: int) -> Iterator[tuple[str, Ints, Floats]]:
@@ -61,14 +55,12 @@ def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label
     starts = next(iter(rows.values())).start_years
     fig, axes = _grid(len(rows), len(starts), sharex="col")
     for line, (title, paths) in zip(axes, rows.items(), strict=True):
-        line[0].set_ylabel(label)
         for start, ax in enumerate(line):
             for at, (name, years, points) in enumerate(_spread(paths, quantity, start)):
-                look = _look(at)
-                ax.fill_between(years, *points[[0, 2]], color=look["color"], alpha=0.15, lw=0)
-                ax.plot(years, points[1], label=name, **look)
+                parts.band(ax, years, points[0], points[2], _look(at)["color"], 0.15)
+                ax.plot(years, points[1], label=name, **_look(at))
             ax.set_title(f"{title}, from {starts[start]}", size=7.5)
-    return _finish(fig, axes, "Year")
+    return _finish(fig, "Year", label)
 
 
 @style.themed
@@ -110,7 +102,7 @@ def _draw_by_start(ax: Axes, table: pd.DataFrame, bands: bool) -> None:
     for position, (year, part) in enumerate(table.groupby("start_year")):
         look = _look(position)
         if bands:
-            ax.fill_between("step", "low", "high", data=part, color=look["color"], alpha=0.2, lw=0)
+            parts.band(ax, part["step"], part["low"], part["high"], look["color"], 0.2)
         ax.plot(part["step"], part["sigma"], label=f"From {year}", linewidth=0.9, **look)
 
 
@@ -125,7 +117,6 @@ def sigma_by_step(
     """
     fig, axes = _grid(len(rows), 2, height=1.9 * len(rows))
     for line, (title, result) in zip(axes, rows.items(), strict=True):
-        line[0].set_ylabel("σ (log scale)")
         for ax, quantity in zip(line, _NAMES, strict=True):
             own = result.of(quantity)
             _draw_by_start(ax, own.pooled(["start_year", "step"]), own.monte_carlo_error > 0)
@@ -134,7 +125,7 @@ def sigma_by_step(
                 other = others[title].of(quantity).pooled("step")
                 ax.plot("step", "sigma", "o", data=other, color=style.GREY, ms=2, label=other_label)
             ax.set_title(f"{title}: {_NAMES[quantity]}")
-    return _finish(fig, axes, "Years projected")
+    return _finish(fig, "Years projected", "σ (log scale)")
 
 
 @style.themed
@@ -145,11 +136,10 @@ def sigma_within(result: ProjectedSigma) -> Figure:
     names = tables["ofl"]["assessment"].unique()
     fig, axes = _grid(len(names), 2, height=1.8 * len(names))
     for line, name in zip(axes, names, strict=True):
-        line[0].set_ylabel("σ within (log scale)")
         for ax, (quantity, table) in zip(line, tables.items(), strict=True):
             _draw_by_start(ax, table[table["assessment"] == name], bands=True)
             ax.set_title(f"{name.replace('_', ' ')}: {_NAMES[quantity]}", wrap=True)
-    return _finish(fig, axes, "Years projected")
+    return _finish(fig, "Years projected", "σ within (log scale)")
 
 
 @style.themed
@@ -157,17 +147,12 @@ def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, s
     """Sigma against start year, and its pooled value: a panel for each stock, and one for all."""
     stocks = list(next(iter(results.values())).trajectories)
     panels = {stock: [stock] for stock in stocks} | {ALL_STOCKS: stocks}
-    rows = -(-len(panels) // 4)
-    fig, axes = _grid(rows, 4, height=1.9 * rows + 0.4)
-    for ax, (title, chosen) in zip(axes.flat, panels.items(), strict=False):
+    fig, axes = parts.facets(len(panels), 4, 1.75, sharex=True, sharey=True)
+    for ax, (title, chosen) in zip(axes, panels.items(), strict=True):
         for position, (label, result) in enumerate(results.items()):
             part, colour = result.select(chosen), style.PALETTE[position]
             table, marker = part.pooled("start_year"), style.MARKERS[position]
             ax.plot("start_year", "sigma", marker, data=table, color=colour, ms=2.5, label=label)
             ax.axhline(part.sigma, color=colour, ls="--", lw=0.8, label=f"{label}, pooled")
         ax.set_title(titles.get(title, title), size=7.5)
-    for ax in axes.flat[len(panels) :]:
-        ax.set_axis_off()
-    for ax in axes[:, 0]:
-        ax.set_ylabel("σ of the OFL (log scale)")
-    return _finish(fig, axes, "Start year")
+    return _finish(fig, "Start year", "σ of the OFL (log scale)")

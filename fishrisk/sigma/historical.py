@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
-from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
+from fishrisk.population.summaries import html_summary
 from fishrisk.sigma import intervals
 from fishrisk.sigma.history import SERIES, checked_history, list_assessments
 
 DIVISORS = ("degrees_of_freedom", "residuals")
 APPROACHES = ("mean", "ratios", "newest")
-_SUMS = ["n", "df", "total", "sum_squares"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,8 +36,16 @@ class HistoricalSigma:
     @property
     def sigma(self) -> float:
         """Pooled with every deviation weighing the same (the paper's method 2)."""
-        sums = self.by_stock[_SUMS].to_numpy(float).sum(axis=0)
-        return float(_sigma_from_sums(sums, self.divisor, self.approach))
+        squares, df = self._terms()
+        return float(np.sqrt(squares.sum() / df.sum()))
+
+    def _terms(self) -> tuple[pd.Series, pd.Series]:
+        """Each stock's part of the pooled variance's numerator and denominator."""
+        n, total, squares = (self.by_stock[name] for name in ("n", "total", "sum_squares"))
+        if self.divisor == "residuals":  # about the pooled mean, and over N - 1
+            mean = total.sum() / self.n
+            return (squares - 2 * mean * total + n * mean**2).clip(lower=0), n * (1 - 1 / self.n)
+        return squares, n if self.approach == "ratios" else self.by_stock["df"]
 
     @property
     def sigma_equal_stocks(self) -> float:
@@ -65,16 +72,9 @@ class HistoricalSigma:
         self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
     ) -> tuple[float, float]:
         """The `resampled_interval` of whole stocks; (nan, nan) for one stock."""
-        n, df, total, squares = self.by_stock[_SUMS].to_numpy(float).T
-        if self.divisor == "residuals":  # about the pooled mean, and over N - 1
-            mean = total.sum() / n.sum()
-            squares = np.maximum(squares - 2 * mean * total + n * mean**2, 0)
-            df = n * (1 - 1 / n.sum())
-        elif self.approach == "ratios":
-            df = n
         counts = self.by_stock["assessments"]
         return intervals.resampled_interval(
-            squares, df, assessments=counts, level=level, seed=seed, draws=draws
+            *self._terms(), assessments=counts, level=level, seed=seed, draws=draws
         )
 
     def select(self, stocks: Iterable[str]) -> "HistoricalSigma":
@@ -84,12 +84,11 @@ class HistoricalSigma:
         unknown = [stock for stock in wanted if stock not in known]
         if unknown or not wanted:
             raise InputError(f"expected one or more stocks that have a sigma; got {unknown}")
-        return replace(
-            self,
-            by_stock=self.by_stock[self.by_stock["stock"].isin(wanted)].reset_index(drop=True),
-            residuals=self.residuals[self.residuals["stock"].isin(wanted)].reset_index(drop=True),
-            excluded=self.excluded.iloc[:0],
+        by_stock, residuals = (
+            rows[rows["stock"].isin(wanted)].reset_index(drop=True)
+            for rows in (self.by_stock, self.residuals)
         )
+        return replace(self, by_stock=by_stock, residuals=residuals, excluded=self.excluded[:0])
 
     def __repr__(self) -> str:
         left_out = f", {len(self.excluded)} left out" if len(self.excluded) else ""
@@ -99,8 +98,7 @@ class HistoricalSigma:
         )
 
     def _repr_html_(self) -> str:
-        table = self.by_stock.drop(columns=["total", "sum_squares"])
-        return f"<p>{self!r}</p>{table.to_html(index=False, float_format='{:.3f}'.format)}"
+        return html_summary(repr(self), self.by_stock.drop(columns=["total", "sum_squares"]))
 
 
 def historical_sigma(
@@ -147,27 +145,24 @@ def historical_sigma(
     by_stock["sum_squares"] = (residuals["residual"] ** 2).groupby(residuals["stock"]).sum()
     if divisor == "residuals":  # one deviation has no sample standard deviation
         by_stock = by_stock[by_stock["n"] > 1]
-        residuals = residuals[residuals["stock"].isin(by_stock.index)]
+        residuals = residuals[residuals["stock"].isin(by_stock.index)].reset_index(drop=True)
     if by_stock.empty:
         raise InputError(
             "no stock has two assessments that overlap"
             + (f" in the last {window} years of its newest" if window else "")
             + "; sigma needs repeated estimates of the same years"
         )
-    by_stock["sigma"] = _sigma_from_sums(by_stock[_SUMS].to_numpy(float), divisor, approach)
+    if divisor == "residuals":
+        by_stock["sigma"] = deviations.std()
+    else:  # no mean is fitted to ratios, so each one counts
+        df = by_stock["n" if approach == "ratios" else "df"]
+        by_stock["sigma"] = np.sqrt(by_stock["sum_squares"] / df)
 
-    by_stock = by_stock.loc[counts.index[counts.index.isin(by_stock.index)]]
-    left_out = counts.drop(by_stock.index)
+    by_stock = by_stock.loc[counts.index[counts.index.isin(by_stock.index)]].reset_index()
+    left_out = counts.drop(by_stock["stock"])
     reasons = np.where(left_out > 1, "too little overlap in the window", "only one assessment")
     excluded = pd.DataFrame({"stock": left_out.index, "reason": reasons})
-    return HistoricalSigma(
-        by_stock.reset_index(),
-        residuals.reset_index(drop=True),
-        excluded,
-        divisor,
-        approach,
-        window,
-    )
+    return HistoricalSigma(by_stock, residuals, excluded, divisor, approach, window)
 
 
 def comparable_rows(
@@ -202,13 +197,4 @@ def _deviations(rows: pd.DataFrame, approach: str) -> pd.DataFrame:
         rows = rows.merge(rows[[*SERIES, "year", "log"]], on=["stock", "year"], suffixes=("", "_j"))
         rows = rows[rows["assessment"] != rows["assessment_j"]]
         rows = rows.assign(residual=(rows["log"] - rows["log_j"]) / np.sqrt(2))
-    return rows[[*SERIES, "year", "residual"]]
-
-
-def _sigma_from_sums(sums: Floats, divisor: str, approach: str) -> Floats:
-    """Sigma from sums [..., (n, df, total, sum_squares)]."""
-    n, df, total, sum_squares = np.moveaxis(sums, -1, 0)
-    if divisor == "residuals":
-        return np.sqrt(np.maximum(sum_squares - total**2 / n, 0) / (n - 1))
-    # No mean is fitted to ratios, so each one counts.
-    return np.sqrt(sum_squares / (n if approach == "ratios" else df))
+    return rows[[*SERIES, "year", "residual"]].reset_index(drop=True)

@@ -14,8 +14,9 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
+from fishrisk.population.summaries import html_summary
 from fishrisk.sigma import intervals
-from fishrisk.sigma.trajectories import Assessment, Trajectories, project_assessments
+from fishrisk.sigma.trajectories import Assessment, Design, Trajectories, project_assessments
 
 QUANTITIES = ("ofl", "ssb")
 DIVISORS = ("assessments", "replicates")
@@ -59,16 +60,9 @@ class ProjectedSigma:
 
     def _cells(self, stock: str, sum_squares: Floats, df: int) -> pd.DataFrame:
         """One row for each (start year, step) of `sum_squares`."""
-        starts, steps = sum_squares.shape
-        return pd.DataFrame(
-            {
-                "stock": stock,
-                "start_year": np.repeat(self.trajectories[stock].start_years, steps),
-                "step": np.tile(np.arange(1, steps + 1), starts),
-                "sum_squares": sum_squares.ravel(),
-                "df": df,
-            }
-        )
+        starts, steps = self.trajectories[stock].start_years, range(1, sum_squares.shape[1] + 1)
+        cells = pd.MultiIndex.from_product([[stock], starts, steps], names=CELL)
+        return pd.DataFrame({"sum_squares": sum_squares.ravel(), "df": df}, cells).reset_index()
 
     def _squares(self, stock: str) -> tuple[Floats, int]:
         """(start year, replicate, step) parts of each cell's sum of squares, and a cell's df."""
@@ -144,14 +138,9 @@ class ProjectedSigma:
         self, level: float = 0.95, *, seed: int = 1, draws: int = 10_000
     ) -> tuple[float, float]:
         """The `resampled_interval` of whole stocks; (nan, nan) for one stock."""
-        sums = self.by_stock
+        squares, df, counts = self.by_stock[["sum_squares", "df", "assessments"]].to_numpy(float).T
         return intervals.resampled_interval(
-            sums["sum_squares"],
-            sums["df"],
-            assessments=sums["assessments"],
-            level=level,
-            seed=seed,
-            draws=draws,
+            squares, df, assessments=counts, level=level, seed=seed, draws=draws
         )
 
     def __repr__(self) -> str:
@@ -161,8 +150,7 @@ class ProjectedSigma:
         )
 
     def _repr_html_(self) -> str:
-        table = self.by_stock.drop(columns="sum_squares")
-        return f"<p>{self!r}</p>{table.to_html(index=False, float_format='{:.3f}'.format)}"
+        return html_summary(repr(self), self.by_stock.drop(columns="sum_squares"))
 
 
 def _pool(
@@ -205,17 +193,10 @@ def projected_sigma(
         raise InputError(f"spr names stocks that have no assessments: {sorted(map(str, unknown))}")
     if isinstance(start_years, Iterator):
         start_years = list(islice(start_years, limits.MAX_YEARS + 1))
+    design = Design(years, recruitment, replicates, seed)
+    targets = spr if isinstance(spr, Mapping) else dict.fromkeys(assessments, spr)
     trajectories = {
-        stock: project_assessments(
-            stock,
-            runs,
-            start_years=start_years,
-            years=years,
-            spr=spr.get(stock) if isinstance(spr, Mapping) else spr,
-            recruitment=recruitment,
-            replicates=replicates,
-            seed=seed,
-        )
+        stock: project_assessments(stock, runs, start_years, targets.get(stock), design)
         for stock, runs in assessments.items()
     }
     return ProjectedSigma(trajectories, quantity, divisor)

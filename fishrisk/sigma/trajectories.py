@@ -1,8 +1,10 @@
 """Project every assessment of a stock from the same past years (Privitera-Johnson & Punt 2020)."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.population.history import StockHistory
-from fishrisk.population.projection import catch_at, project, recruitment_of, ssb_at
+from fishrisk.population.projection import Projection, catch_at, project, recruitment_of, ssb_at
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock
@@ -37,90 +39,74 @@ class Trajectories:
     ofl: Floats
 
 
-def project_assessments(
-    stock: str,
-    assessments: Sequence[Assessment],
-    *,
-    start_years: Iterable[int] | None = None,
-    years: int = 1,
-    spr: float | None = None,
-    recruitment: str = "mean",
-    replicates: int = 100,
-    seed: int = 1,
-) -> Trajectories:
-    """Fish each assessment at its own F for `spr`, for `years` years from each start year.
+class Design:
+    """How far to project, and with what recruitment. More replicates leave the first unchanged."""
 
-    An assessment that is a list of areas is projected area by area and summed.
-    """
+    def __init__(
+        self, years: int = 1, recruitment: str = "mean", replicates: int = 100, seed: int = 1
+    ) -> None:
+        self.is_random = limits.choice("recruitment", recruitment, RECRUITMENT) != "mean"
+        self.has_past, self.seed = recruitment == "past_and_future", seed
+        replicates = limits.whole("replicates", replicates, 2, limits.MAX_REPLICATES)
+        self.replicates = replicates if self.is_random else 1
+        self.years = limits.whole("years", years, 1, limits.MAX_YEARS)
+
+    def summed(self, stock: str, parts: Sequence[Sequence], starts: Any, one: Callable) -> Floats:
+        """(SSB or OFL, assessment, start, replicate, step), summed over each assessment's areas.
+
+        `one(area, year, run)` gives the two, where `run` is `_run` with its draws chosen.
+        """
+        limits.whole("the number of start years", len(starts), 1)
+        sizes = {"assessments": len(parts), "start_years": len(starts)}
+        sizes |= {"replicates": self.replicates, "years": self.years}
+        limits.run_size(10**8, **sizes)
+        results = np.zeros((2, *sizes.values()))
+        for position, areas in enumerate(parts):
+            for (i, area), (at, year) in product(enumerate(areas), enumerate(starts)):
+                run = partial(self._run, stock, (position, i, year))
+                results[:, position, at] += one(area, year, run)
+        return results
+
+    def _run(
+        self, name: str, keys: tuple, stock: Stock, f: float, se: Floats | None, bias: Any = 1.0
+    ) -> Projection:
+        """With mean-one errors on the year classes alive (`se`, by age) and to come (eq. 7)."""
+
+        def errors(source: str, columns: int, sigma: Any) -> Floats:
+            generator = stream(self.seed, f"{source} recruitment of {name}", *keys)
+            return lognormal_factor(generator.standard_normal((self.replicates, columns)), sigma)
+
+        numbers, factors = stock.numbers, np.ones((1, 1))
+        if se is not None:
+            numbers = numbers * errors("past", len(se), se)[:, None] * bias
+        if self.is_random:
+            if np.isnan(sigma := recruitment_of(stock).sigma):
+                raise InputError(f"{stock.name}: random recruitment needs a recruitment sigma")
+            factors = errors("future", self.years, sigma)
+        return project(stock, self.years, f=f, numbers=numbers, recruit_factors=factors)
+
+
+def project_assessments(
+    stock: str, assessments: Sequence[Assessment], starts: Any, spr: float | None, design: Design
+) -> Trajectories:
+    """Fish each assessment, area by area, at its own F for `spr` from each start year."""
     parts = _parts(stock, assessments)
     everyone = [history for areas in parts for history in areas]
-    starts = _start_years(stock, everyone, start_years)
-    results = empty_results(len(parts), len(starts), recruitment, replicates, years)
+    starts = _start_years(stock, everyone, starts)
     # One target for all: a change of policy is not a disagreement about the stock.
     targets = [history.stock.spr_target for history in everyone if history.stock.spr_target]
     if spr is None and not targets:
         raise InputError(f"{stock}: no assessment states an SPR target; give spr")
-    spr = targets[-1] if spr is None else spr
+    errors = {id(each): class_errors(each, everyone) for each in everyone if design.has_past}
 
-    for position, areas in enumerate(parts):
-        for area, history in enumerate(areas):
-            se = class_errors(history, everyone) if recruitment == "past_and_future" else None
-            for at, year in enumerate(starts):
-                begun = history.at(year)
-                draws = Draws(seed, stock, (position, area, year), results.shape[3])
-                numbers = begun.numbers if se is None else begun.numbers * draws.past(se)
-                factors = (
-                    np.ones((1, 1)) if recruitment == "mean" else draws.future(begun, int(years))
-                )
-                f = f_at_spr(begun, spr)
-                run = project(begun, years, f=f, numbers=numbers, recruit_factors=factors)
-                later = run.numbers[:, 1:]
-                results[0, position, at] += _mature_biomass(history, begun, later, f)
-                results[1, position, at] += catch_at(begun, later, f)
+    def one(history: StockHistory, year: int, run: Callable) -> tuple[Floats, Floats]:
+        begun = history.at(year)
+        f = f_at_spr(begun, targets[-1] if spr is None else spr)
+        later = run(begun, f, errors.get(id(history))).numbers[:, 1:]
+        return _mature_biomass(history, begun, later, f), catch_at(begun, later, f)
+
     names = [" + ".join(history.stock.name for history in areas) for areas in parts]
-    return Trajectories(names, starts, results[0], results[1])
-
-
-def empty_results(
-    assessments: int, starts: int, recruitment: str, replicates: int, years: int
-) -> Floats:
-    """Check the sizes, and give zeros by (SSB or OFL, assessment, start, replicate, step)."""
-    limits.choice("recruitment", recruitment, RECRUITMENT)
-    replicates = limits.whole("replicates", replicates, 2, limits.MAX_REPLICATES)
-    sizes = {
-        "assessments": assessments,
-        "start_years": limits.whole("the number of start years", starts, 1),
-        "replicates": 1 if recruitment == "mean" else replicates,
-        "years": limits.whole("years", years, 1, limits.MAX_YEARS),
-    }
-    limits.run_size(10**8, **sizes)
-    return np.zeros((2, *sizes.values()))
-
-
-@dataclass(frozen=True)
-class Draws:
-    """Recruitment errors of one projection. More replicates leave the first unchanged."""
-
-    seed: int
-    stock: str
-    keys: tuple[int, ...]
-    replicates: int
-
-    def normal(self, source: str, columns: int) -> Floats:
-        """(replicate, column) standard normal values."""
-        generator = stream(self.seed, f"{source} of {self.stock}", *self.keys)
-        return generator.standard_normal((self.replicates, columns))
-
-    def past(self, se: Floats) -> Floats:
-        """(replicate, 1, age): mean-one factors on the year classes alive at the start."""
-        return lognormal_factor(self.normal("past recruitment", len(se)), se)[:, None]
-
-    def future(self, stock: Stock, years: int) -> Floats:
-        """(replicate, year): mean-one factors on the recruits to come (eq. 7)."""
-        sigma = recruitment_of(stock).sigma
-        if np.isnan(sigma):
-            raise InputError(f"{stock.name}: random recruitment needs a recruitment sigma")
-        return lognormal_factor(self.normal("future recruitment", years), sigma)
+    return Trajectories(names, starts, *design.summed(stock, parts, starts, one))
 
 
 def class_errors(history: StockHistory, lenders: Sequence[StockHistory]) -> Floats:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES, PUBLISHED
 from fishrisk.sigma.projected import ProjectedSigma
-from fishrisk.sigma.trajectories import Trajectories, class_errors
+from fishrisk.sigma.trajectories import Design, Trajectories, class_errors
 from fishrisk.studies.privitera_johnson import archive
 from fishrisk.studies.privitera_johnson import study as paper
 from fishrisk.studies.privitera_johnson.checks import pooled_from_printed
@@ -162,7 +162,7 @@ def test_as_archived_is_the_archived_programs_output(study, real_data):
     assert output["assessment"].nunique() == 18
     for (name, year), expected in output.groupby(["assessment", "start_year"]):
         ours = archive.trajectories(
-            "", [[models[name]]], archive.AS_ARCHIVED, [year], len(expected)
+            "", [[models[name]]], archive.DEPARTURES, [year], Design(len(expected))
         )
         assert ours.ssb.ravel() == pytest.approx(expected["ssb"].to_numpy(), rel=1e-6)
         assert ours.ofl.ravel() == pytest.approx(expected["ofl"].to_numpy(), rel=1e-6)

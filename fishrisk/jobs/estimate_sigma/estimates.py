@@ -9,15 +9,14 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.errors import InputError
+from fishrisk.io.tables import listed
 from fishrisk.limits import shown
 from fishrisk.population.history import StockHistory
 from fishrisk.sigma.historical import HistoricalSigma
-from fishrisk.sigma.history import YEAR_IN_LABEL, list_assessments
+from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL, list_assessments
 from fishrisk.sigma.intervals import chi_square_interval
 from fishrisk.sigma.projected import ProjectedSigma, projected_sigma
 from fishrisk.sigma.units import assessment_steps
-
-_NAMED = 8  # cases that a sentence lists
 
 Estimate = HistoricalSigma | ProjectedSigma
 LeaveOut = Mapping[str, Sequence[Any]]
@@ -25,10 +24,8 @@ LeaveOut = Mapping[str, Sequence[Any]]
 
 def check_leave_out(leave_out: LeaveOut, *histories: pd.DataFrame) -> None:
     """Refuse a stock or assessment in `leave_out` that is in none of `histories`."""
-    known: dict[str, set[str]] = {}
-    for history in histories:
-        for stock, labels in history.groupby("stock")["assessment"].unique().items():
-            known.setdefault(str(stock), set()).update(map(str, labels))
+    series = pd.concat(history[SERIES].astype(str) for history in histories)
+    known = series.groupby("stock")["assessment"].agg(set).to_dict()
     if not isinstance(leave_out, Mapping):
         raise InputError("leave_out must give assessments by stock, as in {sole: [2015]}")
     for stock, labels in leave_out.items():
@@ -107,17 +104,13 @@ def stock_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
     The interval counts each assessment as one observation. That is exact if assessments differ
     only in scale, and wide otherwise.
     """
-    tables = []
+    tables = {}
     for name, result in estimates.items():
         stocks = result.by_stock
-        table = stocks[["stock", "assessments", "first_year", "last_year", "sigma"]].copy()
-        table.insert(0, "method", name)
-        table[["low", "high"]] = [
-            chi_square_interval(sigma, count - 1)
-            for sigma, count in zip(stocks["sigma"], stocks["assessments"], strict=True)
-        ]
-        tables.append(table.assign(weight=stocks["df"] / stocks["df"].sum()))
-    return pd.concat(tables, ignore_index=True)
+        ends = np.vectorize(chi_square_interval)(stocks["sigma"], stocks["assessments"] - 1)
+        table = stocks[["stock", "assessments", "first_year", "last_year", "sigma"]]
+        tables[name] = table.assign(low=ends[0], high=ends[1], weight=stocks.df / stocks.df.sum())
+    return pd.concat(tables, names=["method"]).reset_index("method").reset_index(drop=True)
 
 
 def cautions(history: pd.DataFrame, result: HistoricalSigma) -> list[str]:
@@ -126,16 +119,13 @@ def cautions(history: pd.DataFrame, result: HistoricalSigma) -> list[str]:
     if len(result.excluded):
         stocks = result.excluded["stock"].astype(str) + " (" + result.excluded["reason"] + ")"
         said.append(f"No historical sigma for {listed(stocks)}.")
-    steps = assessment_steps(history)
-    copies = steps[(steps["scatter"] < 1e-9) & np.isclose(steps["ratio"], 1)]
-    if len(copies):
-        names = _names(copies["stock"], copies["later"])
+    steps, series = assessment_steps(history), list_assessments(history)
+    if len(copies := steps[(steps["scatter"] < 1e-9) & np.isclose(steps["ratio"], 1)]):
+        names = _names(copies, "later")
         said.append(f"These repeat an earlier series exactly, which lowers sigma: {names}.")
-    series = list_assessments(history)
-    dated = series["assessment"].astype(str).map(lambda label: bool(YEAR_IN_LABEL.search(label)))
-    forecasts = series[dated & (series["last_year"] > series["assessed"] + 1)]
-    if len(forecasts):
-        names = _names(forecasts["stock"], forecasts["assessment"])
+    dated = series["assessment"].astype(str).str.contains(YEAR_IN_LABEL)
+    if len(late := series[dated & (series["last_year"] > series["assessed"] + 1)]):
+        names = _names(late, "assessment")
         said.append(f"These run past their assessment's year, so may hold forecasts: {names}.")
     if not dated.all():
         said.append("An assessment with no year in its label is dated by its series' last year.")
@@ -150,8 +140,7 @@ def unit_warning(suspects: pd.DataFrame, result: HistoricalSigma) -> list[str]:
         return []
     said = (
         "Warning: these may be in different units from the assessment before them: "
-        f"{_names(suspects['stock'], suspects['later'])}. Check them, and convert them or use "
-        "leave_out."
+        f"{_names(suspects, 'later')}. Check them, and convert them or use leave_out."
     )
     stocks = result.by_stock["stock"]
     others = stocks[~stocks.isin(suspects["stock"])]
@@ -160,12 +149,5 @@ def unit_warning(suspects: pd.DataFrame, result: HistoricalSigma) -> list[str]:
     return [said]
 
 
-def listed(names: Any) -> str:
-    """The first few of `names`, for a sentence."""
-    names = [str(name) for name in names]
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more
-
-
-def _names(stocks: pd.Series, assessments: pd.Series) -> str:
-    return listed(f"{stock} {label}" for stock, label in zip(stocks, assessments, strict=True))
+def _names(rows: pd.DataFrame, assessment: str) -> str:
+    return listed(rows["stock"].astype(str) + " " + rows[assessment].astype(str))

@@ -1,12 +1,12 @@
 """The sections of the notebook `estimate_sigma`: its inputs, tables, figures and answer."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from fishrisk.errors import recorded_warnings
 from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.io.report_sets import find_reports, read_report_set
 from fishrisk.jobs.estimate_sigma import estimates
@@ -42,8 +42,7 @@ def load(
                 report.example(f"ss3/{label}/{path.name}")
             else:
                 report.user_file(path)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded_warnings() as doubts:
         found = read_report_set(files)
         given = found.history
         if history_file or use_examples:
@@ -57,14 +56,13 @@ def load(
         report.table("reports", found.about, "The Stock Synthesis reports.")
     if notes := given.attrs.get("notes"):
         report.say(" ".join(notes))
-    doubts = [str(one.message) for one in caught if one.category is UserWarning]
     doubts += [
         f"Left out on request: {stock}, {estimates.listed(labels) or 'every assessment'}."
         for stock, labels in leave_out.items()
     ]
     report.warn(*doubts)
     report.table("history", history, "The biomass series that were read.", show=False)
-    return Assessments(history, found.runs, list(dict.fromkeys(doubts)))
+    return Assessments(history, found.runs, doubts)
 
 
 def check_units(report: Report, history: pd.DataFrame, factor: float) -> pd.DataFrame:

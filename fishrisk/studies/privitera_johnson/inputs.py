@@ -9,17 +9,10 @@ from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.plots.projected import ALL_STOCKS
 from fishrisk.runs.checks import DIFFERS
 from fishrisk.runs.report import Report
+from fishrisk.studies.privitera_johnson import study as paper
 from fishrisk.studies.privitera_johnson.archive import ALTERNATIVES, DEPARTURES
 from fishrisk.studies.privitera_johnson.checks import STAND_IN, UNTRIED
-from fishrisk.studies.privitera_johnson.study import (
-    FORMS,
-    STAND_INS,
-    Assessments,
-    Study,
-    example_assessments,
-    input_key,
-    read_assessments,
-)
+from fishrisk.studies.privitera_johnson.study import FORMS, STAND_INS, Assessments, Study
 from fishrisk.studies.ralston import with_names
 
 
@@ -101,13 +94,13 @@ class Inputs:
 
 def load(report: Report) -> Inputs:
     """The authors' reports as far as they can be had and used, or else the simulated examples."""
-    assessments, left_out = read_assessments(report.optional_input, report.is_stand_in)
+    assessments, left_out = paper.read_assessments(report.optional_input, report.is_stand_in)
     if not assessments:
-        assessments, left_out = example_assessments(report.example("ss3")), {}
+        assessments, left_out = paper.example_assessments(report.example("ss3")), {}
     stand_ins = {
         stock: name
         for stock, name in STAND_INS.items()
-        if stock in assessments and report.is_stand_in(input_key(name))
+        if stock in assessments and report.is_stand_in(paper.input_key(name))
     }
     by_stock, pooled, historical = (
         pd.read_csv(report.published(f"privitera_johnson_2020/{name}.csv"), index_col=0)

@@ -1,8 +1,8 @@
 """The study of Privitera-Johnson & Punt (2020): its assessments, its cases and its tables."""
 
-import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +10,14 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.advice.buffers import buffer
-from fishrisk.errors import InputError
+from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.io.ss3 import read_ss3_results
 from fishrisk.population.history import StockHistory
 from fishrisk.sigma.historical import historical_sigma
 from fishrisk.sigma.projected import CELL, ProjectedSigma, projected_sigma
-from fishrisk.studies.privitera_johnson.archive import (
-    ALTERNATIVES,
-    AS_ARCHIVED,
-    AS_PRINTED,
-    DEPARTURES,
-    Model,
-    Source,
-    trajectories,
-)
+from fishrisk.sigma.trajectories import Design
+from fishrisk.studies.privitera_johnson import archive
+from fishrisk.studies.privitera_johnson.archive import ALTERNATIVES, DEPARTURES, Model, Source
 
 # Stock: SPR target, the reports' names without their year, and the years of assessment.
 STOCKS = {
@@ -35,9 +29,8 @@ STOCKS = {
     "Pacific ocean perch": (0.50, ["pop"], [2011, 2017]),
     "widow rockfish": (0.50, ["widow"], [2009, 2011, 2015]),
 }
-CONVERTED = {f"bocaccio_{year}" for year in (2009, 2011, 2015)} | {
-    f"darkblotched_{year}" for year in (2013, 2015)
-}
+CONVERTED = {"bocaccio_2009", "bocaccio_2011", "bocaccio_2015"}
+CONVERTED |= {"darkblotched_2013", "darkblotched_2015"}
 # The two reports that may be stand-ins, which have no standard errors. These are the last main
 # deviation's in the canary test model's summary, and in a run of ocean perch before the final one.
 STAND_IN_ERRORS = {"canary_2015": 0.370, "pop_2017": 0.536}
@@ -57,11 +50,6 @@ def input_key(report: str) -> str:
     return f"ss3/{report}/Report.sso"
 
 
-def source_of(report: str, spr: float) -> Source:
-    late_f = report.endswith("2017")  # the three whose originals are of version 3.30
-    return Source(spr, report in CONVERTED, late_f, STAND_IN_ERRORS.get(report, 0.0))
-
-
 def read_assessments(
     find: Callable[[str], Path | None], is_stand_in: Callable[[str], bool] = lambda key: False
 ) -> tuple[Assessments, dict[str, str]]:
@@ -74,10 +62,8 @@ def read_assessments(
     for stock, (spr, areas, years) in STOCKS.items():
         names = [[f"{area}_{year}" for area in areas] for year in years]
         try:
-            paths = {name: find(input_key(name)) for reports in names for name in reports}
-            models = {
-                name: Model(path, source_of(name, spr)) for name, path in paths.items() if path
-            }
+            paths = {name: find(input_key(name)) for name in chain(*names)}
+            models = {name: _model(name, path, spr) for name, path in paths.items() if path}
             if missing := [name for name in paths if name not in models]:
                 left_out[stock] = f"{', '.join(missing)} could not be had"
                 continue
@@ -91,6 +77,11 @@ def read_assessments(
             reason = str(error) if isinstance(error, InputError) else repr(error)
             left_out[stock] = f"its reports could not be used ({reason})"
     return assessments, left_out
+
+
+def _model(report: str, path: Path, spr: float) -> Model:
+    late_f = report.endswith("2017")  # the three whose originals are of version 3.30
+    return Model(path, Source(spr, report in CONVERTED, late_f, STAND_IN_ERRORS.get(report, 0.0)))
 
 
 def _try_out(study: "Study") -> None:
@@ -143,16 +134,15 @@ class Study:
 
     def run(self, form: str | Collection[str], horizon: str, recruitment: str) -> ProjectedSigma:
         """The OFL's sigma under one of `FORMS`, or under any set of departures."""
-        reading = {"as archived": AS_ARCHIVED, "as printed": AS_PRINTED}.get(str(form), form)
+        reading = {"as archived": DEPARTURES, "as printed": ()}.get(str(form), form)
         if not isinstance(reading, str):
             idle = {"class_draws"} if recruitment != "past_and_future" else set()
             reading = frozenset(reading) - idle
         key = (reading, horizon, recruitment)
         if key not in self._runs:
-            with warnings.catch_warnings(record=True) as raised:
-                warnings.simplefilter("always")
+            with recorded_warnings() as said:
                 self._runs[key] = self._project(reading, horizon, recruitment)
-            self.notes |= dict.fromkeys(f"{warning.message}." for warning in raised)
+            self.notes |= dict.fromkeys(f"{words}." for words in said)
         return self._runs[key]
 
     def _project(self, reading: Collection[str], horizon: str, recruitment: str) -> ProjectedSigma:
@@ -169,9 +159,10 @@ class Study:
                 replicates=self.replicates,
                 seed=self.seed,
             )
-        settings = (starts, years, recruitment, self.replicates, self.seed)
+        design = Design(years, recruitment, self.replicates, self.seed)
         paths = {
-            s: trajectories(s, runs, reading, *settings) for s, runs in self.assessments.items()
+            stock: archive.trajectories(stock, runs, reading, starts, design)
+            for stock, runs in self.assessments.items()
         }
         return ProjectedSigma(paths, divisor="replicates")
 
@@ -181,29 +172,19 @@ class Study:
         return self.run(form, horizon, kind).of(quantity)
 
     def reports(self) -> pd.DataFrame:
-        rows = [
-            (
-                stock,
-                model.name,
-                model.results.version,
-                len(model.tables.fleets),
-                model.results.ssb_unit,
-                model.source.converted,
-                model.source.spr,
-            )
-            for stock, runs in self.assessments.items()
-            for areas in runs
-            for model in areas
-        ]
+        rows = []
+        for stock, runs in self.assessments.items():
+            for model in chain(*runs):
+                results, source, fleets = model.results, model.source, len(model.tables.fleets)
+                about = (results.version, fleets, results.ssb_unit, source.converted, source.spr)
+                rows.append((stock, model.name, *about))
         columns = ["stock", "report", "version", "fleets", "spawning_output", "converted", "spr"]
         return pd.DataFrame(rows, columns=columns)
 
     def table_4(self, form: str) -> pd.DataFrame:
         """Sigma by stock and case (T2.1b)."""
-        columns = {
-            case: self.case(form, case).by_stock.set_index("stock")["sigma"] for case in CASES
-        }
-        return pd.DataFrame(columns)
+        stocks = {case: self.case(form, case).by_stock.set_index("stock") for case in CASES}
+        return pd.DataFrame({case: table["sigma"] for case, table in stocks.items()})
 
     def table_5(self, published: pd.Series) -> pd.DataFrame:
         """Pooled sigma by case (T2.1a), with intervals that resample stocks."""
@@ -218,34 +199,21 @@ class Study:
     def poolings(self, form: str) -> pd.DataFrame:
         """Every pooling of Tables 1 and 2 for every case, with chi-square intervals."""
         subsets = [[key for bit, key in enumerate(CELL) if kept >> bit & 1] for kept in range(8)]
-        frames = [
-            self.case(form, case).pooled(by).assign(case=case) for case in CASES for by in subsets
-        ]
-        table = pd.concat(frames, ignore_index=True).astype(
-            {"start_year": "Int64", "step": "Int64"}
-        )
-        table[list(CELL)] = table[list(CELL)].astype(object).fillna("pooled")
-        return table[["case", *CELL, "sigma", "low", "high", "df"]]
+        return _stacked({case: map(self.case(form, case).pooled, subsets) for case in CASES}, CELL)
 
     def within(self, form: str) -> pd.DataFrame:
         """Table 3 for the long projections, by step and pooled over steps."""
-        by = ["stock", "assessment", "start_year"]
-        frames = [
-            self.case(form, case).within(keys).assign(case=case)
-            for case in ("ssb_long_random", "ofl_long_random")
-            for keys in (by, [*by, "step"])
-        ]
-        table = pd.concat(frames, ignore_index=True)
-        table["step"] = table["step"].astype("Int64").astype(object).fillna("pooled")
-        return table[["case", *by, "step", "sigma", "low", "high", "df"]]
+        by = ["stock", "assessment", "start_year", "step"]
+        results = {case: self.case(form, case) for case in ("ssb_long_random", "ofl_long_random")}
+        return _stacked({case: map(own.within, (by[:3], by)) for case, own in results.items()}, by)
 
     def effects(self) -> pd.DataFrame:
         """Pooled sigma with each departure made alone, and with each alone undone."""
-        readings = {("as printed", ""): AS_PRINTED}
-        readings |= {("as printed, plus", name): frozenset({name}) for name in DEPARTURES}
-        readings |= {("as archived", ""): AS_ARCHIVED}
-        readings |= {("as archived, less", name): AS_ARCHIVED - {name} for name in DEPARTURES}
-        readings |= {("as printed, but", name): frozenset({name}) for name in ALTERNATIVES}
+        readings: dict[tuple[str, str], Collection[str]] = {("as printed", ""): ()}
+        readings |= {("as printed, plus", name): {name} for name in DEPARTURES}
+        readings |= {("as archived", ""): DEPARTURES}
+        readings |= {("as archived, less", name): DEPARTURES.keys() - {name} for name in DEPARTURES}
+        readings |= {("as printed, but", name): {name} for name in ALTERNATIVES}
         cases = ["ssb_long_mean", "ofl_long_mean", "ofl_short_mean", ADOPTED_CASE]
         rows = [[self.case(reading, case).sigma for case in cases] for reading in readings.values()]
         index = pd.MultiIndex.from_tuples(list(readings), names=["reading", "change"])
@@ -274,7 +242,7 @@ class Study:
 
     def ssb_label(self, stock: str) -> str:
         """What the archive's "spawning biomass" is for this stock."""
-        models = [model for areas in self.assessments[stock] for model in areas]
+        models = chain(*self.assessments[stock])
         tonnes = all(model.source.converted or model.results.ssb_unit == "t" for model in models)
         return "biomass (t)" if tonnes else "output (mixed units)"
 
@@ -302,6 +270,14 @@ class Study:
             "review of the adopted value.",
             *([f"Stand-in reports serve for {' and '.join(stand_ins)}."] if stand_ins else []),
         ]
+
+
+def _stacked(tables: dict[str, Iterable[pd.DataFrame]], keys: Sequence[str]) -> pd.DataFrame:
+    """Each case's poolings as one table, which says "pooled" for the keys that a row lacks."""
+    frames = [table.assign(case=case) for case, own in tables.items() for table in own]
+    table = pd.concat(frames, ignore_index=True).astype({"start_year": "Int64", "step": "Int64"})
+    table[list(keys)] = table[list(keys)].astype(object).fillna("pooled")
+    return table[["case", *keys, "sigma", "low", "high", "df"]]
 
 
 def historical_table(original: pd.DataFrame, update: pd.DataFrame) -> pd.DataFrame:
