@@ -1,4 +1,4 @@
-"""The P* buffer: the fraction of a lognormal OFL that is exceeded with probability P*."""
+"""The P* buffer on a lognormal OFL, and how its sigma grows as an assessment ages."""
 
 from typing import Any
 
@@ -9,6 +9,9 @@ from scipy.special import ndtr, ndtri
 from fishrisk.arrays import Floats, plain, together
 from fishrisk.errors import InputError
 from fishrisk.limits import numbers
+
+GROWTH_RATE = 0.075  # per year, as a fraction of the first year's sigma: all species together
+GROWTH_PER_M = 0.52  # their alternative, r = 0.52 M
 
 
 def buffer(sigma: ArrayLike, p_star: ArrayLike) -> Any:
@@ -34,6 +37,20 @@ def overfishing_probability(fraction: ArrayLike, sigma: ArrayLike) -> Any:
     )
     with np.errstate(divide="ignore"):
         return plain(ndtr(np.log(fractions) / sigmas))
+
+
+def aged_sigma(sigma: ArrayLike, age: ArrayLike, rate: ArrayLike = GROWTH_RATE) -> Any:
+    """sigma * (1 + rate * (age - 1)): Wetzel & Hamel (2023), Table 4. Broadcasts.
+
+    `age` is the fishing year minus the assessment year, so the year after the assessment has
+    age 1 and the baseline `sigma`. So does the assessment year itself, age 0.
+    """
+    sigmas, ages, rates = together(
+        sigma=checked_sigma(sigma),
+        age=numbers("the assessment's age", age, 0, 5000),
+        rate=numbers("sigma's growth rate", rate, 0, 2),
+    )
+    return plain(sigmas * (1 + rates * np.maximum(ages - 1, 0)))
 
 
 def sigma_from_cv(cv: ArrayLike) -> Any:

@@ -16,13 +16,13 @@ from fishrisk.advice.specifications import harvest_specifications
 from fishrisk.arrays import plain
 from fishrisk.errors import InputError
 from fishrisk.population.stock import Stock
-from fishrisk.population.summaries import html_summary
+from fishrisk.population.summaries import Summarised
 
 FEW_MEMBERS = 100  # with fewer, the risk of a quantile has a standard error of 0.05 or more
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Ensemble:
+class Ensemble(Summarised):
     """Equally likely assessments: posterior draws, or refits (Shertzer et al. 2010).
 
     Attributes
@@ -67,36 +67,34 @@ class Ensemble:
         """
         if not isinstance(stocks, Mapping) or len(stocks) < 2:
             raise InputError(f"{name}: an ensemble needs two or more stocks, as {{name: stock}}")
-        first_name, first = next(iter(stocks.items()))
-        fixed = interim_catches(first, fixed_catches)
-        ofl, f_limits, short, bases, notes = {}, [], [], set(), list[str]()
+        for what in ("year", "catch_basis", "ssb_unit"):
+            found = {getattr(stock, what): member for member, stock in stocks.items()}
+            if len(found) > 1:
+                raise InputError(
+                    f"{name}: members must be assessments of one stock and year, but {what} is "
+                    + " and ".join(f"{value} in {member}" for value, member in found.items())
+                )
+        first = next(iter(stocks.values()))
+        fixed, runs = interim_catches(first, fixed_catches), {}
         for member, stock in stocks.items():
-            for what in ("year", "catch_basis", "ssb_unit"):
-                if getattr(stock, what) != getattr(first, what):
-                    raise InputError(
-                        f"{name}: members must be assessments of one stock and year, but {what} is "
-                        f"{getattr(first, what)} in {first_name} and {getattr(stock, what)} in "
-                        f"{member}"
-                    )
             rule = OWN_RULE if stock.forecast and stock.forecast.years else {"f_fraction": 1.0}
-            specs = harvest_specifications(
+            runs[member] = harvest_specifications(
                 stock, rule, years=len(fixed) + 1, fixed_catches=fixed, spr=spr, f_limit=f_limit
             )
-            ofl[member], notes = specs.table["ofl"].iloc[-1], notes or list(specs.limit_notes)
-            bases.add(specs.benchmarks.basis)
-            f_limits.append(specs.benchmarks.f)
-            short += [member] * bool(specs.table["capped"].iloc[:-1].any())
-        if short:
-            notes.append(f"These members cannot yield the fixed catches: {', '.join(short)}.")
+        ofl = pd.Series({member: run.table["ofl"].iloc[-1] for member, run in runs.items()})
+        bases = {run.benchmarks.basis for run in runs.values()}
+        notes = next((run.limit_notes for run in runs.values() if run.limit_notes), ())
+        if short := [member for member, run in runs.items() if run.table["capped"][:-1].any()]:
+            notes += (f"These members cannot yield the fixed catches: {', '.join(short)}.",)
         return cls(
             name=name,
             year=first.year + len(fixed),
-            ofl=pd.Series(ofl, name="ofl").rename_axis("member"),
+            ofl=ofl.rename("ofl").rename_axis("member"),
             fixed_catches=fixed,
-            basis=next(iter(bases)) if len(bases) == 1 else "limit F",
+            basis=bases.pop() if len(bases) == 1 else "limit F",
             stocks=tuple(stocks.values()),
-            f_limits=tuple(f_limits),
-            notes=tuple(notes),
+            f_limits=tuple(run.benchmarks.f for run in runs.values()),
+            notes=notes,
         )
 
     @property
@@ -127,11 +125,9 @@ class Ensemble:
         columns = {"p_star": risks, "median_ofl": median, "abc": self.abc(risks)}
         return pd.DataFrame(columns | {"lognormal_abc": median * ratio})
 
-    def __repr__(self) -> str:
-        return (
+    def _shown(self) -> list[str | pd.DataFrame]:
+        heading = (
             f"Ensemble {self.name!r} of {len(self.ofl):,} members: the OFL of {self.year} has a "
             f"median of {self.ofl.median():,.6g} t and a log SD of {self.sigma:.3g}"
         )
-
-    def _repr_html_(self) -> str:
-        return html_summary(repr(self), self.table(), *self.notes)
+        return [heading, self.table(), *self.notes]

@@ -20,7 +20,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
 from fishrisk.population.reference_points import f_at_spr, unfished_ssb
-from fishrisk.population.summaries import html_summary
+from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
 
 ALPHA = 0.05  # of the target biomass: below this there is no fishing
@@ -65,7 +65,7 @@ def north_pacific_tier_5(biomass: float, natural_mortality: float) -> Limits:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenarios:
+class Scenarios(Summarised):
     """Tier 3's seven projections. `table` has means over the replicates, catches in tonnes.
 
     Its columns are `scenario`, `year`, `ssb`, `f`, `catch`, the maximum `abc`, `ofl`, and `capped`:
@@ -102,12 +102,10 @@ class Scenarios:
         status = self.by_year()[scenario] / self.ssb_msy
         return bool(status[year] < 0.5 or max(status[year], status[year + 10]) < 1)
 
-    def __repr__(self) -> str:
-        return f"Tier 3 scenarios for {self.stock.name}: {self.verdict}"
-
-    def _repr_html_(self) -> str:
+    def _shown(self) -> list[str | pd.DataFrame]:
         key = "; ".join(f"{number}, {name}" for number, name in self.names.items())
-        return html_summary(repr(self), self.by_year(), f"Mean spawning biomass. Scenarios: {key}.")
+        heading = f"Tier 3 scenarios for {self.stock.name}: {self.verdict}"
+        return [heading, self.by_year(), f"Mean spawning biomass. Scenarios: {key}."]
 
 
 def north_pacific_scenarios(

@@ -11,8 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
-from fishrisk.advice.buffers import buffer
+from fishrisk.advice.buffers import GROWTH_PER_M, GROWTH_RATE, aged_sigma, buffer
 from fishrisk.errors import InputError
 from fishrisk.limits import number, numbers, whole
 

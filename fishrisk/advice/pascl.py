@@ -1,7 +1,6 @@
 """PASCL, the probabilistic approach to setting catch levels (Shertzer, Prager & Williams 2010)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,26 +8,25 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fishrisk import limits
-from fishrisk.advice.catches import Catches
-from fishrisk.advice.catches import interim_catches as checked_interim
+from fishrisk.advice import catches
 from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
-from fishrisk.advice.exceedance import catch_at_risk, exceedance_probability
+from fishrisk.advice.exceedance import catch_at_risk
 from fishrisk.advice.pascl_draws import PasclUncertainty, Replicates
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
 from fishrisk.population.projection import MAX_F
-from fishrisk.population.summaries import html_summary, text_summary
+from fishrisk.population.summaries import Summarised
 
-MAX_YEARS = 100
+_QUARTILES = (0.25, 0.5, 0.75)
 _MAX_NUMBERS = 30_000_000  # replicates x groups x ages; the F solver holds ten such arrays
 FEWEST_IN_TAIL = 5  # replicates; a quantile further out than that is noise
 P_ACT = {"integrated": "P***", "sequential": "P**"}  # the paper's names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pascl:
-    """Catch levels by year, in tonnes, and the replicates behind them.
+class Pascl(Summarised):
+    """The settings of `pascl`, and the catch levels in tonnes that follow from them.
 
     `table` has a row for each year of advice:
 
@@ -40,23 +38,71 @@ class Pascl:
 
     `ssb` has quartiles (`lower`, `median`, `upper`) from the stock's first year to a year past the
     last catch. `ofl_draws` and `catch_draws` (the catch attempted) are (replicate, year of advice).
-    `notes` should be shown with the result. Of an ensemble, `stock` is the first member.
+    `notes` should be shown with the result.
     """
 
-    table: pd.DataFrame
-    ssb: pd.DataFrame
-    ofl_draws: Floats
-    catch_draws: Floats
-    notes: tuple[str, ...]
     source: Stock | Ensemble
-    stock: Stock
     uncertainty: PasclUncertainty
     method: str
     p_star: float
     p_act: float
-    interim_catches: Mapping[int, float]
-    max_f: float
+    years: int
+    interim_catches: dict[int, float]
+    replicates: int
     seed: int
+    max_f: float
+    table: pd.DataFrame = field(init=False)
+    ssb: pd.DataFrame = field(init=False)
+    ofl_draws: Floats = field(init=False)
+    catch_draws: Floats = field(init=False)
+    notes: tuple[str, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        stocks, interim = self._draw(self.replicates, self.seed), self.interim_catches
+        ssb, capped_in, rows, draws = {}, {}, {}, []
+        for year in range(self.stock.year, self.stock.year + len(interim) + self.years):
+            if year in interim:
+                f, capped = stocks.f_for(interim[year])
+            else:
+                ofl = stocks.catch_at(stocks.f_limit())
+                row, catch = self._set_levels(ofl, stocks.catch_ratios())
+                f, capped = stocks.f_for(catch)
+                rows[year] = row | {"f": np.median(f), "capped": capped.mean()}
+                draws.append((ofl, catch))
+            ssb[year], capped_in[year] = np.quantile(stocks.ssb_at(f), _QUARTILES), capped.sum()
+            stocks.fish(f)
+        ssb[year + 1] = np.quantile(stocks.ssb_at(f), _QUARTILES)  # as if F stayed the same
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
+        by_year = pd.DataFrame(ssb, ["lower", "median", "upper"]).T.rename_axis("year")
+        (ofls, taken), notes = np.stack(draws, axis=-1), _notes(stocks, table, capped_in)
+        vars(self).update(table=table, ssb=by_year, ofl_draws=ofls, catch_draws=taken, notes=notes)
+
+    @property
+    def stock(self) -> Stock:
+        """The `source`, or an ensemble's first member."""
+        return _first(self.source)
+
+    def _draw(self, count: int, seed: int) -> Replicates:
+        (groups, ages), years = self.stock.numbers.shape, len(self.interim_catches) + self.years
+        limits.run_size(_MAX_NUMBERS, replicates=count, groups=groups, ages=ages)
+        limits.run_size(_MAX_NUMBERS, replicates=count, years=years)
+        return Replicates(self.source, self.uncertainty, count, seed, self.max_f)
+
+    def _set_levels(self, ofl: Floats, ratios: Floats) -> tuple[dict[str, Any], Floats]:
+        """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
+        abc, abc_se = catch_at_risk(ofl, self.p_star)
+        act = act_se = np.nan
+        if self.method == "integrated":
+            act, act_se = catch_at_risk(ofl / ratios, self.p_act)
+        elif self.method == "sequential":
+            overshoot = float(self.uncertainty.catch_ratio(ndtri(1 - self.p_act)))
+            act, act_se = abc / overshoot, abc_se / overshoot
+        if held := bool(act > abc):  # P*** <= P* does not rule this out, if most catches fall short
+            act, act_se = abc, abc_se
+        catch = np.full(len(ofl), abc) if self.method == "abc_only" else act * ratios
+        levels = {"ofl": np.median(ofl), "abc": abc, "abc_se": abc_se, "act": act, "act_se": act_se}
+        risks = {"p_overfishing": np.mean(catch > ofl), "p_over_abc": np.mean(catch > abc)}
+        return {**levels, "held_to_abc": held, **risks}, catch
 
     def verify(self, *, seed: int, replicates: int = 10_000) -> pd.DataFrame:
         """How often each catch level is exceeded on fresh draws, by the paper's own route.
@@ -68,8 +114,7 @@ class Pascl:
         """
         if seed == self.seed:
             raise InputError(f"seed {seed} set these catches; fresh draws need another")
-        count = _replicates(replicates, self.stock, len(self.ssb))
-        stocks = Replicates(self.source, self.uncertainty, count, seed, self.max_f)
+        stocks = self._draw(limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES), seed)
         for catch in self.interim_catches.values():
             stocks.fish(stocks.f_for(catch)[0])
         rows = []
@@ -82,26 +127,17 @@ class Pascl:
             if self.method == "integrated":
                 rows.append((year, "catch exceeds OFL", self.p_act, _overfishing(f, capped, limit)))
             elif self.method == "sequential":
-                over = exceedance_probability(catch, abc)
-                rows.append((year, "catch exceeds ABC", self.p_act, over))
+                rows.append((year, "catch exceeds ABC", self.p_act, np.mean(catch > abc)))
             stocks.fish(f)
         frame = pd.DataFrame(rows, columns=["year", "event", "stated", "realised"])
         sampled = frame.event != "catch exceeds ABC"  # the sequential ACT has a closed form
-        variance = frame.stated * (1 - frame.stated) * (1 / count + sampled / len(self.ofl_draws))
-        return frame.assign(se=np.sqrt(variance))
+        per_draw = 1 / replicates + sampled / len(self.ofl_draws)
+        return frame.assign(se=np.sqrt(frame.stated * (1 - frame.stated) * per_draw))
 
-    def _heading(self) -> str:
+    def _shown(self) -> list[str | pd.DataFrame]:
         second = f", {P_ACT[self.method]} {self.p_act:g}" if self.method in P_ACT else ""
-        return (
-            f"PASCL ({self.method}) for {self.source.name}: P* {self.p_star:g}{second}; tonnes of "
-            f"{self.stock.catch_basis}"
-        )
-
-    def __repr__(self) -> str:
-        return text_summary(self._heading(), self.table, *self.notes)
-
-    def _repr_html_(self) -> str:
-        return html_summary(self._heading(), self.table, *self.notes)
+        heading = f"PASCL ({self.method}) for {self.source.name}: P* {self.p_star:g}{second}"
+        return [f"{heading}; tonnes of {self.stock.catch_basis}", self.table, *self.notes]
 
 
 def pascl(
@@ -112,7 +148,7 @@ def pascl(
     p_star: float = 0.4,
     p_act: float = 0.2,
     years: int = 3,
-    interim_catches: Catches | None = None,
+    interim_catches: catches.Catches | None = None,
     replicates: int = 10_000,
     seed: int = 0,
     max_f: float = MAX_F,
@@ -132,76 +168,23 @@ def pascl(
     """
     if not isinstance(stock, Stock | Ensemble) or not isinstance(uncertainty, PasclUncertainty):
         raise InputError("pascl takes a Stock or an Ensemble, and a PasclUncertainty")
-    source = stock
-    if isinstance(stock, Ensemble):
-        if not stock.stocks:
-            raise InputError(f"{stock.name}: the members cannot be projected, as PASCL needs")
-        stock = stock.stocks[0]
+    if isinstance(stock, Ensemble) and not stock.stocks:
+        raise InputError(f"{stock.name}: the members cannot be projected, as PASCL needs")
     method = limits.choice("method", method, [*P_ACT, "abc_only"])
-    years = limits.whole("years", years, 1, MAX_YEARS)
+    years = limits.whole("years", years, 1, 100)
     max_f = limits.number("max_f", max_f, 0, 1000, strict=True)
-    given = source.fixed_catches if interim_catches is None else interim_catches
-    interim = checked_interim(stock, given, "interim_catches")
-    count = _replicates(replicates, stock, years + len(interim))
+    given = stock.fixed_catches if interim_catches is None else interim_catches
+    interim = catches.interim_catches(_first(stock), given, "interim_catches")
+    count = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
     p_star = _probability("p_star", p_star, count)
     p_act = np.nan if method == "abc_only" else _probability("p_act", p_act, count)
     if method == "integrated" and p_act > p_star:
         raise InputError(f"p_act (P***) must be at most p_star, {p_star:g}; got {p_act:g}")
-
-    stocks = Replicates(source, uncertainty, count, seed, max_f)
-    ssb, capped_in, rows, ofls, catches = {}, {}, {}, [], []
-    for year in range(stock.year, stock.year + len(interim) + years):
-        if year in interim:
-            f, capped = stocks.f_for(interim[year])
-        else:
-            ofl = stocks.catch_at(stocks.f_limit())
-            row, catch = _set_levels(stocks, ofl, method, p_star, p_act)
-            f, capped = stocks.f_for(catch)
-            rows[year] = row | {"f": np.median(f), "capped": capped.mean()}
-            ofls.append(ofl)
-            catches.append(catch)
-        ssb[year], capped_in[year] = np.quantile(stocks.ssb_at(f), (0.25, 0.5, 0.75)), capped.sum()
-        stocks.fish(f)
-    ssb[year + 1] = np.quantile(stocks.ssb_at(f), (0.25, 0.5, 0.75))  # as if F stayed the same
-
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
-    quartiles = pd.DataFrame.from_dict(ssb, orient="index", columns=["lower", "median", "upper"])
-    return Pascl(
-        table=table,
-        ssb=quartiles.rename_axis("year"),
-        ofl_draws=np.stack(ofls, axis=1),
-        catch_draws=np.stack(catches, axis=1),
-        notes=_notes(stocks, table, capped_in),
-        source=source,
-        stock=stock,
-        uncertainty=uncertainty,
-        method=method,
-        p_star=p_star,
-        p_act=p_act,
-        interim_catches=interim,
-        max_f=max_f,
-        seed=seed,
-    )
+    return Pascl(stock, uncertainty, method, p_star, p_act, years, interim, count, seed, max_f)
 
 
-def _set_levels(
-    stocks: Replicates, ofl: Floats, method: str, p_star: float, p_act: float
-) -> tuple[dict[str, Any], Floats]:
-    """Steps 2 and 3 for one year: a row of the table, and the catch each replicate attempts."""
-    abc, abc_se = catch_at_risk(ofl, p_star)
-    ratios, act, act_se = stocks.catch_ratios(), np.nan, np.nan
-    if method == "integrated":
-        act, act_se = catch_at_risk(ofl / ratios, p_act)
-    elif method == "sequential":
-        overshoot = float(stocks.uncertainty.catch_ratio(ndtri(1 - p_act)))
-        act, act_se = abc / overshoot, abc_se / overshoot
-    held = bool(act > abc)  # P*** <= P* does not rule this out, if most catches fall short
-    if held:
-        act, act_se = abc, abc_se
-    catch = np.full(len(ofl), abc) if method == "abc_only" else act * ratios
-    levels = {"ofl": np.median(ofl), "abc": abc, "abc_se": abc_se, "act": act, "act_se": act_se}
-    risks = {"p_overfishing": np.mean(catch > ofl), "p_over_abc": np.mean(catch > abc)}
-    return {**levels, "held_to_abc": held, **risks}, catch
+def _first(source: Stock | Ensemble) -> Stock:
+    return source.stocks[0] if isinstance(source, Ensemble) else source
 
 
 def _overfishing(f: Floats, capped: np.ndarray, limit: Floats) -> float:
@@ -217,14 +200,6 @@ def _probability(name: str, value: float, replicates: int) -> float:
         needed = np.ceil(FEWEST_IN_TAIL / probability)
         raise InputError(f"{name} of {probability:g} needs {needed:,.0f} replicates or more")
     return probability
-
-
-def _replicates(replicates: int, stock: Stock, years: int) -> int:
-    count = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
-    groups, ages = stock.numbers.shape
-    limits.run_size(_MAX_NUMBERS, replicates=count, groups=groups, ages=ages)
-    limits.run_size(_MAX_NUMBERS, replicates=count, years=years)
-    return count
 
 
 def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Recruitment, Stock, projection, reference_points
 from fishrisk.population.recruitment import lognormal_factor
-from fishrisk.population.summaries import html_summary
+from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
 
 _T_MAX = {
@@ -86,7 +86,7 @@ class Futures(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Rebuilding:
+class Rebuilding(Summarised):
     """`start`, `t_min` and `t_max` are calendar years; `generation_time` is in whole years.
 
     `table` has a row for each `spr`: its `f`, the median `first_catch` in tonnes, `t_target` (the
@@ -129,14 +129,12 @@ class Rebuilding:
             low, high = (middle, high) if chance(middle) >= wanted else (low, middle)
         return Rate(low, float(reference_points.spawning_potential_ratio(self.stock, low)))
 
-    def __repr__(self) -> str:
-        return (
+    def _shown(self) -> list[str | pd.DataFrame]:
+        heading = (
             f"Rebuilding {self.stock.name} from {self.start}: Tmin {self.t_min}, generation time "
             f"{self.generation_time} years, Tmax {self.t_max}"
         ) + " (unverified)" * (self.stock.agrees is False)
-
-    def _repr_html_(self) -> str:
-        return html_summary(repr(self), self.table, " ".join(self.conventions))
+        return [heading, self.table, " ".join(self.conventions)]
 
 
 def generation_time(stock: Stock) -> float:

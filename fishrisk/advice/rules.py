@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from fishrisk.advice import pacific
-from fishrisk.advice.aging import GROWTH_RATE, aged_sigma
 from fishrisk.advice.buffers import (
+    GROWTH_RATE,
+    aged_sigma,
     checked_p_star,
     checked_sigma,
     overfishing_probability,

@@ -123,7 +123,7 @@ class Year(Population):
 
     def _scaled_to(self, total: float, rate: FleetF) -> tuple[FleetF, bool] | None:
         """A new total keeps the split among fleets at `rate`; a fleet with a fixed F keeps that."""
-        kept = projection.fleet_f(self.stock, 0.0) > 0
+        kept = self.stock.is_held.copy()
         kept[[each.fleet for each in self.given if each.measure == "f"]] = True
         found = None
         for _ in range(4 if kept.any() else 1):  # a fixed F's catch moves with the others'

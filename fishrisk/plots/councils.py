@@ -12,8 +12,10 @@ from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.north_pacific import Scenarios
 from fishrisk.advice.rebuilding import Rebuilding
 from fishrisk.plots import style
+from fishrisk.plots.stock import by_year
 
 _LEVEL: dict[str, Any] = {"color": style.GREY, "linewidth": 0.8}
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 @style.themed
@@ -52,7 +54,8 @@ def recovery(plan: Rebuilding, *, ax: Axes | None = None, of: str = "probability
     for name, year in (("Tmin", plan.t_min), ("Tmax", plan.t_max)):
         ax.axvline(year, linestyle=":", **_LEVEL)
         ax.text(year, 0.98, f"{name} ", ha="right", va="top", transform=ax.get_xaxis_transform())
-    return _by_year(fig, ax, plan.stock.name, label)
+    by_year(ax, label, plan.stock.name, **_BESIDE)
+    return fig
 
 
 @style.themed
@@ -65,13 +68,7 @@ def scenarios(result: Scenarios, *, ax: Axes | None = None, of: str = "ssb") -> 
     if of == "ssb":
         ax.axhline(result.ssb_msy, linestyle=":", label="Bmsy proxy", **_LEVEL)
     label = f"Spawning biomass ({result.stock.ssb_unit})" if of == "ssb" else "Catch (t)"
-    return _by_year(fig, ax, result.stock.name, label)
-
-
-def _by_year(fig: Figure, ax: Axes, title: str, label: str) -> Figure:
-    ax.set(title=title, xlabel="Year", ylabel=label, ylim=(0, None))
-    style.whole_numbers(ax, 6)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    by_year(ax, label, result.stock.name, **_BESIDE)
     return fig
 
 

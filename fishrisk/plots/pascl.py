@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
-from fishrisk.advice.pascl import Pascl
+from fishrisk.advice.pascl import P_ACT, Pascl
 from fishrisk.arrays import Floats
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
+from fishrisk.plots.stock import by_year
 
-_P_ACT = {"integrated": "P***", "sequential": "P**"}
 _BINS = 45
 
 
@@ -22,24 +20,14 @@ _BINS = 45
 def levels(run: Pascl, *, ax: Axes | None = None) -> Figure:
     """The ABC and catch target by year, under the spread of the OFL."""
     fig, ax = style.panel(ax)
-    years = run.table.index
     low, median, high = np.quantile(run.ofl_draws, [0.25, 0.5, 0.75], axis=0)
-    ax.errorbar(
-        years,
-        median,
-        [median - low, high - median],
-        fmt="^--",
-        c=style.BLACK,
-        label="OFL, quartiles",
-    )
+    spread = [median - low, high - median]
+    ax.errorbar(run.table.index, median, spread, fmt="^--", c=style.BLACK, label="OFL, quartiles")
     ax.plot(run.table.abc, color=style.ORANGE, marker="s", label=f"ABC, P* {run.p_star:g}")
-    if run.method in _P_ACT:
-        label = f"ACT, {_P_ACT[run.method]} {run.p_act:g}"
+    if run.method in P_ACT:
+        label = f"ACT, {P_ACT[run.method]} {run.p_act:g}"
         ax.plot(run.table.act, color=style.BLUE, marker="o", label=label)
-    ax.set(title=run.stock.name, xlabel="Year", ylim=(0, None))
-    ax.set_ylabel(f"{run.stock.catch_basis.capitalize()} (t)")
-    _whole_years(ax)
-    ax.legend(loc="lower right")
+    by_year(ax, f"{run.stock.catch_basis.capitalize()} (t)", run.source.name, loc="lower right")
     return fig
 
 
@@ -51,42 +39,32 @@ def probabilities(first: Pascl, *others: Pascl) -> Figure:
     """
     runs = (first, *others)
     count = 1 + sum({"sequential": 1, "integrated": 2}.get(run.method, 0) for run in runs)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    width = style.COLUMN if count == 1 else style.PAGE
-    fig, grid = style.subplots(rows, columns, width=width, height=2.3 * rows, squeeze=False)
-    panels = iter(grid.flat)
-    top = (
-        max(np.quantile([run.ofl_draws[:, 0], run.catch_draws[:, 0]], 0.995) for run in runs) * 1.1
-    )
-    tonnes = f"Catch in {first.table.index[0]} (t)"
+    fig, axes = parts.facets(count, 3, 1.95)
+    top = 1.1 * max(np.quantile([r.ofl_draws[:, 0], r.catch_draws[:, 0]], 0.995) for r in runs)
+    panels, tonnes = iter(axes), f"Catch in {first.table.index[0]} (t)"
 
     ax, abc = next(panels), first.table.abc.iloc[0]
-    _density(ax, first.ofl_draws[:, 0], top, "OFL", style.BLUE, abc, below=True)
+    _density(ax, first.ofl_draws[:, 0], top, "OFL", style.BLUE, abc)
     ax.axvline(abc, color=style.BLACK, label="ABC")
     ax.set(title=f"P* = {first.p_star:g}: the ABC exceeds the OFL", xlabel=tonnes)
     for run in runs:
-        ofl, catch, first_year = run.ofl_draws[:, 0], run.catch_draws[:, 0], run.table.iloc[0]
+        ofl, catch, row = run.ofl_draws[:, 0], run.catch_draws[:, 0], run.table.iloc[0]
         if run.method == "abc_only":
             continue
         ax, integrated = next(panels), run.method == "integrated"
-        _density(ax, catch, top, "Catch", style.VERMILION, None if integrated else first_year.abc)
-        ax.axvline(first_year.act, color=style.BLACK, linestyle="--", label="ACT")
+        _density(ax, catch, top, "Catch", style.VERMILION, None if integrated else row.abc)
+        ax.axvline(row.act, color=style.BLACK, linestyle="--", label="ACT")
         if integrated:
             _density(ax, ofl, top, "OFL", style.BLUE)
             ax.set(title="Integrated: both are uncertain", xlabel=tonnes)
             ax, ratio = next(panels), catch / np.maximum(ofl, 1e-300)
             _density(ax, ratio, np.clip(np.quantile(ratio, 0.995), 1.5, 4), "", style.GREEN, 1.0)
             ax.axvline(1, color=style.BLACK)
-            ax.set(
-                title=f"P*** = {first_year.p_overfishing:.2g}: overfishing", xlabel="Catch / OFL"
-            )
+            ax.set(title=f"P*** = {row.p_overfishing:.2g}: overfishing", xlabel="Catch / OFL")
         else:
-            ax.axvline(first_year.abc, color=style.BLACK, label="ABC")
-            ax.set(title=f"P** = {first_year.p_over_abc:.2g}: catch exceeds the ABC", xlabel=tonnes)
-    for ax in panels:
-        ax.remove()
-    for ax in fig.axes:
+            ax.axvline(row.abc, color=style.BLACK, label="ABC")
+            ax.set(title=f"P** = {row.p_over_abc:.2g}: catch exceeds the ABC", xlabel=tonnes)
+    for ax in axes:
         ax.set(yticks=[], ylabel="Probability density")
         if ax.get_legend_handles_labels()[0]:
             ax.legend(loc="upper right")
@@ -94,21 +72,15 @@ def probabilities(first: Pascl, *others: Pascl) -> Figure:
 
 
 def _density(
-    ax: Axes,
-    draws: Floats,
-    top: float,
-    label: str,
-    colour: str,
-    cut: float | None = None,
-    below: bool = False,
+    ax: Axes, draws: Floats, top: float, label: str, colour: str, cut: float | None = None
 ) -> None:
-    """A histogram from 0 to `top`, shaded on one side of `cut`, which falls on a bin's edge."""
+    """A histogram from 0 to `top`. Past `cut`, or for an OFL short of it, it is shaded."""
     step = (top or 1.0) / _BINS
-    edges = (cut or 0.0) % step + step * np.arange(-1, _BINS + 1)
+    edges = (cut or 0.0) % step + step * np.arange(-1, _BINS + 1)  # one falls on the cut
     heights = np.histogram(draws, edges)[0] / (len(draws) * step)
     ax.stairs(heights, edges, color=colour, label=label or None, linewidth=1.1)
     if cut is not None:
-        shaded = (edges[:-1] + step / 2 < cut) == below
+        shaded = (edges[:-1] + step / 2 < cut) == (label == "OFL")
         ax.stairs(heights * shaded, edges, color=colour, fill=True, alpha=0.35, linewidth=0)
     ax.set_xlim(0, step * _BINS)
 
@@ -123,23 +95,20 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
     )
     for (cv, p), run in design.items():
         (abc, act, stock), i = axes[:, cvs.index(cv)], risks.index(p)
-        abc.plot(run.table.abc, **_look(i))
+        abc.plot(run.table.abc, label=f"{P_ACT[run.method]} = {p:g}", **_look(i))
         act.plot(run.table.act, **_look(i))
-        years, ssb = run.ssb.index + 0.12 * (i - (len(risks) - 1) / 2), run.ssb
-        _quartiles(stock, years, ssb["lower"], ssb["median"], ssb["upper"], i, None)
+        years = run.ssb.index + 0.12 * (i - (len(risks) - 1) / 2)
+        stock.plot(years, run.ssb["median"], **_look(i))
+        stock.vlines(years, run.ssb["lower"], run.ssb["upper"], color=style.PALETTE[i], lw=0.8)
     for cv, (abc, _, stock) in zip(cvs, axes.T, strict=True):
         abc.set_title(f"Implementation CV = {cv:g}")
-        stock.axhline(ssb_msy, color=style.BLACK, linewidth=2)
+        stock.axhline(ssb_msy, color=style.BLACK, linewidth=2, label="Spawning stock at MSY")
         stock.set_xlabel("Year")
-        _whole_years(stock)
-    labels = ("ABC (t)", "ACT (t)", _wrapped(f"Spawning stock ({run.stock.ssb_unit})"))
+        style.whole_numbers(stock)
+    labels = ("ABC (t)", "ACT (t)", f"Spawning stock ({run.stock.ssb_unit})")
     for ax, label in zip(axes[:, 0], labels, strict=True):
-        ax.set_ylabel(label)
-    name = _P_ACT[run.method]
-    keys = [Line2D([], [], label=f"{name} = {p:g}", **_look(i)) for i, p in enumerate(risks)]
-    keys.append(Line2D([], [], color=style.BLACK, linewidth=2, label="Spawning stock at MSY"))
-    fig.legend(handles=keys, loc="outside upper center", ncols=4)
-    return fig
+        ax.set_ylabel(textwrap.fill(label, 30, max_lines=2))
+    return parts.legend(fig, ncols=4)
 
 
 @style.themed
@@ -154,35 +123,13 @@ def verification(table: pd.DataFrame) -> Figure:
     ax.bar(band.index, 2 * band, 0.03, -band, color=style.LIGHT_GREY, label="±2 standard errors")
     ax.axhline(0, color=style.BLACK, linewidth=0.6)
     reach = 1.1 * max(band.max(), 100 * (table.realised - table.stated).abs().max())
-    ax.set_ylim(-reach, reach)
-    ax.set(
-        xlabel="Stated probability",
-        ylabel="Realised − stated (percentage points)",
-        xticks=band.index,
-    )
-    fig.legend(loc="outside upper center", ncols=2)
-    return fig
+    ax.set(xlabel="Stated probability", xticks=band.index)
+    ax.set(ylabel="Realised − stated (percentage points)", ylim=(-reach, reach))
+    return parts.legend(fig, ncols=2)
 
 
 def _look(i: int) -> dict:
     return {"color": style.PALETTE[i], "marker": style.MARKERS[i], "linestyle": style.LINES[i % 4]}
-
-
-def _quartiles(
-    ax: Axes, years: Floats, lower: Floats, median: Floats, upper: Floats, i: int, label: str | None
-) -> None:
-    ax.plot(years, median, label=label, **_look(i))
-    ax.vlines(years, lower, upper, color=style.PALETTE[i], linewidth=0.8)
-
-
-def _whole_years(ax: Axes) -> None:
-    low, high = ax.dataLim.intervalx
-    ax.set_xlim(low - 0.3, high + 0.3)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-
-
-def _wrapped(label: str) -> str:
-    return textwrap.fill(label, 30, max_lines=2)
 
 
 VIEWS: style.Views = {"Pascl": {"levels": levels, "probabilities": probabilities}}

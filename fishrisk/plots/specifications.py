@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from fishrisk.advice.decision import STATES
 from fishrisk.advice.rules import STATUS
 from fishrisk.advice.specifications import Specifications, yield_by_p_star
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
+from fishrisk.plots.stock import by_year
 from fishrisk.population.reference_points import f_at_spr
 
 _DEPLETION = "Spawning output relative to unfished"
@@ -31,11 +32,10 @@ def catch_limits(specs: Specifications, *, ax: Axes | None = None) -> Figure:
     ax.plot(table["ofl"], "--", color=style.BLACK, marker="^", label="OFL")
     ax.plot(advised["abc"], color=style.ORANGE, marker="s", markersize=4.5, label="ABC")
     ax.plot(advised["acl"], color=style.BLUE, marker="o", markersize=2.8, label="ACL")
-    apart = table["fixed"] | ((table["catch"] - table["acl"]).abs() > 0.005 * table["ofl"])
-    if apart.any():  # as when only some fleets are fixed
+    apart = table["fixed"] | specs.off_acl.to_numpy()
+    if apart.any():
         ax.plot(table["catch"][apart], "D", color=style.GREY, label="fixed catch")
-    ax.set(title=specs.stock.name, ylabel=f"{specs.stock.catch_basis.capitalize()} (t)")
-    _finish_years(ax)
+    by_year(ax, f"{specs.stock.catch_basis.capitalize()} (t)", specs.stock.name, ncols=2)
     return fig
 
 
@@ -43,9 +43,8 @@ def catch_limits(specs: Specifications, *, ax: Axes | None = None) -> Figure:
 def depletion(specs: Specifications, *, ax: Axes | None = None) -> Figure:
     fig, ax = style.panel(ax)
     ax.plot(specs.ssb / specs.benchmarks.ssb_unfished, color=style.BLUE, marker="o")
-    ax.set_ylabel(_DEPLETION)
     _mark_levels(ax, specs)
-    _finish_years(ax)
+    by_year(ax, _DEPLETION, ncols=2)
     return fig
 
 
@@ -74,7 +73,7 @@ def rule_shape(specs: Specifications, *, ax: Axes | None = None) -> Figure:
     label = STATUS[rule.status].replace(", with", ",\nwith")
     ax.set(title=rule.name, xlabel=label[0].upper() + label[1:] + unit, ylim=(0, 1.05))
     ax.set(xlim=(0, reach), ylabel=f"Fraction of {whole}")
-    ax.legend(loc="best")
+    ax.legend()
     return fig
 
 
@@ -88,13 +87,11 @@ def states_of_nature(decisions: pd.DataFrame, specs: Specifications | None = Non
             marker = style.MARKERS[order % len(style.MARKERS)]
             label = str(name)[:30].lstrip("_")  # matplotlib hides labels that begin so
             ax.plot(rows["year"], rows[f"{state}_depletion"], marker=marker, ms=2.5, label=label)
-        if specs is not None:
-            _mark_levels(ax, specs)
+        _mark_levels(ax, specs)
         ax.set(title=f"{state.capitalize()} state", xlabel="Year")
         style.whole_numbers(ax, 4)
     panels[0].set(ylabel=_DEPLETION, ylim=(0, None))
-    fig.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=5)
-    return fig
+    return parts.legend(fig, loc="upper right", ncols=5)
 
 
 @style.themed
@@ -108,10 +105,8 @@ def states_together(
     named = decisions.rename(columns={f"{state}_depletion": state for state in STATES})
     long = named.melt(["stream", "year"], list(STATES), "state")
     sns.lineplot(long, x="year", y="value", hue="state", style="stream", estimator=None, ax=ax)
-    if specs is not None:
-        _mark_levels(ax, specs)
-    ax.set_ylabel(_DEPLETION)
-    _finish_years(ax)
+    _mark_levels(ax, specs)
+    by_year(ax, _DEPLETION, ncols=2)
     return fig
 
 
@@ -134,15 +129,16 @@ def yield_against_p_star(yields: pd.DataFrame, specs: Specifications) -> Figure:
     stock.set_ylabel(f"Spawning output in {specs.ssb.index[-1]}\nrelative to unfished")
     _mark_levels(stock, specs)
     for ax in (catch, stock):
-        ax.set(
-            xlabel="P*, the accepted probability of overfishing", ylim=(0, 1.1 * ax.get_ylim()[1])
-        )
-        ax.legend(loc="best")
+        ax.set_xlabel("P*, the accepted probability of overfishing")
+        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+        ax.legend()
     return fig
 
 
-def _mark_levels(ax: Axes, specs: Specifications) -> None:
+def _mark_levels(ax: Axes, specs: Specifications | None) -> None:
     """The ends of the rule's ramp, or else Bmsy, on an axis of depletion."""
+    if specs is None:
+        return
     marks, rule = specs.benchmarks, specs.rule
     levels = {"Bmsy or its proxy": marks.ssb_msy}
     if rule.ramp is not None:
@@ -150,12 +146,6 @@ def _mark_levels(ax: Axes, specs: Specifications) -> None:
         levels = {"cut begins": target, "no catch": limit}
     for (label, level), line in zip(levels.items(), ("--", ":"), strict=False):
         ax.axhline(level / marks.ssb_unfished, color=style.GREY, ls=line, lw=0.8, label=label)
-
-
-def _finish_years(ax: Axes) -> None:
-    ax.set(xlabel="Year", ylim=(0, 1.1 * ax.get_ylim()[1]))
-    style.whole_numbers(ax, 6)
-    ax.legend(loc="best", ncols=2)
 
 
 VIEWS: style.Views = {

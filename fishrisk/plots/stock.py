@@ -1,6 +1,7 @@
 """Figures of a stock: what it is made of, what it can yield, and a projection of it."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 from fishrisk.population.agreement import TOLERANCE
 from fishrisk.population.projection import Projection, f_at_age
 from fishrisk.population.reference_points import equilibrium, f_at_spr, msy, unfished_ssb
@@ -55,11 +56,10 @@ def at_age(stock: Stock, name: str, *, ax: Axes | None = None) -> Figure:
         "fecundity": _relative(stock.fecundity),
         "mortality": stock.natural_mortality,
     }[name]
-    ages = stock.first_age + np.arange(values.shape[-1])
     for sex, own, line in (("Females", stock.female, "-"), ("Males", ~stock.female, "--")):
         if values[own].any():
             pooled = values[own].sum(axis=0) if name == "numbers" else values[own].mean(axis=0)
-            ax.plot(ages, pooled, line, label=sex)
+            ax.plot(stock.ages, pooled, line, label=sex)
     if len(ax.lines) > 1:
         ax.legend()
     ax.set(title=stock.name, xlabel="Age", ylabel=_AT_AGE[name].format(year=stock.year))
@@ -119,11 +119,17 @@ def projected(path: Projection, name: str, *, ax: Axes | None = None) -> Figure:
     low, median, high = np.quantile(values.reshape(-1, values.shape[-1]), [0.05, 0.5, 0.95], axis=0)
     years = path.years[: len(median)]
     ax.plot(years, median, color=style.BLUE, marker="o")
-    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.18, linewidth=0)
-    label = {"ssb": "Spawning output", "catch": "Catch (t)", "f": "F multiplier"}[name]
-    ax.set(xlabel="Year", ylabel=label, ylim=(0, None))
-    style.whole_numbers(ax)
+    parts.band(ax, years, low, high, style.BLUE)
+    by_year(ax, {"ssb": "Spawning output", "catch": "Catch (t)", "f": "F multiplier"}[name])
     return fig
+
+
+def by_year(ax: Axes, label: str, title: str = "", **legend: Any) -> None:
+    """Finish a panel of a quantity by year, from zero, with a legend if any is asked for."""
+    ax.set(title=title, xlabel="Year", ylabel=label, ylim=(0, 1.1 * ax.get_ylim()[1]))
+    style.whole_numbers(ax, 6)
+    if legend:
+        ax.legend(**legend)
 
 
 def _relative(values: Floats) -> Floats:

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import lognorm
 
 import fishrisk as fr
-from fishrisk.advice.aging import aged_sigma
-from fishrisk.advice.buffers import overfishing_probability
+from fishrisk.advice.buffers import aged_sigma, overfishing_probability
 from fishrisk.advice.pacific import category_sigma, growth_rate, pacific_buffers
 from fishrisk.advice.rules import RULES
 

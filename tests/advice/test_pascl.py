@@ -13,7 +13,7 @@ from fishrisk.advice.exceedance import exceedance_probability, probability_in_an
 from fishrisk.io.agepro import read_agepro
 from fishrisk.io.bam import TONNES_PER_KLB, read_bam_run
 from fishrisk.io.locations import EXAMPLES
-from fishrisk.studies import shertzer
+from fishrisk.studies.shertzer.agepro import agepro_catches
 
 Uncertainty = fr.PasclUncertainty
 USUAL = Uncertainty(f_limit=0.3, f_limit_sigma=0.3, abundance_sigma=0.2, implementation_cv=0.3)
@@ -148,7 +148,8 @@ def test_on_fresh_draws_each_catch_is_exceeded_as_stated(stock, method):
     table = run.verify(seed=1)
     assert len(table) == (3 if method == "abc_only" else 6)
     assert (abs(table.realised - table.stated) < 3.5 * table.se).all()
-    too_high = replace(run, table=run.table.assign(abc=1.1 * run.table.abc)).verify(seed=1)
+    run.table["abc"] *= 1.1
+    too_high = run.verify(seed=1)
     assert too_high.realised[0] > 0.4 + 5 * table.se[0]
 
 
@@ -248,7 +249,7 @@ def test_vermilion_snapper(real_data, cv, p_act, expected):
 
 def test_example_2_of_the_agepro_manual(real_data):
     files = (real_data / f"bam/upstream/agepro_Example2.{kind}" for kind in ("INP", "BSN"))
-    catches = shertzer.agepro_catches(read_agepro(*files), replicates=50_000, seed=0).catch
+    catches = agepro_catches(read_agepro(*files), replicates=50_000, seed=0).catch
     assert list(catches) == pytest.approx([1780, 1998, 2176, 2332, 2497], rel=0.01)
 
 

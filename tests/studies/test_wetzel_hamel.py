@@ -11,7 +11,6 @@ from fishrisk.io import registry
 from fishrisk.io.locations import RESULTS
 from fishrisk.population import projection
 from fishrisk.runs.checks import CheckFailed
-from fishrisk.studies import wetzel_hamel
 from fishrisk.studies.wetzel_hamel import checks, study
 
 
@@ -28,7 +27,7 @@ def test_the_stored_refits_are_those_that_their_provenance_names():
 
 
 def test_eq_2_gives_the_ratios_stored_with_the_refits_and_they_are_near_table_3(report):
-    refits = wetzel_hamel.load_refits(report)
+    refits = study.load_refits(report)
     last = study.final_year(refits.growth).set_index("model")["ratio"]
     assert last.to_dict() == pytest.approx(refits.models["year_10_ratio"].to_dict(), abs=6e-4)
     medians = study.table_3(refits.growth, study.published_table(report, 3))
@@ -51,7 +50,7 @@ def models(real_data, tmp_path_factory):
 def run_wetzel_hamel(report, models):
     specs = {name: study.base_abcs(stock, 0.36, 0.45, 10) for name, stock in models.stocks.items()}
     checks.check_scaled(report, models.growth(specs, {study.SCALED: study.STATES[study.SCALED]}))
-    checks.check_projection(report, models, wetzel_hamel.load_refits(report))
+    checks.check_projection(report, models, study.load_refits(report))
     report.finish()
 
 
@@ -78,11 +77,11 @@ def test_wetzel_hamel_fails_if_recruitment_is_one_percent_low(report, models, mo
 
 def test_without_inputs_the_refits_are_checked_and_nothing_is_recomputed(report, monkeypatch):
     monkeypatch.setenv("FISHRISK_DATA", str(report.out_dir))
-    refits, models = wetzel_hamel.load_refits(report), study.load_models(report)
+    refits, models = study.load_refits(report), study.load_models(report)
     specs = {name: study.base_abcs(stock, 0.36, 0.45, 10) for name, stock in models.stocks.items()}
     scaled = models.growth(specs)
     checks.check_scaled(report, scaled)
     checks.check_refits(report, refits)
     verdicts = report.checks.groupby("basis")["verdict"].agg(set)
     assert verdicts["recomputed"] == {"not checked"} and "reproduced" in verdicts["stored"]
-    assert "simulated stocks" in wetzel_hamel.answer(report, refits, scaled, None)[-1]
+    assert "simulated stocks" in checks.answer(report, refits, scaled, None)[-1]

@@ -119,17 +119,8 @@ def sensitivity(run: Pascl) -> pd.DataFrame:
     }
     rows = {}
     for label, changes in cases.items():
-        table = pascl(
-            run.stock,
-            replace(base, **changes),
-            method="abc_only" if label.startswith("ABC only") else run.method,
-            p_star=run.p_star,
-            p_act=run.p_act,
-            years=len(run.table),
-            interim_catches=run.interim_catches,
-            replicates=len(run.ofl_draws),
-            seed=run.seed,
-        ).table
+        method = "abc_only" if label.startswith("ABC only") else run.method
+        table = replace(run, uncertainty=replace(base, **changes), method=method).table
         ends = itertools.product(("abc", "act"), table.index[[0, -1]])
         rows[label] = {f"{name.upper()} {year}": table.at[year, name] for name, year in ends}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")

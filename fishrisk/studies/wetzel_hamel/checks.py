@@ -1,19 +1,18 @@
-"""Wetzel & Hamel's published numbers against ours."""
+"""Wetzel & Hamel's published numbers against ours, and the notebook's answer."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE, aged_sigma
-from fishrisk.advice.buffers import buffer
+from fishrisk.advice.buffers import GROWTH_PER_M, GROWTH_RATE, aged_sigma, buffer
 from fishrisk.population.projection import project
 from fishrisk.runs.checks import ARITHMETIC, RECOMPUTED, STORED
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import growth_rate
 from fishrisk.studies.wetzel_hamel import study
-from fishrisk.studies.wetzel_hamel.refits import REFITTED, YEARS, Refits
-from fishrisk.studies.wetzel_hamel.study import SCALED, TRAITS, published_table
+from fishrisk.studies.wetzel_hamel.pairs import summarise_pairs
+from fishrisk.studies.wetzel_hamel.study import REFITTED, SCALED, TRAITS, YEARS, Refits
 
 # The text's year-10 ratios and their rounding. Petrale's is twice the flatfish median, 2.66, less
 # Dover sole's 3.4. Yelloweye's is given as 1.0 to 1.2.
@@ -53,21 +52,17 @@ def check_printed(report: Report, buffers: pd.DataFrame) -> None:
     """What follows from the printed tables alone. Tolerances are the printed rounding."""
     check = partial(report.check, needs_inputs=False, basis=ARITHMETIC)
     ours = buffers.set_index("projection_year")
-    for year, row in published_table(report, 4).set_index("projection_year").iterrows():
+    for year, row in study.published_table(report, 4).set_index("projection_year").iterrows():
         for column, value in row.items():
-            check(
-                f"Table 4, year {year}, {column}",
-                value,
-                ours[column].get(year),
-                0.00005 if column == "sigma" else 0.05,
-                "" if year in ours.index else "past the years projected",
-            )
+            rounding = 0.00005 if column == "sigma" else 0.05
+            note = "" if year in ours.index else "past the years projected"
+            check(f"Table 4, year {year}, {column}", value, ours[column].get(year), rounding, note)
     # The tenth median is printed to 0.005, which is divided by 9, and r itself to 0.0005.
-    r = growth_rate(published_table(report, 3)["all"])
+    r = growth_rate(study.published_table(report, 3)["all"])
     note = "from the printed 1.67; the gap is within its rounding"
     check("r, from Table 3", 0.075, r, 0.0005 + 0.005 / 9, note)
 
-    traits = published_table(report, 2)
+    traits = study.published_table(report, 2)
     species = traits[traits["area"] == ""].set_index("species")
     mean_m = species["natural_mortality"].mean()
     check("mean M of the species", 0.15, mean_m, 0.005)
@@ -96,7 +91,7 @@ def check_refits(report: Report, refits: Refits) -> None:
     """The paper's results against Stock Synthesis's refits, to the printed rounding."""
     growth = refits.growth
     check_patterns(report, growth, STORED)
-    medians = study.table_3(growth, published_table(report, 3))
+    medians = study.table_3(growth, study.published_table(report, 3))
     check_approximated(report, medians, study.rates(growth), study.regressions(growth))
     last = study.final_year(growth).set_index("model")["ratio"]
     for model, (published, rounding) in RATIOS.items():
@@ -118,7 +113,7 @@ def check_scaled(report: Report, growth: pd.DataFrame) -> None:
         worst = values[np.abs(values - published).argmax()]
         note = "the furthest model; met by construction, unless the equations are at fault"
         report.check(f"{item}, {SCALED}", published, worst, margin, note, basis=RECOMPUTED)
-    medians = study.table_3(growth, published_table(report, 3))
+    medians = study.table_3(growth, study.published_table(report, 3))
     last = medians[(medians["projection_year"] == YEARS) & (medians["group"] == "all")]
     for published, ours in last[["published", f"median, {SCALED}"]].to_numpy():
         _approximate(report, f"Table 3, year {YEARS}, all", published, ours, 0.005, SCALED)
@@ -190,3 +185,37 @@ def _approximate(
         needs_inputs=not stored,
         basis=STORED if stored else RECOMPUTED,
     )
+
+
+def answer(
+    report: Report, refits: Refits, scaled: pd.DataFrame, own: pd.DataFrame | None
+) -> list[str]:
+    """The user's `own` pairs, if any, then the refits, then the scaled states."""
+    yours = " ".join(
+        f"{row.source} ({row.stream}): sigma goes from {row.first_sigma:.2f} in {row.first_year} "
+        f"to {row.last_sigma:.2f} in {row.last_year}, so r is {row.r:.3f}."
+        for row in (() if own is None else summarise_pairs(own).itertuples())
+    )
+    rates = study.rates(refits.growth, scaled).set_index("state")
+    median, last = rates["last_median"], study.final_year(refits.growth).set_index("model")["ratio"]
+    worst = max(RATIOS, key=lambda model: abs(last[model] - RATIOS[model][0]))
+    paper = (
+        f"In ten years sigma grows to {median[REFITTED]:.2f} times its first value, or by "
+        f"{rates['r'][REFITTED]:.3f} a year (published: 1.67 and 0.075). This is an approximation, "
+        f"from stored refits of {len(last)} of the paper's 21 models, made by Stock Synthesis and "
+        f"not by fishrisk. Single stocks can miss widely: {worst.lower()} gives "
+        f"{last[worst]:.1f}, and {RATIOS[worst][0]:.1f} in the paper."
+    )
+    source = "simulated stocks, as no report could be had" if report.simulated else "public reports"
+    ours = (
+        f"A scaled low state needs no refit. On {scaled['model'].nunique()} {source}, it gives a "
+        f"median of {median[SCALED]:.2f} in year {scaled['projection_year'].max()}, and from "
+        f"{median['R0 unchanged']:.2f} to {median['R0 scaled']:.2f} as R0 is cut by less or more."
+    )
+    if len(errors := refits.errors(scaled)):
+        miss = errors["error"].abs()
+        ours += (
+            f" Against {len(errors)} {REFITTED} models it is off by {miss.mean():.2f} on average "
+            f"and {miss.max():.2f} at worst, so it is a rough guide for one stock."
+        )
+    return [words for words in (yours, paper, ours) if words]

@@ -1,6 +1,5 @@
 """Figures of sigma's growth over a projection. `growth` is as in `study`."""
 
-import math
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -12,11 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import isotonic_regression
 
-from fishrisk.advice.aging import GROWTH_RATE, aged_sigma
-from fishrisk.plots import style
+from fishrisk.advice.buffers import GROWTH_RATE, aged_sigma
+from fishrisk.plots import parts, style
 from fishrisk.sigma.growth import pooled_growth, species_weights, trait_regression
-from fishrisk.studies.wetzel_hamel.refits import REFITTED
-from fishrisk.studies.wetzel_hamel.study import BOUNDS, SCALED
+from fishrisk.studies.wetzel_hamel.study import BOUNDS, REFITTED, SCALED
 
 RATIO = "σ relative to its first year"
 _COLOURS = {"rockfish": style.BLUE, "roundfish": style.GREEN, "flatfish": style.ORANGE}
@@ -30,7 +28,7 @@ _HIGHEST = 5.0  # a low state near collapse would otherwise flatten every other 
 def trajectories(growth: pd.DataFrame, histories: pd.DataFrame | Mapping[str, pd.Series]) -> Figure:
     """A panel per model. `histories` is `Refits.paths`, or each base model's depletion by year."""
     models = growth.groupby("model", sort=False)
-    fig, panels = _grid(models.ngroups, 4, 1.5, sharey=True)
+    fig, panels = parts.facets(models.ngroups, 4, 1.4, sharey=True)
     for ax, (name, rows) in zip(panels, models, strict=True):
         first = rows["year"].min()
         if isinstance(histories, pd.DataFrame):
@@ -53,8 +51,7 @@ def trajectories(growth: pd.DataFrame, histories: pd.DataFrame | Mapping[str, pd
 def ratios_by_model(growth: pd.DataFrame, published: Mapping[str, str] | None = None) -> Figure:
     """A line per model, named at its end with its last value and any `published` one."""
     states = growth.groupby("state", sort=False)
-    width = style.PAGE if states.ngroups > 1 else style.WIDE
-    fig, panels = _grid(states.ngroups, 2, 3.2, width, sharey=True)
+    fig, panels = parts.facets(states.ngroups, 2, 2.9, style.WIDE, sharey=True)
     top, last = _top(growth["ratio"]), growth["projection_year"].max()
     bottom = growth["ratio"].min() - 0.05
     for ax, (state, rows) in zip(panels, states, strict=True):
@@ -81,14 +78,15 @@ def ratios_by_model(growth: pd.DataFrame, published: Mapping[str, str] | None = 
 
 @style.themed
 def pooled_ratios(
-    parts: Mapping[str, pd.DataFrame], published: pd.DataFrame | None = None
+    groups: Mapping[str, pd.DataFrame], published: pd.DataFrame | None = None
 ) -> Figure:
-    """A panel per part of `growth`: the median over species, and the quartiles as a band.
+    """A panel per group of `growth`: the median over species, and the quartiles as a band.
 
-    `published` holds medians to compare with: by projection year, with a column for each part.
+    `published` holds medians to compare with: by projection year, with a column for each group.
     """
-    fig, panels = _grid(len(parts), 2, 2.0, width=style.WIDE, sharey=True, sharex=True)
-    for ax, (name, rows) in zip(panels, parts.items(), strict=True):
+    fig, panels = parts.facets(len(groups), 2, 1.8, sharey=True, sharex=True)
+    fig.set_figwidth(style.WIDE)
+    for ax, (name, rows) in zip(panels, groups.items(), strict=True):
         _draw_pooled(ax, rows, None if published is None else published.get(name))
         ax.set_title(f"{name[0].upper()}{name[1:]} ({rows['species'].nunique()} species)")
     return _labelled(fig, "Projection year", RATIO)
@@ -98,7 +96,7 @@ def _draw_pooled(ax: Axes, growth: pd.DataFrame, published: pd.Series | None) ->
     states = growth.groupby("state", sort=False)
     for (colour, line), (state, models) in zip(_STATES, states, strict=False):
         pooled = pooled_growth(models).set_index("projection_year").clip(upper=_HIGHEST)
-        ax.fill_between(pooled.index, "lower", "upper", data=pooled, color=colour, alpha=0.15, lw=0)
+        parts.band(ax, pooled.index, pooled["lower"], pooled["upper"], colour, 0.15)
         ax.plot(pooled["median"], line, color=colour, label=f"median, {state}")
     if published is not None:
         ax.plot(published, "o", color=style.BLACK, ms=3, label="published median")
@@ -110,8 +108,7 @@ def scaled_against_refits(
     refitted: pd.DataFrame, scaled: pd.DataFrame, errors: pd.DataFrame, published: pd.Series
 ) -> Figure:
     """The pooled growth by both methods, and each model's last ratio from `Refits.errors`."""
-    width = style.PAGE if len(errors) else style.WIDE
-    fig, (pooled, *by_model) = _grid(2 if len(errors) else 1, 2, 2.8, width)
+    fig, (pooled, *by_model) = parts.facets(2 if len(errors) else 1, 2, 2.5, style.WIDE)
     _draw_pooled(pooled, pd.concat([refitted, scaled[scaled["state"] == SCALED]]), published)
     pooled.set(title="All species", xlabel="Projection year")
     for ax in by_model:
@@ -130,8 +127,8 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
 
     A second kind of low state has pale marks and a dashed line.
     """
-    width = style.PAGE if columns > 2 else style.WIDE
-    fig, axes = _grid(len(panels), columns, 1.95, width=width, sharey=True)
+    fig, axes = parts.facets(len(panels), columns, 1.8, sharey=True)
+    fig.set_figwidth(style.PAGE if columns > 2 else style.WIDE)
     ratios = pd.concat([rows["ratio"] for *_, rows in panels])
     top = _top(ratios) + 0.15
     for ax, (title, trait, label, rows) in zip(axes, panels, strict=True):
@@ -160,8 +157,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
 def pair_ratios(pairs: pd.DataFrame, rate: float = GROWTH_RATE) -> Figure:
     """Sigma from base and low pairs: a panel for each `source` and a line for each `stream`."""
     sources = pairs.groupby("source", sort=False)
-    width = style.PAGE if sources.ngroups > 1 else style.COLUMN
-    fig, panels = _grid(sources.ngroups, 3, 2.5, width=width, sharey=True)
+    fig, panels = parts.facets(sources.ngroups, 3, 2.35, sharey=True)
     for ax, (source, rows) in zip(panels, sources, strict=True):
         names = rows["stream"].map(lambda name: textwrap.fill(str(name).lstrip("_"), 30))
         look: dict = {"hue": names, "style": names, "markers": True, "dashes": False, "mew": 0}
@@ -178,30 +174,12 @@ def pair_ratios(pairs: pd.DataFrame, rate: float = GROWTH_RATE) -> Figure:
     return fig
 
 
-def _grid(
-    count: int, columns: int, height: float, width: float = style.PAGE, **shared: bool
-) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    fig, axes = style.subplots(
-        rows, columns, width=width, height=rows * height + 0.4, squeeze=False, **shared
-    )
-    for ax in axes.flat[count:]:
-        ax.remove()
-    return fig, list(axes.flat[:count])
-
-
 def _labelled(fig: Figure, x: str, y: str) -> Figure:
     """Give the panels one legend and one label for each axis."""
-    keys: dict = {}
-    for ax in fig.axes:
-        handles, labels = ax.get_legend_handles_labels()
-        keys |= dict(zip(labels, handles, strict=True))
-    fig.legend(keys.values(), keys, loc="outside upper center", ncols=3)
     if x:
         fig.supxlabel(x)
     fig.supylabel(y)
-    return fig
+    return parts.legend(fig, ncols=3)
 
 
 def _top(ratios: pd.Series) -> float:

@@ -1,13 +1,15 @@
-"""Wetzel & Hamel (2023): their models, the scaled low state, and the paper's summaries.
+"""Wetzel & Hamel (2023): their models, two kinds of low state, and the paper's summaries.
 
 The authors refitted each assessment with R0 fixed low, which a report alone does not allow. Scaling
 the first projection year's numbers meets their eq. 1 exactly, and leaves open how much of the cut
-to pass on to R0. `refits` has low states made in the paper's way.
+to pass on to R0. `Refits` are low states made in the paper's way, by Stock Synthesis:
+data/results/wetzel_hamel_2023/README.md says how they were made.
 
 `growth` stacks the results of `sigma_growth`, with the columns of `Models.about` and `state`, which
 names the way in which the low state was made.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -25,6 +27,7 @@ from fishrisk.population.states import SCALE_R0
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import (
+    growth_by_stream,
     growth_rate,
     pooled_growth,
     rate_per_mortality,
@@ -33,6 +36,7 @@ from fishrisk.sigma.growth import (
     trait_regression,
 )
 
+REFITTED, YEARS = "refitted", 10
 # Low states by name: the power of the numbers' factor that scales R0.
 SCALED = "scaled"
 BOUNDS = {"R0 unchanged": 0.0, "R0 scaled": 1.0}
@@ -89,6 +93,33 @@ class Models:
         return self.about.merge(pd.concat(parts), on="model")
 
 
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """`growth` is as in `study`. `models` has each refit's estimates and diagnostics.
+
+    `paths` has `model`, `year`, `base_catch`, and `base` and `low` over the base's unfished output.
+    """
+
+    growth: pd.DataFrame
+    paths: pd.DataFrame
+    models: pd.DataFrame
+    made_by: str
+
+    def errors(self, scaled: pd.DataFrame) -> pd.DataFrame:
+        """By model, each state's ratio in the last year that both have, and the scaled one's error.
+
+        Only a report of the same assessment year as the refit counts.
+        """
+        keys = ["model", "year", "projection_year"]
+        both = final_year(scaled.merge(self.growth[[*keys, "ratio"]], on=keys, suffixes=("", "_")))
+        if both.empty:
+            return pd.DataFrame()
+        table = both.pivot(index="model", columns="state", values="ratio").rename_axis(columns=None)
+        table = table[scaled["state"].unique()]
+        table.insert(0, REFITTED, both.groupby("model")["ratio_"].first())
+        return table.assign(error=table[SCALED] - table[REFITTED]).sort_values(REFITTED)
+
+
 def published_table(report: Report, number: int) -> pd.DataFrame:
     path = report.published(f"wetzel_hamel_2023/table_{number}.csv")
     return pd.read_csv(path, keep_default_na=False)
@@ -119,6 +150,24 @@ def load_models(report: Report) -> Models:
     about = pd.read_csv(examples / "models.csv").assign(model=lambda rows: rows["species"])
     stocks = {row.model: read_at_age(examples / row.file) for row in about.itertuples()}
     return Models(stocks, about.drop(columns="file"), [])
+
+
+def load_refits(report: Report) -> Refits:
+    folder = report.result("wetzel_hamel_2023")
+    made = json.loads((folder / "provenance.json").read_bytes())
+    models = pd.read_csv(folder / "refitted_models.csv", index_col="model", keep_default_na=False)
+    about = described(report, models[["species", "area"]].replace("WA", "Washington"))
+    names = dict(zip(models.index, about["model"], strict=True))
+    models = models.rename(index=names)
+    states = pd.read_csv(folder / "refitted_states.csv").replace({"model": names})
+    states = states.rename(columns={"base_ssb": "base", "low_ssb": "low"})
+    projected = states.dropna(subset="projection_year").rename(columns={"model": "stream"})
+    growth = growth_by_stream(projected, YEARS).rename(columns={"stream": "model"})
+    unfished = states["model"].map(models["base_unfished_ssb"])
+    paths = states[["model", "year", "base_catch", "base", "low"]].copy()
+    paths[["base", "low"]] = paths[["base", "low"]].div(unfished, axis=0)
+    growth = about.merge(growth.assign(state=REFITTED))
+    return Refits(growth, paths, models, f"{made['made_by']} (method: {made['method']})")
 
 
 def base_abcs(stock: Stock, sigma: float, p_star: float, years: int) -> Specifications:
@@ -170,26 +219,23 @@ def rockfish_by_mortality(growth: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def table_3(growth: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """By group and year: the published median, and each state's median and quartiles."""
-    parts = []
+    parts, years = [], growth["projection_year"].unique()
     for group, rows in by_group(growth).items():
-        part = pd.DataFrame({"group": group}, index=growth["projection_year"].unique())
+        part = pd.DataFrame({"group": group, "species": rows["species"].nunique()}, years)
+        part["projection_year"] = years
         part["published"] = published.set_index("projection_year")[group]
-        part["species"] = rows["species"].nunique()
         for state in growth["state"].unique():
             pooled = pooled_growth(rows[rows["state"] == state]).set_index("projection_year")
             for name in ("median", "lower", "upper"):
                 part[f"{name}, {state}"] = pooled[name].astype(float)
-        parts.append(part.rename_axis("projection_year").reset_index())
-    table = pd.concat(parts, ignore_index=True)
-    first = ["group", "species", "projection_year", "published"]
-    return table[[*first, *table.columns.drop(first)]]
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
 
 
 def side_by_side(medians: pd.DataFrame) -> pd.DataFrame:
     """`table_3` in the paper's layout, with our medians beside the published."""
     wide = medians.set_index(["group", "projection_year"]).filter(regex="published|median")
-    parts = {group: wide.loc[group] for group in ("all", *GROUPS)}
-    table = pd.concat(parts, axis=1)
+    table = pd.concat({group: wide.loc[group] for group in ("all", *GROUPS)}, axis=1)
     return table.set_axis([f"{g} {name.removeprefix('median, ')}" for g, name in table], axis=1)
 
 
@@ -204,9 +250,8 @@ def rates(*growth: pd.DataFrame) -> pd.DataFrame:
         medians, last = pooled_growth(models)["median"], final_year(models)
         weights = species_weights(last["species"])
         per_m = rate_per_mortality(last["natural_mortality"], last["rate"], weights)
-        rows.append(
-            (state, medians.iloc[-1], growth_rate(medians), growth_rate(medians, True), per_m)
-        )
+        r, fitted = growth_rate(medians), growth_rate(medians, fitted=True)
+        rows.append((state, medians.iloc[-1], r, fitted, per_m))
     return pd.DataFrame(rows, columns=["state", "last_median", "r", "r_fitted", "r_over_m"])
 
 
@@ -227,19 +272,16 @@ def patterns(growth: pd.DataFrame) -> pd.DataFrame:
     """The paper's statements on one state's last year, and how often each holds."""
     last = final_year(growth)
 
-    def medians(*parts: pd.DataFrame) -> list[float]:
-        return [pooled_growth(part)["median"].item() for part in parts if len(part)]
+    def rises(*parts: pd.DataFrame) -> np.ndarray:
+        return np.diff([pooled_growth(part)["median"].item() for part in parts if len(part)])
 
+    groups = (by_group(last)[group] for group in GROUPS)
     lingcod = (last[last["model"] == f"Lingcod {area}"] for area in ("south", "north"))
-    rises = {
+    steps = {
         "sigma grows in every model": last["ratio"] - 1,
-        "it grows least in rockfish and most in flatfish": np.diff(
-            medians(*(by_group(last)[group] for group in GROUPS))
-        ),
-        "it grows more in rockfish of high M": np.diff(
-            medians(*rockfish_by_mortality(last).values())
-        ),
-        "it grows more in northern lingcod than in southern": np.diff(medians(*lingcod)),
+        "it grows least in rockfish and most in flatfish": rises(*groups),
+        "it grows more in rockfish of high M": rises(*rockfish_by_mortality(last).values()),
+        "it grows more in northern lingcod than in southern": rises(*lingcod),
     }
-    rows = [(statement, int((rise > 0).sum()), len(rise)) for statement, rise in rises.items()]
+    rows = [(statement, int((rise > 0).sum()), len(rise)) for statement, rise in steps.items()]
     return pd.DataFrame(rows, columns=["statement", "holds", "comparisons"]).set_index("statement")
