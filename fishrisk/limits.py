@@ -68,6 +68,21 @@ def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     return int(value)
 
 
+def window(name: str, years: Any, first: int, last: int) -> tuple[int, int]:
+    """The first and last of `years`, which is either those two or a count back from `last`."""
+    if not isinstance(years, list | tuple | np.ndarray):
+        count = whole(name, years, 1, 999)  # so that a lone year is not taken for one
+        return max(last + 1 - count, first), last
+    if len(years) != 2:
+        raise InputError(f"{name} must be a number of years, or the first and last year")
+    start, end = (whole(f"each of {name}", year) for year in years)
+    if not first <= start <= end <= last:
+        raise InputError(
+            f"{name} must be a first and a last year within {first}-{last}; got {start} and {end}"
+        )
+    return start, end
+
+
 def choice(name: str, value: T, options: Collection[T]) -> T:
     """`value`, if it is one of `options`."""
     if not (value is None or np.isscalar(value)) or value not in options:

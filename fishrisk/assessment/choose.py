@@ -17,6 +17,7 @@ from fishrisk.assessment.fit import Fit, assess
 from fishrisk.assessment.forecast import last_catch_year
 from fishrisk.assessment.retrospective import RHO_RANGE, most_peels, retrospective
 from fishrisk.errors import InputError
+from fishrisk.population.summaries import html_summary
 
 CHOSEN = "a structure chosen by AIC"
 
@@ -30,7 +31,7 @@ class Choice:
     tried: pd.DataFrame
 
     def _repr_html_(self) -> str:
-        return self.tried.to_html(index=False, float_format="{:,.2f}".format)
+        return html_summary(self.tried.round({"aic": 1, "rho": 2}))
 
     def __repr__(self) -> str:
         return f"Choice among {len(self.tried)} structures: {self.fit!r}"

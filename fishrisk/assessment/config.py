@@ -9,6 +9,7 @@ import pandas as pd
 from fishrisk.arrays import Floats, Ints
 
 Cell = tuple[int, int, int]  # fleet (from 1, as in SAM's tables), year and age (-1 for biomass)
+Label = tuple[str, int]  # a parameter, by SAM's name and key
 
 RANDOM_WALK, RICKER, BEVERTON_HOLT, CONSTANT, HOCKEY_STICK = 0, 1, 2, 3, 61
 RECRUITMENT = {
@@ -71,8 +72,8 @@ class Config:
     variance_fleets: tuple[int, ...] = ()  # where fixVarToWeight is 1
     # What SAM leaves to a script.
     weights: Mapping[Cell, float] = field(default_factory=dict)
-    fixed: Mapping[tuple[str, int], float] = field(default_factory=dict)  # by SAM's name and key
-    initial: Mapping[tuple[str, int], float] = field(default_factory=dict)  # starting values
+    fixed: Mapping[Label, float] = field(default_factory=dict)
+    initial: Mapping[Label, float] = field(default_factory=dict)  # starting values
     closed_years: tuple[int, ...] = ()  # in which F is known to have been zero
 
     def biomass_kind(self, fleet: int) -> int:

@@ -191,7 +191,7 @@ def _check_keys(data: AssessmentData, config: Config) -> None:
     autoregressive = np.array([kind == "AR" for kind in config.observation_correlation])
     pairs = used[:, 1:] & used[:, :-1] & autoregressive[:, None]
     # A state takes its sd from its youngest age.
-    first = np.isin(np.arange(len(ages)), np.unique(config.f_state, return_index=True)[1])
+    first = (config.f_state[:, None] == config.f_state).argmax(axis=1) == np.arange(len(ages))
     first &= (config.f_state >= 0) & (config.f_correlation != SEPARABLE)
     everywhere, no_keys = np.ones(len(ages), bool), np.full(used.shape, -1)
     # A key for an age that a fleet lacks suggests that the fleets are in another order.

@@ -12,21 +12,16 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.assessment.check_options import idle_settings, with_arguments
-from fishrisk.assessment.config import HOCKEY_STICK, ROUNDED, SHARP, Cell, Config
+from fishrisk.assessment.config import HOCKEY_STICK, ROUNDED, SHARP, Cell, Config, Label
 from fishrisk.assessment.configure import check_config, default_config, first_year_gap
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import LOOSE, Estimates, minimise, newton_step
-from fishrisk.assessment.quantities import numbers_and_f, summarise
-from fishrisk.assessment.start import (
-    cold_start,
-    moved_breakpoints,
-    rough_curvature,
-    sam_start,
-    warm_start,
-)
+from fishrisk.assessment.quantities import QUANTITIES, numbers_and_f, summarise
+from fishrisk.assessment.start import cold_start, rough_curvature, sam_start, warm_start
 from fishrisk.assessment.uncertainty import Uncertainty
 from fishrisk.errors import InputError
+from fishrisk.population.summaries import html_summary
 
 REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
 _COLD_TOLERANCE = 1e-8
@@ -34,6 +29,9 @@ _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS, _STEPS = 10, 100
 _PROBES = 7  # with the fit itself they fill the widest vector
 _LEVELS = ("logFpar", "rec_pars", "sepFalpha")  # which have no plateau to leave
+_CORNERS = (0.15, 0.4, 0.65, 0.9)  # quantiles of SSB from which a free breakpoint is sought
+_NUDGE = 1e-5
+_SUMMARY = pd.Index([name + end for name in QUANTITIES for end in ("", "_low", "_high", "_log_se")])
 _FLAT_SE, _SMALL_LOG_SD, _TINY_LOG_SD = 2.0, -2.0, -3.0
 
 
@@ -50,7 +48,7 @@ class Fit:
     config: Config
     nll: float
     converged: bool
-    labels: list[tuple[str, int]]
+    labels: list[Label]
     values: Floats
     states: Floats
     curvature: Floats = field(repr=False)  # the optimiser's, for warm starts
@@ -87,17 +85,15 @@ class Fit:
         `_low` and `_high` limits two of those away, as in SAM.
         """
         size = self.states.shape[1]
-        columns: dict[str, Floats] = {}
-        nudges = 1e-5 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])[:, None]
-        nudged = np.add(self.states, nudges, order="F")
-        for name, found in summarise(nudged, self.data, self.config).items():
-            value, slope = found[-1], ((found[:size] - found[size:-1]) / 2e-5).T[:, None].copy()
-            with np.errstate(invalid="ignore"):  # a quantity that is zero has no log
-                se = np.sqrt(slope @ self.uncertainty.state_covariance @ slope.mT).ravel() / value
-            low, high = value * np.exp(-2 * se), value * np.exp(2 * se)
-            columns |= {name: value, f"{name}_low": low, f"{name}_high": high, f"{name}_log_se": se}
+        nudges = _NUDGE * np.eye(size + 1, size)[:, None]  # the last leaves the states alone
+        nudged = np.add(self.states, np.vstack([-nudges[:-1], nudges]), order="F")
+        found = np.stack(list(summarise(nudged, self.data, self.config).values())).T
+        value, slope = found[:, -1], (found[:, size:-1] - found[:, :size]) / (2 * _NUDGE)
+        with np.errstate(invalid="ignore"):  # a quantity that is zero has no log
+            se = np.sqrt((slope * (self.uncertainty.state_covariance @ slope)).sum(axis=1)) / value
+        table = np.stack([value, value * np.exp(-2 * se), value * np.exp(2 * se), se], axis=-1)
         years = pd.Index(self.data.years, name="year")
-        return pd.DataFrame(np.column_stack(list(columns.values())), years, list(columns))
+        return pd.DataFrame(table.reshape(len(years), -1), years, _SUMMARY.copy(), copy=False)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -111,9 +107,7 @@ class Fit:
         return pd.DataFrame(table, years, ages)
 
     def _repr_html_(self) -> str:
-        recent = self.estimates.tail(5)
-        table = recent.to_html(float_format=lambda x: f"{x:,.{3 if x < 10 else 0}f}")
-        return f"<p>{self!r}</p>{table}"
+        return html_summary(repr(self), self.estimates.tail(5))
 
     def __repr__(self) -> str:
         years, outcome = self.data.years, "converged" if self.converged else "NOT CONVERGED"
@@ -130,8 +124,8 @@ def assess(
     start: Fit | None = None,
     tolerance: float | None = None,
     weights: pd.DataFrame | Mapping[Cell, float] | None = None,
-    fixed: pd.DataFrame | Mapping[tuple[str, int], float] | None = None,
-    initial: pd.DataFrame | Mapping[tuple[str, int], float] | None = None,
+    fixed: pd.DataFrame | Mapping[Label, float] | None = None,
+    initial: pd.DataFrame | Mapping[Label, float] | None = None,
     closed_years: Iterable[int] | None = None,
 ) -> Fit:
     """Fit the state-space model of Nielsen & Berg (2014) by the Laplace approximation.
@@ -177,8 +171,11 @@ def _first_fit(data: AssessmentData, config: Config, tolerance: float) -> Fit:
         return _fit(data, config, tolerance)
     rounded = replace(config, bend=max(config.bend, ROUNDED))
     best = _fit(data, rounded, tolerance)
-    for values in moved_breakpoints(best, best.estimates["ssb"].to_numpy()):
-        other = _fit(data, rounded, tolerance, replace(best, values=values), retry=False)
+    is_corner = [label == ("rec_pars", 1) for label in best.labels]
+    first, corners = best.values, np.quantile(np.log(best.estimates["ssb"]), _CORNERS)
+    for corner in corners if any(is_corner) else ():
+        moved = replace(best, values=np.where(is_corner, corner, first))
+        other = _fit(data, rounded, tolerance, moved, retry=False)
         best = min(best, other, key=lambda fit: (not fit.converged, fit.nll))
     pairs = zip(best.labels, best.values, strict=True)
     values = np.array([config.initial.get(label, value) for label, value in pairs])
@@ -224,7 +221,7 @@ def _fit(
     if start is None:
         at = sam_start(model, data, config) if like_sam else cold_start(model, data, config)
     else:
-        at = warm_start(model, data, config, start)
+        at = warm_start(model, data, config, start.labels, _carried_over(start, model, data))
     nll, converged, found = _search(model, at, tolerance)
     if delicate := tolerance >= LOOSE and converged and _is_delicate(model, at):
         nll, converged, found = _search(model, at, tolerance := _COLD_TOLERANCE)
@@ -247,6 +244,15 @@ def _fit(
     fit = Fit(data, config, nll, converged, labels, at.values[0], at.states[0], at.curvature[0])
     vars(fit).update({"uncertainty": found} if found else {"_model": model})  # cached properties
     return fit
+
+
+def _carried_over(start: Fit, model: Model, data: AssessmentData) -> Estimates:
+    offset = int(data.years[0] - start.data.years[0])
+    if start.states.shape[1] != model.tables.states_per_year or not 0 <= offset < len(start.states):
+        raise InputError(
+            "start must be a fit with the same ages and F states, that covers the first year"
+        )
+    return Estimates(start.values[None], start.curvature[None], start.states[None, offset:])
 
 
 def _is_delicate(model: Model, at: Estimates) -> bool:

@@ -15,6 +15,7 @@ from fishrisk.assessment.observations import Observer
 from fishrisk.assessment.quantities import fbar, numbers_and_f
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
+from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
 
 MAX_FBAR = 5.0
@@ -30,7 +31,7 @@ class Unreachable(InputError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Summarised):
     """`draws` holds fbar, recruits (thousands), and ssb, catch, landings and discards (tonnes),
     each with axes (year, draw)."""
 
@@ -51,12 +52,8 @@ class Forecast:
         below = self.draws["ssb"] < limits.number("ssb", ssb, 0)
         return pd.Series(below.mean(axis=1), pd.Index(self.years, name="year"), name="risk")
 
-    def _repr_html_(self) -> str:
-        medians = self.summary[list(self.draws)]
-        return medians.to_html(float_format=lambda x: f"{x:,.{3 if x < 10 else 0}f}")
-
-    def __repr__(self) -> str:
-        return repr(self.summary[list(self.draws)])
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.summary[list(self.draws)]]
 
 
 def forecast(
@@ -138,19 +135,9 @@ def _periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, in
     if fit.config.recruitment == CONSTANT and not isinstance(recruited, list | tuple):
         first = max([first, *(int(y) + 1 for y in fit.config.recruitment_breaks if y < last)])
     return (
-        _span("average_years", averaged, *catch_years),
-        _span("recruitment_years", recruited, first, last),
+        limits.window("average_years", averaged, *catch_years),
+        limits.window("recruitment_years", recruited, first, last),
     )
-
-
-def _span(name: str, years: Years, first: int, last: int) -> tuple[int, int]:
-    """The first and last of `years`, which is either those two or a count back from `last`."""
-    if not isinstance(years, list | tuple):
-        return max(last + 1 - limits.whole(name, years, 1, 999), first), last
-    if len(years) != 2:
-        raise InputError(f"{name} must be a number of years, or the first and last year")
-    start = limits.whole(f"the first of {name}", years[0], first, last)
-    return start, limits.whole(f"the last of {name}", years[1], start, last)
 
 
 def _median(values: Floats) -> Floats:

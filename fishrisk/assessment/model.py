@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from fishrisk.arrays import Floats, Ints
+from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.kernels.laplace import GRADIENT, MODE, TERMINAL, approximate
@@ -13,6 +13,7 @@ from fishrisk.assessment.parameters import Parameters
 from fishrisk.assessment.terms import build_tables, likelihood_constant, log_observations
 
 CLOSED = 1e-6  # the multiplier on F that stands for zero, which has no logarithm
+_ROUGH = 3.0  # a generous tolerance, because one more Newton step follows
 _THREAD = threading.local()  # holds the scratch space of the model that it last used
 
 
@@ -32,8 +33,9 @@ class Model:
         self.memory = self.tables.memory
         self._constant = likelihood_constant(data, config)
         self._f_states = slice(len(data.ages), self.tables.states_per_year)
-        for year in np.flatnonzero(np.isin(data.years, config.closed_years)).tolist():
-            self.scale_f(self.observed[None], None, year, np.zeros(1))
+        for row, year in enumerate(data.years.tolist()):
+            if year in config.closed_years:
+                self.scale_f(self.observed[None], None, row, np.zeros(1))
 
     def scale_f(
         self, observed: Floats, states: Floats | None, year: int, multiplier: Floats
@@ -77,6 +79,17 @@ class Model:
         (one, unless recruitment follows an earlier SSB) are taken as known."""
         first = 0 if fixed_year < 0 else fixed_year + self.memory
         return self._run(MODE, observed, rows, values, states, tolerance, first)[0]
+
+    def update_recent(self, observed: Floats, values: Floats, states: Floats, first: int) -> Flags:
+        """Move every data set's states, from year `first` on, most of the way to their mode. New
+        data barely move older ones. Gives where that succeeded; elsewhere they stay."""
+        fixed, rows = max(first - self.memory, -1), np.arange(len(observed))
+        window = states[:, max(fixed, 0) :]
+        moved = window.copy()
+        good = np.isfinite(self.update_states(observed, rows, values, moved, _ROUGH, fixed))
+        moved[~good] = window[~good]
+        window[:] = moved
+        return good
 
     def terminal_covariance(
         self,

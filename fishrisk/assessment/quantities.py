@@ -1,4 +1,4 @@
-"""What follows from the states: F at age, stock summaries and error-free observations."""
+"""What follows from the states: numbers and F at age, and the stock's summaries."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ from fishrisk.arrays import Floats
 from fishrisk.assessment.config import Config
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.population.dynamics import catch_at_age, spawning_output, sum_over_ages
+
+QUANTITIES = ("ssb", "fbar", "recruits", "total_biomass", "catch")
 
 
 def numbers_and_f(states: Floats, config: Config) -> tuple[Floats, Floats]:
@@ -24,10 +26,11 @@ def summarise(states: Floats, data: AssessmentData, config: Config) -> dict[str,
     """Biomass and catch (tonnes), Fbar and recruits, from states with axes (..., year, state)."""
     numbers, f = numbers_and_f(states, config)
     m, before = data.natural_mortality, (data.f_before_spawning, data.m_before_spawning)
-    return {
-        "ssb": spawning_output(numbers, data.maturity * data.stock_weight, f, m, *before),
-        "fbar": fbar(f, config),
-        "recruits": numbers[..., 0],
-        "total_biomass": sum_over_ages(numbers * data.stock_weight),
-        "catch": sum_over_ages(catch_at_age(numbers, f, m) * data.catch_weight),
-    }
+    found = (
+        spawning_output(numbers, data.maturity * data.stock_weight, f, m, *before),
+        fbar(f, config),
+        numbers[..., 0],
+        sum_over_ages(numbers * data.stock_weight),
+        sum_over_ages(catch_at_age(numbers, f, m) * data.catch_weight),
+    )
+    return dict(zip(QUANTITIES, found, strict=True))

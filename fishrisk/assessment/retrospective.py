@@ -9,6 +9,7 @@ from fishrisk import limits
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.errors import InputError
+from fishrisk.population.summaries import html_summary
 
 QUANTITIES = ["ssb", "fbar", "recruits"]
 RHO_RANGE = (-0.15, 0.20)  # the usual rule of thumb for SSB
@@ -33,7 +34,7 @@ class Retrospective:
         return self.peels.loc[self.peels["converged"], QUANTITIES].mean().rename("rho")
 
     def _repr_html_(self) -> str:
-        return f"<p>{self!r}</p>{self.peels.to_html(float_format='{:.3f}'.format)}"
+        return html_summary(repr(self), self.peels.round(3))
 
     def __repr__(self) -> str:
         rho = ", ".join(f"{value:+z.3f} for {name}" for name, value in self.rho.items())

@@ -1,12 +1,9 @@
 """Where a fit starts: from the data alone, or from a neighbouring fit."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
-
 import numpy as np
 
 from fishrisk.arrays import Floats
-from fishrisk.assessment.config import HOCKEY_STICK, Config
+from fishrisk.assessment.config import HOCKEY_STICK, Config, Label
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.keys import GROUPS
 from fishrisk.assessment.model import CLOSED, Model
@@ -19,21 +16,7 @@ from fishrisk.errors import InputError
 from fishrisk.population.dynamics import age_one_year, survival
 
 _F = 0.3  # any ordinary level will do
-
-
-class Neighbour(Protocol):
-    """What a warm start takes from an earlier fit."""
-
-    @property
-    def data(self) -> AssessmentData: ...
-    @property
-    def labels(self) -> Sequence[object]: ...
-    @property
-    def values(self) -> Floats: ...
-    @property
-    def curvature(self) -> Floats: ...
-    @property
-    def states(self) -> Floats: ...
+_UNSETTLED = 15  # years of states that another year of data still moves
 
 
 def cold_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
@@ -71,19 +54,10 @@ def _without_gaps(table: Floats) -> Floats:
 
 def sam_start(model: Model, data: AssessmentData, config: Config) -> Estimates:
     """SAM's own start, with every log state at zero."""
-    at, labels = cold_start(model, data, config), model.parameters.labels
-    at.states[:], at.values[0, [name == "logFpar" for name, _ in labels]] = (
-        0.0,
-        GROUPS["logFpar"][0],
-    )
+    at = cold_start(model, data, config)
+    at.states[:] = 0.0
+    at.values[0, [name == "logFpar" for name, _ in model.parameters.labels]] = GROUPS["logFpar"][0]
     return at
-
-
-def moved_breakpoints(fit: Neighbour, ssb: Floats) -> Iterator[Floats]:
-    """The fit's values, with a hockey stick's free breakpoint across the range of SSB."""
-    if ("rec_pars", 1) in fit.labels:
-        for corner in np.quantile(np.log(ssb), [0.15, 0.4, 0.65, 0.9]):
-            yield np.where([label == ("rec_pars", 1) for label in fit.labels], corner, fit.values)
 
 
 def _start_options(
@@ -112,25 +86,25 @@ def rough_curvature(model: Model) -> Floats:
     return 0.15**2 * np.eye(len(model.parameters))
 
 
-def warm_start(model: Model, data: AssessmentData, config: Config, fit: Neighbour) -> Estimates:
-    """Another fit's estimates, for the parameters and years that the two share."""
-    offset = int(data.years[0] - fit.data.years[0])
-    if fit.states.shape[1] != model.tables.states_per_year or not 0 <= offset < len(fit.states):
-        raise InputError(
-            "start must be a fit with the same ages and F states, that covers the first year"
-        )
-    if fit.labels == model.parameters.labels:
-        values, curvature = fit.values.copy(), fit.curvature.copy()
-    else:
-        values, curvature = cold_start(model, data, config).values[0], rough_curvature(model)
-        known = [i for i, label in enumerate(model.parameters.labels) if label in fit.labels]
-        theirs = [fit.labels.index(model.parameters.labels[i]) for i in known]
-        values[known] = fit.values[theirs]
-        curvature[np.ix_(known, known)] = fit.curvature[np.ix_(theirs, theirs)]
-    states = list(fit.states[offset : offset + len(data.years)])
+def warm_start(
+    model: Model, data: AssessmentData, config: Config, labels: list[Label], known: Estimates
+) -> Estimates:
+    """Another fit's estimates, for the parameters that the two share. Its `labels` name them, and
+    its states begin in the data's first year."""
+    values, curvature = known.values.copy(), known.curvature.copy()
+    if labels != model.parameters.labels:
+        values, curvature = cold_start(model, data, config).values, rough_curvature(model)[None]
+        ours = [i for i, label in enumerate(model.parameters.labels) if label in labels]
+        theirs = [labels.index(model.parameters.labels[i]) for i in ours]
+        values[0, ours] = known.values[0, theirs]
+        curvature[0][np.ix_(ours, ours)] = known.curvature[0][np.ix_(theirs, theirs)]
+    states, shared = list(known.states[0, : len(data.years)]), known.states.shape[1]
     while len(states) < len(data.years):
         states.append(next_states(states[-1], data.natural_mortality[len(states) - 1], config))
-    return Estimates(values[None], curvature[None], np.array(states)[None])
+    at = Estimates(values, curvature, np.array(states)[None])
+    if shared < len(states):  # saves Newton steps over all the years
+        model.update_recent(model.observed[None], values, at.states, shared - _UNSETTLED)
+    return at
 
 
 def next_states(states: Floats, m: Floats, config: Config) -> Floats:

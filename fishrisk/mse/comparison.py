@@ -10,7 +10,7 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
-from fishrisk.mse.performance import performance, risk_error
+from fishrisk.mse.performance import check_period, performance, risk_error
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.scenarios import Scenario
 from fishrisk.mse.simulation import ClosedLoop
@@ -55,12 +55,8 @@ class Objectives:
 
     def check_years(self, years: Ints) -> None:
         """Refuse periods outside a model's `years` now, and not after a long run."""
-        for name, (first, last) in self.periods.items():
-            if not years[1] <= first <= last <= years[-1]:
-                raise InputError(
-                    f"the {name} period, {first}-{last}, must lie within {years[1]}-{years[-1]}, "
-                    "the years under advice"
-                )
+        for name, period in self.periods.items():
+            check_period(f"the {name} period", period, years)
 
     def measure(self, run: Trajectories, period: str) -> dict[str, Any]:
         """`performance` in one period, the risk that counts as `risk_pct`, and the verdict on it.

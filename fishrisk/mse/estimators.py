@@ -22,8 +22,7 @@ from fishrisk.population.dynamics import spawning_output
 _REFIT_STEPS = 200
 _TIGHT_TOLERANCE, _TIGHT_STEPS = 1e-4, 30
 _PEELS = 5
-_UPDATE_YEARS = 8  # new data barely move older states, so `Update` leaves them be
-_UPDATE_TOLERANCE = 3.0  # generous, because one more Newton step follows
+_UPDATE_YEARS = 8
 
 
 class Estimator(Protocol):
@@ -81,30 +80,21 @@ class _Assessor:
         moved, self._last_fbar = np.log(level / self._last_fbar) ** 2, level
         self.f_movement[:, truth.step + 1] = self.f_movement[:, truth.step] + moved
 
-    def extend(self, step: int) -> int:
-        """Project the states over the years since the last assessment; gives how many those are."""
-        new = range(self.known, self.monitoring.years_assessed(step))
-        for year in new:
+    def extend(self, step: int) -> None:
+        """Project the states over the years since the last assessment."""
+        for year in range(self.known, self.monitoring.years_assessed(step)):
             m = self.data.natural_mortality[year - 1]
             self.states[:, year] = next_states(self.states[:, year - 1], m, self.config)
             self.states[:, year] += self.assessment.known_steps(self.monitoring.observed, year)
-        self.known += len(new)
-        return len(new)
+            self.known += 1
 
     def update(self, step: int, values: Floats) -> Flags:
         """Extend the states and fit the recent ones, given parameter `values`. Gives where that
         succeeded; elsewhere they stay as projected."""
-        fixed = max(self.known - _UPDATE_YEARS + 1 - self.assessment.memory, -1)
+        first = self.known + 1 - _UPDATE_YEARS
         self.extend(step)
-        window = self.states[:, max(fixed, 0) : self.known]
-        states = window.copy()
-        nll = self.assessment.update_states(
-            self.monitoring.observed, self.rows, values, states, _UPDATE_TOLERANCE, fixed
-        )
-        good = np.isfinite(nll)
-        states[~good] = window[~good]
-        window[:] = states
-        return good
+        states = self.states[:, : self.known]
+        return self.assessment.update_recent(self.monitoring.observed, values, states, first)
 
     def outlook(self, noise: Noise | None = None) -> Outlook:
         states, pool = self.states[:, : self.known], self.model.first_recruitment_year
@@ -119,10 +109,8 @@ class Refit(_Assessor):
         count, years = len(self.rows), len(model.years)
         self.values = np.repeat(start.values[None], count, axis=0)
         self.curvature = np.repeat(start.curvature[None], count, axis=0)
-        parameters, failed = (
-            np.zeros((count, years, len(start.values))),
-            np.zeros((count, years), bool),
-        )
+        parameters = np.zeros((count, years, len(start.values)))
+        failed = np.zeros((count, years), bool)
         self.pilot = Pilot(parameters, np.ones((count, years, 2)), failed, self.f_movement)
         self.last_states = np.full((count, years, start.states.shape[1]), np.nan)
         self.rho = np.full((count, years, 2), np.nan)

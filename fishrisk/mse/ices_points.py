@@ -15,14 +15,15 @@ from fishrisk.errors import InputError
 from fishrisk.mse.long_run import KEPT, YEARS, LongRun, long_run
 from fishrisk.mse.long_run_search import GROUPS, YieldCurves, f_at_risk, percentiles, scan_targets
 from fishrisk.mse.recruit_pairs import (
-    CURVES,
     Curves,
     b_lim_candidates,
     fit_curves,
     lag_one_correlation,
     recruit_pairs,
 )
+from fishrisk.mse.stock_recruit import CURVES
 from fishrisk.population.plausible import check_size
+from fishrisk.population.summaries import html_summary
 from fishrisk.streams import stream
 
 RISK = 0.05
@@ -76,10 +77,7 @@ class IcesReferencePoints:
         return pd.DataFrame(rows, columns=["point", "value", "monte_carlo_se", "basis"])
 
     def _repr_html_(self) -> str:
-        def rounded(value: float) -> str:
-            return f"{value:,.0f}" if value >= 10 else f"{value:.3f}"
-
-        return self.table.to_html(index=False, float_format=rounded, na_rep="")
+        return html_summary(self.table)
 
     def __repr__(self) -> str:
         return (
@@ -126,8 +124,9 @@ def ices_reference_points(
     hockey stick bends at `breakpoint` tonnes, or at "b_lim", or by default where it fits best.
     `autocorrelation` of recruitment is estimated, switched off or given.
 
-    Windows are (first, last). By default biology comes from the last ten years with catch,
-    selectivity from the last five, and the pairs from all `recruitment_years` (of spawning).
+    A window is (first, last), or a number of recent years with catch. By default biology comes
+    from the last ten, selectivity from five, and the pairs from all `recruitment_years` (of
+    spawning).
     `f_error` and `ssb_error` are EqSim's Fcv and SSBcv, and `f_error_autocorrelation` its Fphi.
     """
     if not isinstance(fit, Fit) or not fit.converged:
@@ -213,6 +212,12 @@ def ices_reference_points(
     if b_trigger < b_lim:
         notes.append("MSY Btrigger is below Blim, so F is not cut until the limit has been passed.")
     notes += _recent_recruitment(every_pair, stock.curves)
+    flat = (stock.curves.name == "hockey_stick") & np.isclose(stock.curves.b, pairs["ssb"].min())
+    if breakpoint is None and flat.mean() > 0.25:
+        notes.append(
+            f"In {flat.mean():.0%} of resamples recruitment does not fall at any SSB seen. Their "
+            "curves bend at the lowest SSB, the cautious end; a lower bend may give a higher Fmsy."
+        )
     peak = "the peak of median landings"
     basis |= {
         "f_msy": f"{cap_basis}, as a cap" if values["f_msy"] == cap else peak,
@@ -242,18 +247,7 @@ def ices_reference_points(
 
 
 def _window(name: str, given: Any, years: Ints, default: int) -> Ints:
-    if given is None:
-        return years[-default:]
-    if np.shape(given) != (2,):
-        raise InputError(f"{name} must be a first and a last year; got {limits.shown(given)}")
-    first, last = (
-        limits.whole(f"each of {name}", year) for year in np.asarray(given, object).tolist()
-    )
-    if not years[0] <= first <= last <= years[-1]:
-        raise InputError(
-            f"{name} must be a first and a last year within {years[0]}-{years[-1]}, "
-            f"the years with catch; got {first} and {last}"
-        )
+    first, last = limits.window(name, default if given is None else given, *years[[0, -1]])
     return np.arange(first, last + 1)
 
 

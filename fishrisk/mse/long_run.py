@@ -15,6 +15,7 @@ from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.quantities import fbar
 from fishrisk.errors import InputError
 from fishrisk.mse.recruit_pairs import Curves
+from fishrisk.mse.stock_recruit import autocorrelated
 from fishrisk.population import dynamics
 from fishrisk.streams import stream
 
@@ -146,9 +147,7 @@ def long_run(
     def rows(source: str, years: Ints) -> Ints:
         return stream(seed, f"long run {source}").integers(len(years), size=(count, YEARS)).T.copy()
 
-    residuals = normals("recruitment")
-    for year in range(1, YEARS):
-        residuals[year] = rho * residuals[year - 1] + np.sqrt(1 - rho**2) * residuals[year]
+    residuals = autocorrelated(normals("recruitment").T, rho).T.copy()
     # The start needs no care: the kept years come long after it is forgotten.
     f_errors = lfilter([f_error], [1, -f_error_autocorrelation], normals("F"), axis=0)
     return LongRun(

@@ -72,9 +72,7 @@ def run_loop(
 
 def _implementation_errors(model: OperatingModel | StockModel, procedure: Procedure) -> Floats:
     """What is taken over what is advised, by replicate and year."""
-    factors = np.full(
-        (len(model.replicates), len(model.years)), 1.0 + procedure.implementation_bias
-    )
+    factors = np.ones((len(model.replicates), len(model.years))) + procedure.implementation_bias
     if procedure.implementation_cv:
         sigma = sigma_from_cv(procedure.implementation_cv)
         factors = factors * lognormal_factor(model.normals("implementation"), sigma)

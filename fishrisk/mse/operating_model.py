@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
+from fishrisk.population.summaries import html_summary
 from fishrisk.streams import stream
-
-Same = TypeVar("Same", bound="Futures")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Futures:
         """Tonnes, beside which advice can be told to be all but a closure."""
         raise NotImplementedError
 
-    def take(self: Same, rows: slice) -> Same:
+    def take(self, rows: slice) -> Self:
         """The same model with some of its replicates."""
         return replace(self, replicates=self.replicates[rows])  # type: ignore[type-var]
 
@@ -74,9 +73,8 @@ class Futures:
             for y, t in self.decided.items()
         )
         rows = {"model": repr(self), "fixed catches": ", ".join(fixed) or "none", "seed": self.seed}
-        rows |= {f"note {number}": note for number, note in enumerate(self.notes, start=1)}
         with pd.option_context("display.max_colwidth", None):
-            return pd.Series(rows).to_frame().to_html(header=False)
+            return html_summary(pd.DataFrame([rows]), *self.notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

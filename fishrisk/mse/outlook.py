@@ -85,16 +85,13 @@ class Outlook:
         # the median. Otherwise the ratios of later years would depend on the rule.
         self.catch_ratio = np.ones(len(states))
         self._steps = 0
-        self._m, self._later_m = (
-            data.natural_mortality[last],
-            data.natural_mortality[recent].mean(0),
+        mean = {name: table[recent].mean(axis=0) for name, table in data.tables().items()}
+        self._m, self._later_m = data.natural_mortality[last], mean["natural_mortality"]
+        self._weight, self._fecundity = (
+            mean["catch_weight"],
+            mean["maturity"] * mean["stock_weight"],
         )
-        self._weight = data.catch_weight[recent].mean(axis=0)
-        self._fecundity = data.maturity[recent].mean(0) * data.stock_weight[recent].mean(0)
-        self._before = (
-            data.f_before_spawning[recent].mean(0),
-            data.m_before_spawning[recent].mean(0),
-        )
+        self._before = mean["f_before_spawning"], mean["m_before_spawning"]
         self._log_pool = states[:, first_recruitment_year - data.years[0] :, 0]
         self._mean_log_recruits = sum(self._log_pool.T) / self._log_pool.shape[1]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishrisk import limits
-from fishrisk.arrays import Floats
+from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.trajectories import Trajectories
 
@@ -35,14 +35,18 @@ def performance(run: Trajectories, b_lim: float, period: tuple[int, int]) -> dic
 
 
 def period_steps(run: Trajectories, period: tuple[int, int]) -> slice:
-    """The columns of `run` for a period, which must lie within the years under advice."""
+    """The columns of `run` for a period."""
+    check_period("the period", period, run.years)
+    return slice(period[0] - run.years[0], period[1] + 1 - run.years[0])
+
+
+def check_period(name: str, period: tuple[int, int], years: Ints) -> None:
     first, last = period
-    if not run.years[1] <= first <= last <= run.years[-1]:
+    if not years[1] <= first <= last <= years[-1]:
         raise InputError(
-            f"the period {first}-{last} must lie within {run.years[1]}-{run.years[-1]}, "
+            f"{name}, {first}-{last}, must lie within {years[1]}-{years[-1]}, "
             "the years under advice"
         )
-    return slice(first - run.years[0], last + 1 - run.years[0])
 
 
 def catch_change(run: Trajectories) -> Floats:

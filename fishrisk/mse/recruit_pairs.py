@@ -9,9 +9,8 @@ from scipy import stats
 
 from fishrisk.arrays import Floats, Ints
 from fishrisk.assessment.fit import Fit
-from fishrisk.population.recruitment import beverton_holt, hockey_stick, ricker
+from fishrisk.mse.stock_recruit import CURVES
 
-CURVES = {"ricker": ricker, "hockey_stick": hockey_stick, "beverton_holt": beverton_holt}
 LOWEST = "the lowest estimated SSB"
 BREAKPOINT = "the breakpoint of a segmented curve"
 _TRIALS = 1500  # values of b, at most 1.5% apart

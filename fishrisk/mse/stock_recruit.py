@@ -35,12 +35,9 @@ def fit_curve(
 def lag_one_correlation(residuals: Floats) -> Floats:
     """Of each replicate's residuals, raised by its small-sample bias of about (1 + 4 r) / n."""
     centred = residuals - residuals.mean(axis=1, keepdims=True)
-    r = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.maximum(
-        (centred**2).sum(axis=1), 1e-300
-    )
-    return np.clip(
-        r + (1 + 4 * r) / residuals.shape[1], -_HIGHEST_CORRELATION, _HIGHEST_CORRELATION
-    )
+    products, squares = (centred[:, 1:] * centred[:, :-1]).sum(axis=1), (centred**2).sum(axis=1)
+    r = products / np.maximum(squares, 1e-300)
+    return (r + (1 + 4 * r) / residuals.shape[1]).clip(-_HIGHEST_CORRELATION, _HIGHEST_CORRELATION)
 
 
 def autocorrelated(draws: Floats, correlation: Floats | float) -> Floats:

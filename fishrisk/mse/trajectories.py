@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.mse.procedure import Procedure
+from fishrisk.population.summaries import html_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +55,7 @@ class Trajectories:
     def _repr_html_(self) -> str:
         medians = {n: np.median(getattr(self, n), axis=0) for n in ("ssb", "fbar", "catch")}
         table = pd.DataFrame(medians, pd.Index(self.years, name="year"))
-        shown = table.to_html(max_rows=10, float_format=lambda x: f"{float(f'{x:.3g}'):,.12g}")
-        return f"<p>{self!r}. Medians:</p>{shown}"
+        return html_summary(f"{self!r}. Medians:", table, max_rows=10)
 
     def __repr__(self) -> str:
         return (

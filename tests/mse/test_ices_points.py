@@ -63,6 +63,7 @@ def test_eqsim_is_matched(real_data, name):
     assert found.capped == (name == "ns_whiting")
     if found.capped:  # the bottom of the range follows the cap down
         assert 0.8 * found.f_msy < found.f_lower < found.f_msy
+        assert any("a lower bend may give a higher Fmsy" in note for note in found.notes)
     else:
         expected["f_lower"] = row.fmsy_lower
         assert found.msy == pytest.approx(row.msy_landings, rel=0.02)
@@ -149,8 +150,8 @@ def test_the_points_are_ordered_shown_and_drawn(points):
         ({"breakpoint": "lowest"}, "breakpoint must be a number"),
         ({"curves": ["segreg"]}, "curves must be one of"),
         ({"curves": []}, "need a curve"),
-        ({"biology_years": 10}, "a first and a last year"),
-        ({"selectivity_years": (1800, 1805)}, "the years with catch"),
+        ({"biology_years": 1995}, "at most 999"),
+        ({"selectivity_years": (1800, 1805)}, "a first and a last year within"),
         ({"autocorrelation": 1.5}, "autocorrelation must be"),
     ],
 )
