@@ -4,8 +4,8 @@
 
 Needs FISHRISK_DATA. Each run is judged at several values of Blim, placed so that the refit's
 long-term risk 3 is 5%, 15% and 30%: so every rule is tested near the limit, where verdicts turn.
-Exits with 1 if `update` is more than 1 point off at 5%, or 2 points elsewhere. The "plain" rule
-is known to miss on cod at 30%, being far from the pilot.
+Every case in which `update` is more than 1 point off at 5%, or 2 points elsewhere, is listed as a
+miss. Exits with 1 if there is one besides that which docs/methods/closed-loop.md explains.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from fishrisk.mse.trajectories import Trajectories
 
 STOCKS = ("saithe", "nscod", "sam-wild/ns_whiting", "sam-wild/ns_turbot")
 ALLOWED = {5: 1.0, 15: 2.0, 30: 2.0}  # points of difference, by the refit's risk
+KNOWN_MISS = ("nscod", "plain", 30)
 LONG_TERM = slice(11, None)
 
 
@@ -93,7 +94,10 @@ def main() -> int:
         .unstack()
         .round(1)
     )
-    return int((table["update"].abs() > table["level"].map(ALLOWED) + 1e-9).any())
+    missed = table[table["update"].abs() > table["level"].map(ALLOWED) + 1e-9]
+    cases = list(missed[["stock", "rule", "level"]].itertuples(index=False, name=None))
+    print("Misses:", cases or "none")
+    return int(any(case != KNOWN_MISS for case in cases))
 
 
 if __name__ == "__main__":

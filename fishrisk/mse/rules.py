@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from fishrisk import limits
-from fishrisk.advice.aging import aged_sigma
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
-from fishrisk.advice.buffers import buffer
+from fishrisk.advice.buffers import aged_sigma, buffer
 from fishrisk.advice.rules import ControlRule
 from fishrisk.errors import InputError
 from fishrisk.population.reference_points import f_at_spr
