@@ -23,7 +23,6 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - platformdirs
-  - pooch
   - psutil
   - pyyaml
   - requests

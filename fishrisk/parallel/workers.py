@@ -72,7 +72,7 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 def in_processes(work: Work, shared: object, tasks: Mapping[int, object], workers: int) -> Finished:
     pool = loky.get_reusable_executor(
-        workers,
+        min(workers, len(tasks)),
         timeout=_IDLE_SECONDS,
         initializer=_start_worker,
         initargs=(os.getpid(), _surroundings()),
