@@ -65,6 +65,8 @@ def test_labels(units, description, quantity, scale):
         (series(2010, 2, shape=2005), "repeat"),
         (series(2010, 1, "kg / tow", "Biomass"), "not a biomass estimate"),
         (series(2010, 1, description="Survey Biomass"), "not a biomass estimate"),
+        (series(2010, 1, "mt, age 3+"), "not a biomass estimate"),
+        (series(2010, 1, "10^10 grams"), "not a biomass estimate"),
         (series(2010, 1, "furlongs"), "not a biomass estimate"),
         (series(2010, 1, year=[1990, *YEARS[:-1]]), "repeated year"),
         (series(2010, value=0.0), "not positive"),

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 from fishrisk.plots.history import sigma_ladder
 from fishrisk.studies.sigma_today.findings import RALSTON
 from fishrisk.studies.sigma_today.today import labelled
@@ -13,9 +13,8 @@ from fishrisk.studies.sigma_today.today import labelled
 
 def ladder(table: pd.DataFrame, *, ralston: bool = False) -> Figure:
     """The rows of a `pooled_table`, and perhaps Ralston et al.'s sigma with the same divisor."""
-    return sigma_ladder(
-        labelled(table), {"Ralston et al., same divisor": RALSTON} if ralston else {}
-    )
+    marks = {"Ralston et al., same divisor": RALSTON} if ralston else {}
+    return sigma_ladder(labelled(table), marks)
 
 
 @style.themed
@@ -28,11 +27,9 @@ def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> F
         look = {"color": style.PALETTE[i], "marker": style.MARKERS[i], "ls": style.LINES[i % 4]}
         ax.plot(rows["p_star"], rows["realised"], label=label, **look)
         if i == 0:
-            band = {"color": style.PALETTE[0], "alpha": 0.18, "lw": 0, "label": "its 95% interval"}
-            ax.fill_between(rows["p_star"], rows["low"], rows["high"], **band)
+            parts.band(ax, rows.p_star, rows.low, rows.high, style.BLUE, label="its 95% interval")
     ax.set(xlabel="Nominal P*", ylabel="Share revised to below the buffered biomass")
-    ax.set_xlim(0, 0.52)
-    ax.set_ylim(bottom=0)
+    ax.set(xlim=(0, 0.52), ylim=(0, None))
     ax.legend(loc="upper left")
     return fig
 
@@ -48,8 +45,9 @@ def revision_shape(cases: pd.DataFrame) -> Figure:
     assumed = np.exp(-0.5 * (x[:, None] / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
     left.plot(x, assumed.mean(axis=1), color=style.BLACK, label="one error")
     left.plot(2**0.5 * x, assumed.mean(axis=1) / 2**0.5, ":", color=style.BLACK, label="two errors")
-    left.set_xlim(-reach, reach)
-    left.set(xlabel="Revision, ln(later / original biomass)", ylabel="Density")
+    left.set(
+        xlabel="Revision, ln(later / original biomass)", xlim=(-reach, reach), ylabel="Density"
+    )
     left.legend(loc="upper left")
 
     z = ndtri((np.arange(len(revision)) + 0.5) / len(revision))

@@ -63,9 +63,5 @@ def on_revisions(hindcast: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
 
 def _rates(hindcast: pd.DataFrame, variant: str) -> str:
     rows = hindcast[hindcast["variant"] == variant].set_index("p_star").loc[[0.45, 0.25, 0.1]]
-    return "{}, {} and {}".format(
-        *(
-            f"{row['realised']:.0%} of cases ({row['low']:.0%} to {row['high']:.0%}) at P* = {p:g}"
-            for p, row in rows.iterrows()
-        )
-    )
+    rate = "{realised:.0%} of cases ({low:.0%} to {high:.0%}) at P* = {0:g}".format
+    return "{}, {} and {}".format(*(rate(p_star, **row) for p_star, row in rows.iterrows()))

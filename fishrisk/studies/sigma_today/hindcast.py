@@ -49,8 +49,8 @@ def hindcast_cases(screened: Screened, window: int = 20) -> pd.DataFrame:
     stocks had been assessed twice.
     """
     cases = revisions(screened)
-    cases = cases.assign(region=cases["region"].map(first_region), sigma=np.nan)
-    cases["regional_sigma"] = np.nan
+    cases["region"] = cases["region"].map(first_region)
+    cases[["sigma", "regional_sigma"]] = np.nan
     for year in cases["assessed"].unique():
         known = stock_sums(screened, window, before=year)
         if len(known) >= FEWEST_STOCKS_OVERALL:
@@ -79,14 +79,14 @@ def realised_rates(
     log_buffer = limits.numbers("sigma", sigma, 0)[..., None] * ndtri(p_star)
     below = limits.numbers("revision", revision)[:, None] < log_buffer
     sums = _by_stock(stocks, below)
+    sizes = sums[:, 0]
     if equal_stocks:
-        sums = sums / sums[:, :1]
+        sums = sums / sizes[:, None]
     totals = resampled_totals(sums, seed=seed, draws=draws)
     low, high = percentile_interval(totals[:, 1:] / totals[:, :1], stocks=len(sums))
     realised = sums[:, 1:].sum(axis=0) / sums[:, 0].sum()
     # A few stocks can agree by chance, so Jeffreys' interval is the least, with a stock's cases
     # taken to be correlated by one half.
-    sizes = _by_stock(stocks, below)[:, 0]
     count = sums[:, 0].sum() ** 2 / (sums[:, 0] ** 2 @ (0.5 + 0.5 / sizes))
     least = betaincinv(count * realised + 0.5, count * (1 - realised) + 0.5, [[0.025], [0.975]])
     low, high = np.minimum(low, least[0]), np.maximum(high, least[1])
@@ -94,9 +94,7 @@ def realised_rates(
     return pd.DataFrame(columns).assign(cases=len(below), stocks=len(sums))
 
 
-def hindcast_table(
-    cases: pd.DataFrame, lenient: pd.DataFrame, *, seed: int = 1, draws: int = 10_000
-) -> pd.DataFrame:
+def hindcast_table(cases: pd.DataFrame, lenient: pd.DataFrame, **resampling: int) -> pd.DataFrame:
     """`realised_rates` for the standard hindcast and each variation; `lenient` is less screened."""
     cases, lenient = cases.dropna(subset="sigma"), lenient.dropna(subset="sigma")
     stocks, revision, sigma = cases["stock"], cases["revision"], cases["sigma"]
@@ -111,31 +109,24 @@ def hindcast_table(
         "sigma 0.5": (stocks, revision, 0.5),
     }
     tables = {
-        name: realised_rates(*given, equal_stocks=name == "equal stocks", seed=seed, draws=draws)
+        name: realised_rates(*given, equal_stocks=name == "equal stocks", **resampling)
         for name, given in variants.items()
     }
     return pd.concat(tables, names=["variant"]).reset_index("variant").reset_index(drop=True)
 
 
-def revision_tests(cases: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -> pd.DataFrame:
+def revision_tests(cases: pd.DataFrame, **resampling: int) -> pd.DataFrame:
     """Bias and shape of the revisions, with 95% intervals, against an unbiased lognormal."""
     revision = cases["revision"].to_numpy()
-    sums = _by_stock(
-        cases["stock"], np.column_stack([revision[:, None] ** [1, 2, 3, 4], revision < 0])
-    )
-    totals = resampled_totals(sums, seed=seed, draws=draws)
+    terms = np.column_stack([revision[:, None] ** [1, 2, 3, 4], revision < 0])
+    sums = _by_stock(cases["stock"], terms)
+    totals = resampled_totals(sums, **resampling)
     low, high = percentile_interval(_moments(totals), stocks=len(sums))
     count, squares = _by_stock(cases["stock"], (revision - revision.mean()) ** 2).T
-    low[2], high[2] = resampled_interval(
-        squares, count, assessments=count + 1, seed=seed, draws=draws
-    )
-    table = pd.DataFrame(
-        {"estimate": _moments(sums.sum(axis=0)), "low": low, "high": high},
-        pd.Index(
-            ["mean", "share downward", "standard deviation", "skewness", "excess kurtosis"],
-            name="statistic",
-        ),
-    )
+    low[2], high[2] = resampled_interval(squares, count, assessments=count + 1, **resampling)
+    names = ["mean", "share downward", "standard deviation", "skewness", "excess kurtosis"]
+    columns = {"estimate": _moments(sums.sum(axis=0)), "low": low, "high": high}
+    table = pd.DataFrame(columns, pd.Index(names, name="statistic"))
     table["expected"] = [0, 0.5, np.nan, 0, 0]
     rejected = (table["low"] > table["expected"]) | (table["high"] < table["expected"])
     table["rejected"] = rejected.astype("boolean").mask(table["expected"].isna())
@@ -143,14 +134,14 @@ def revision_tests(cases: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -
 
 
 def spread_by_years_back(
-    screened: Screened, years: Sequence[int] = (0, 5, 10, 15), *, seed: int = 1, draws: int = 10_000
+    screened: Screened, years: Sequence[int] = (0, 5, 10, 15), **resampling: int
 ) -> pd.DataFrame:
     """The standard deviation of all `revisions`, with its interval, for each of `years` back."""
     rows = []
     for years_back in years:
         cases = revisions(screened, years_back)
         if cases["stock"].nunique() > 1:
-            spread = revision_tests(cases, seed=seed, draws=draws).loc["standard deviation"]
+            spread = revision_tests(cases, **resampling).loc["standard deviation"]
             rows.append((years_back, len(cases), *spread[["estimate", "low", "high"]]))
     return pd.DataFrame(rows, columns=["years_back", "cases", "standard_deviation", "low", "high"])
 

@@ -55,8 +55,10 @@ def read_label(units: str, description: str, stock: str = "") -> Label:
     multiples = [size for word, size in _MULTIPLES.items() if word in units]
     multiples += map(float, re.findall(r"\d+(?:\.\d+)?(?:e\d+)?", units.replace(",", "")))
     scale = math.prod([*tonnes[:1], *multiples])
-    known = (tonnes or re.search(_COUNT, units)) and not re.search(r"/|\bper\b", units)
-    if not (known and 0 < scale < math.inf):
+    known = (tonnes or re.search(_COUNT, units)) and not re.search(r"[/^]|\bper\b", units)
+    # Any other number, as in "mt, age 3+", is no multiple. One real label has "x 1000001".
+    tens = all(f"{size:.4e}".startswith("1.0000") for size in multiples)
+    if not (known and tens and 0 < scale < math.inf):
         fault, scale = fault or "unit not understood", 1.0
     words = re.findall(r"[a-z0-9]+", re.sub(r"\(.*?\)", "", description))
     female = "female" in description and not re.search(r"\bmales?\b", description)

@@ -5,8 +5,8 @@ hindcast on screened series does not look ahead.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -86,8 +86,13 @@ class _Series:
         return (self.logs - earlier.logs[at])[earlier.years[at] == self.years]
 
 
-# The series, action, rule, detail, the series it was set against, and the step from that one.
-_Decision = tuple[int, str, str, str, int, float]
+class _Decision(NamedTuple):
+    series: int
+    action: str
+    rule: str
+    detail: str = ""
+    against: int = -1  # the series that it was set against
+    step: float = math.nan  # from that one
 
 
 def screen(abundance: pd.DataFrame, rules: Rules = Rules()) -> Screened:
@@ -95,57 +100,41 @@ def screen(abundance: pd.DataFrame, rules: Rules = Rules()) -> Screened:
     rows = abundance.assign(series=abundance.groupby(_ABOUT).ngroup())
     rows = rows.sort_values(["series", "year"], ignore_index=True)
     series = rows.drop_duplicates("series")[_ABOUT].reset_index(drop=True)
+    labels = [read_label(*words) for words in series[["units", "description", "stock"]].to_numpy()]
+    scales = np.take([label.scale for label in labels], rows["series"]) if rules.definitions else 1
+    rows["biomass"] = (rows["value"] * scales).where(lambda b: (b > 0) & (b < math.inf))
+
     decisions: list[_Decision] = []
-    usable = _usable(rows, series, rules, decisions)
-
-    run = np.full(len(series), -1)
-    stocks = series["stock"].tolist()
-    kept: list[_Series] = []
-    for one in usable:
-        if kept and stocks[kept[-1].number] != stocks[one.number]:
-            kept = []
-        if rules.drop_repeats and (repeat := _repeat(one, kept)):
-            decisions.append(repeat)
-            continue
-        run[one.number] = one.number
-        for earlier in _last_of_each_run(kept, run):
-            rule, detail, step = _mismatch(one, earlier, rules)
-            if not rule:
-                run[one.number] = run[earlier.number]
-                if max(step, 1 / step) > LARGE_STEP:
-                    decisions.append((one.number, "kept", "large step", "", earlier.number, step))
-                break
-            decisions.append((one.number, "not compared", rule, detail, earlier.number, step))
-        kept.append(one)
-
-    chosen = [one for one in usable if run[one.number] >= 0]
-    values = {
-        "series": np.array([one.number for one in chosen for _ in range(len(one.years))], int),
-        "year": np.concatenate([np.empty(0, int), *(one.years for one in chosen)]),
-        "biomass": np.exp(np.concatenate([[], *(one.logs for one in chosen)])),
-    }
-    return Screened(series.assign(run=run), pd.DataFrame(values), _listed(decisions, series))
+    runs: dict[int, int] = {}
+    for usable in _usable(rows, series, labels, rules, decisions):
+        runs |= _runs(usable, rules, decisions)
+    values = rows.loc[rows["series"].isin(runs), ["series", "year", "biomass"]]
+    with_runs = series.assign(run=[runs.get(number, -1) for number in series.index])
+    return Screened(with_runs, values.dropna(ignore_index=True), _listed(decisions, series))
 
 
 def _usable(
-    rows: pd.DataFrame, series: pd.DataFrame, rules: Rules, decisions: list[_Decision]
-) -> list[_Series]:
-    """The series that pass the rules that need no other assessment, one per assessment."""
+    rows: pd.DataFrame,
+    series: pd.DataFrame,
+    labels: list[Label],
+    rules: Rules,
+    decisions: list[_Decision],
+) -> list[list[_Series]]:
+    """By stock, the series that pass the rules that need no other assessment, one for each."""
     starts = np.flatnonzero(np.diff(rows["series"])) + 1
-    all_years, all_values = (np.split(rows[name].to_numpy(), starts) for name in ("year", "value"))
-    best: dict[tuple[object, object], _Series] = {}
+    parts = (np.split(rows[name].to_numpy(), starts) for name in ("year", "biomass"))
+    best: dict[str, dict[int, _Series]] = {}
 
     def drop(number: int, rule: str, detail: str, action: str = "series dropped") -> None:
-        decisions.append((number, action, rule, detail, -1, math.nan))
+        decisions.append(_Decision(number, action, rule, detail))
 
-    for number, about in enumerate(series.to_dict("records")):
-        label = read_label(about["units"], about["description"], about["stock"])
-        years, values = all_years[number], all_values[number]
-        good = np.isfinite(values) & (values > 0)
+    described = zip(series.itertuples(), labels, *parts, strict=False)
+    for number, (about, label, years, biomass) in enumerate(described):
+        good = ~np.isnan(biomass)
         if rules.estimates_only and label.fault:
             drop(number, "not a biomass estimate", label.fault)
-        elif rules.benchmarks_only and about["type"] not in BENCHMARKS:
-            drop(number, "not a benchmark", about["type"])
+        elif rules.benchmarks_only and about.type not in BENCHMARKS:
+            drop(number, "not a benchmark", about.type)
         elif (np.diff(years) == 0).any():
             drop(number, "repeated year", "two values for one year")
         elif not good.any():
@@ -153,42 +142,50 @@ def _usable(
         else:
             for year in years[~good]:
                 drop(number, "not positive", f"year {year}", "value dropped")
-            scale = label.scale if rules.definitions else 1.0
-            one = _Series(number, label, years[good], np.log(values[good]) + math.log(scale))
-            key = (about["stock"], about["id"])
-            if key in best:
-                one, second = sorted([best[key], one], key=_preference)
+            one = _Series(number, label, years[good], np.log(biomass[good]))
+            if other := best.setdefault(about.stock, {}).get(about.id):
+                one, second = sorted([other, one], key=_preference)
                 drop(second.number, "second series", second.label.quantity)
-            best[key] = one
-    return sorted(best.values(), key=lambda one: one.number)
+            best[about.stock][about.id] = one
+    return [sorted(stock.values(), key=lambda one: one.number) for stock in best.values()]
 
 
 def _preference(one: _Series) -> tuple[bool, bool]:
     return bool(one.label.fault), not one.label.quantity.startswith("spawning")
 
 
-def _last_of_each_run(kept: list[_Series], run: Ints) -> Iterator[_Series]:
-    seen = set()
-    for one in reversed(kept):
-        if run[one.number] not in seen:
-            seen.add(run[one.number])
-            yield one
+def _runs(usable: list[_Series], rules: Rules, decisions: list[_Decision]) -> dict[int, int]:
+    """The run of each of a stock's series that is kept. A run has the number of its first."""
+    run: dict[int, int] = {}
+    kept: list[_Series] = []  # newest first
+    last: list[_Series] = []  # of each run, likewise
+    for one in usable:
+        if rules.drop_repeats and (repeat := _repeat(one, kept)):
+            decisions.append(repeat)
+            continue
+        run[one.number] = one.number
+        for earlier in last:
+            rule, detail, step = _mismatch(one, earlier, rules)
+            if rule or max(step, 1 / step) > LARGE_STEP:
+                outcome = ("not compared", rule) if rule else ("kept", "large step")
+                decisions.append(_Decision(one.number, *outcome, detail, earlier.number, step))
+            if not rule:
+                run[one.number] = run[earlier.number]
+                last.remove(earlier)
+                break
+        kept, last = [one, *kept], [one, *last]
+    return run
 
 
 def _repeat(one: _Series, kept: list[_Series]) -> _Decision | None:
-    for earlier in reversed(kept):
-        ratios = one.log_ratios(earlier)
-        if len(ratios) >= REPEAT_YEARS:
+    for earlier in kept:
+        if len(ratios := one.log_ratios(earlier)) >= REPEAT_YEARS:
             middle = float(np.median(ratios))
             if np.mean(np.abs(ratios - middle) <= REPEAT_TOLERANCE) >= REPEAT_SHARE:
                 detail = "same values" if abs(middle) <= REPEAT_TOLERANCE else "rescaled copy"
-                return (
-                    one.number,
-                    "series dropped",
-                    "repeat",
-                    detail,
-                    earlier.number,
-                    np.exp(middle),
+                step = math.exp(middle)
+                return _Decision(
+                    one.number, "series dropped", "repeat", detail, earlier.number, step
                 )
     return None
 
@@ -220,8 +217,9 @@ def _mismatch(one: _Series, earlier: _Series, rules: Rules) -> tuple[str, str, f
 
 
 def _listed(decisions: list[_Decision], series: pd.DataFrame) -> pd.DataFrame:
-    columns = ["series", "action", "rule", "detail", "against", "step"]
-    table = pd.DataFrame(decisions, columns=columns).astype({"series": int, "against": int})
+    table = pd.DataFrame(decisions, columns=_Decision._fields).astype(
+        {"series": int, "against": int}
+    )
     against = series[["assessed", "units", "description"]].astype({"assessed": "Int64"})
     table = table.join(series, on="series").join(against.add_prefix("against_"), on="against")
     first = ["stock", "assessed", "id", "action", "rule", "detail", "step", "units", "description"]

@@ -47,14 +47,13 @@ def pooled(sums: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -> dict[st
     """Sigma and its 95% interval from rows of sums, with two other ways of pooling them."""
     if sums.empty:
         raise InputError("no stock has two comparable assessments")
-    stocks = sums.groupby("stock")[SUMS].sum()
-    n, df, squares = (stocks[name].to_numpy(float) for name in SUMS)
-    # A stock's successive pairs make a chain, with one assessment more than it has pairs.
     by_stock = sums.groupby("stock")
+    n, df, squares = by_stock[SUMS].sum().to_numpy(float).T
+    # A stock's successive pairs make a chain, with one assessment more than it has pairs.
     counts = by_stock["assessments"].sum() if "assessments" in sums else by_stock.size() + 1
     low, high = resampled_interval(squares, df, assessments=counts, seed=seed, draws=draws)
     return {
-        "stocks": len(stocks),
+        "stocks": len(n),
         "sigma": float(np.sqrt(squares.sum() / df.sum())),
         "low": low,
         "high": high,
@@ -63,22 +62,18 @@ def pooled(sums: pd.DataFrame, *, seed: int = 1, draws: int = 10_000) -> dict[st
     }
 
 
-def pooled_table(
-    parts: Mapping[str, pd.DataFrame], name: str, *, seed: int = 1, draws: int = 10_000
-) -> pd.DataFrame:
+def pooled_table(parts: Mapping[str, pd.DataFrame], name: str, **resampling: int) -> pd.DataFrame:
     """A row of `pooled` for each named frame of sums. An empty frame gives 0 stocks and blanks."""
     return pd.DataFrame(
-        {name: label} | (pooled(sums, seed=seed, draws=draws) if len(sums) else {"stocks": 0})
+        {name: label} | (pooled(sums, **resampling) if len(sums) else {"stocks": 0})
         for label, sums in parts.items()
     )
 
 
-def pooled_by(
-    sums: pd.DataFrame, column: str, *, seed: int = 1, draws: int = 10_000
-) -> pd.DataFrame:
+def pooled_by(sums: pd.DataFrame, column: str, **resampling: int) -> pd.DataFrame:
     """A row of `pooled` for each value of `column`."""
     parts = {str(label): part for label, part in sums.groupby(column, observed=True)}
-    return pooled_table(parts, column, seed=seed, draws=draws)
+    return pooled_table(parts, column, **resampling)
 
 
 def with_small_regions_pooled(by_stock: pd.DataFrame) -> pd.DataFrame:
@@ -103,14 +98,12 @@ def lookup_table(
     table["compared"] = by_stock["assessments"].reindex(table.index, fill_value=0)
     table["sigma"] = by_stock["sigma"]
     regional = by_region.set_index("region")["sigma"]
-    table["region_sigma"] = (
-        table["region"].map(regional).fillna(regional.get(OTHER_REGIONS, np.nan))
-    )
+    elsewhere = regional.get(OTHER_REGIONS, np.nan)
+    table["region_sigma"] = table["region"].map(regional).fillna(elsewhere)
     rules = screened.decisions.groupby("stock")["rule"].agg(lambda r: "; ".join(r.unique()))
-    table["note"] = rules.reindex(table.index, fill_value="")
-    unexplained = table["sigma"].isna() & (table["note"] == "")
-    reason = np.where(table["assessments"] > 1, "no overlap in the window", "one assessment")
-    table["note"] = table["note"].mask(unexplained, pd.Series(reason, table.index))
+    why_none = np.where(table["assessments"] > 1, "no overlap in the window", "one assessment")
+    table["note"] = np.where(table["sigma"].isna(), why_none, "")
+    table.loc[rules.index, "note"] = rules
     return table.reset_index()
 
 
@@ -120,9 +113,8 @@ def close_calls(screened: Screened, largest: float = 30) -> pd.DataFrame:
     by_size = decisions["rule"].isin(["large step", "scale", "label and scale", "sexes"])
     close = decisions[by_size & decisions["step"].between(1 / largest, largest)]
     close = close.rename(columns={"against_assessed": "earlier", "assessed": "later"})
-    return close[["stock", "earlier", "later", "step", "action", "rule"]].sort_values(
-        "action", kind="stable"
-    )
+    columns = ["stock", "earlier", "later", "step", "action", "rule"]
+    return close[columns].sort_values("action", kind="stable")
 
 
 def labelled(table: pd.DataFrame) -> pd.DataFrame:
