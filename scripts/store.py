@@ -19,6 +19,7 @@ import nbformat
 from fishrisk.errors import InputError
 from fishrisk.io import atomic
 from fishrisk.runs import catalogue, run_folder
+from fishrisk.runs.runner import Run, run_all
 
 ROOT = Path(__file__).resolve().parents[1]
 MACHINE_PATH = re.compile(r"(?<![\w.:/~-])/(work|tmp|root|home|Users|var|opt|usr)/|\b[A-Z]:\\\\\w")
@@ -30,12 +31,10 @@ METADATA = {
 
 def quiet(notebook: nbformat.NotebookNode) -> str:
     """The notebook's text without what changes from one run or machine to the next."""
-    notebook.metadata = nbformat.from_dict(METADATA)
+    notebook.metadata = METADATA
     taken = set()
     for cell in notebook.cells:
-        cell.metadata = nbformat.from_dict(
-            {k: v for k, v in cell.metadata.items() if k == "tags" and v}
-        )
+        cell.metadata = {k: v for k, v in cell.metadata.items() if k == "tags" and v}
         if re.fullmatch(r"[0-9a-f]{8}|[0-9a-f-]{36}", cell.id):  # a random one
             cell.id = "c-" + hashlib.sha256(cell.source.encode()).hexdigest()[:8]
         while cell.id in taken:
@@ -63,8 +62,6 @@ def why_not(provenance: dict, results: bool = False) -> str:
 
 
 def store_notebook(name: str, build: Path) -> None:
-    from fishrisk.runs.runner import Run, run_all
-
     notebook = catalogue.find(name)
     run = Run(notebook, build / name)
     run_all([run])
@@ -97,9 +94,7 @@ def store_files(name: str, build: Path, part: str, destination: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("what", choices=["notebook", "figures", "results"])
     parser.add_argument("names", nargs="*", metavar="NAME")
     parser.add_argument("--build", type=Path, default=Path("build"), help="where the runs are")

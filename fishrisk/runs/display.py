@@ -1,6 +1,5 @@
 """Show sentences, tables and figures in a notebook. Whatever text they hold stays text."""
 
-import base64
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
@@ -53,11 +52,7 @@ def table_html(shown: Table) -> str:
     )
 
 
-def picture(png: Callable[[], bytes], width: int, description: str, later: bool) -> None:
-    """With `later`, which only our own shell allows, `png` is called when the notebook is saved."""
-
-    def encoded() -> str:
-        return base64.b64encode(png()).decode()
-
-    content = {"image/png": encoded if later else encoded(), "text/plain": description}
+def picture(png: bytes | Callable[[], bytes], width: int, description: str) -> None:
+    """Only our own shell takes a function, which it calls when the notebook is saved."""
+    content = {"image/png": png, "text/plain": description}
     display(content, raw=True, metadata={"image/png": {"width": width}})

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fishrisk import limits
 from fishrisk.errors import InputError, recorded_warnings
@@ -42,8 +42,10 @@ class Options:
         return float(given[1]) / _PER_INCH[given[2]] if given else 0.0
 
 
-# A figure's files by suffix, its PNG for the screen, and what must be said about it.
-Drawn = tuple[dict[str, bytes], bytes, list[str]]
+class Drawn(NamedTuple):
+    files: dict[str, bytes]  # by suffix
+    screen: bytes
+    cautions: list[str]
 
 
 def draw(
@@ -76,7 +78,7 @@ def draw(
             said.append(
                 f"At {options.figure_width} its lettering is {scale:.0%} of the usual size."
             )
-        return files, screen, said
+        return Drawn(files, screen, said)
 
     with _pdf_settings(scale):
         drawn = aside.start(work, spare_core)

@@ -28,6 +28,8 @@ _METHOD = "fork" if sys.platform == "linux" else "spawn"
 _START = "import sys; sys.path[:] = sys.argv[1:]; from fishrisk.runs.kernel import serve; serve()"
 # The matrices are small, and the runs share the cores.
 _VARIABLES = {"OMP_NUM_THREADS": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+# seaborn imports these for views that few runs draw, and they would nearly double its time.
+_PUT_OFF = {"scipy.stats": "gaussian_kde", "ipywidgets": "interact FloatSlider IntSlider"}
 
 
 @contextlib.contextmanager
@@ -98,7 +100,7 @@ def _import_ahead(notebook: str) -> None:
     with contextlib.suppress(Exception):  # the notebook will meet the same error, and show it
         if "fishrisk" in code and re.search(r"plot|\.figure\(", code):
             _import_seaborn()
-            modules += ["fishrisk.plots.style", "matplotlib.backends.backend_pdf", "openpyxl"]
+            modules += ["fishrisk.plots.style", "matplotlib.backends.backend_pdf"]
         for name in modules:
             import_module(name)
         for name in re.findall(r"\bfr\.(\w+)", code):
@@ -106,15 +108,19 @@ def _import_ahead(notebook: str) -> None:
 
 
 def _import_seaborn() -> None:
-    """It imports scipy.stats for one function that few runs use, which nearly doubles its time."""
+    """With stand-ins for what is `_PUT_OFF`, which import the real thing if they are called."""
 
-    def gaussian_kde(*args: Any, **options: Any) -> Any:
-        return import_module("scipy.stats").gaussian_kde(*args, **options)
+    def later(module: str, name: str) -> Any:
+        return lambda *args, **options: getattr(import_module(module), name)(*args, **options)
 
-    # If statsmodels is there, seaborn imports that too, and it needs all of scipy.stats.
-    if "scipy.stats" not in sys.modules and not find_spec("statsmodels"):
-        sys.modules["scipy.stats"] = SimpleNamespace(gaussian_kde=gaussian_kde)  # type: ignore
-        try:
-            import_module("seaborn")
-        finally:
-            del sys.modules["scipy.stats"]
+    if find_spec("statsmodels"):  # seaborn imports it, and it needs the real ones
+        return
+    absent = _PUT_OFF.keys() - sys.modules.keys()
+    for module in absent:
+        stand_ins = {name: later(module, name) for name in _PUT_OFF[module].split()}
+        sys.modules[module] = SimpleNamespace(**stand_ins)  # type: ignore[assignment]
+    try:
+        import_module("seaborn")
+    finally:
+        for module in absent:
+            del sys.modules[module]

@@ -19,7 +19,7 @@ from fishrisk.runs import cautions, checks, display, exports, figures, run_folde
 from fishrisk.runs.inputs import Inputs
 from fishrisk.runs.live import LiveNotebook
 from fishrisk.runs.run_folder import SIMULATED
-from fishrisk.runs.tables import Digits, Table
+from fishrisk.runs.tables import Digits, Table, Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,9 +98,7 @@ class Report(Inputs):
     def reserve_answer(self) -> None:
         """Keep this place, near the top of the notebook, for the answer computed further down."""
         if not self._answer_reserved:
-            waiting = ["The run has not reached its answer."]
-            display.sentences(waiting, "answer", display_id="answer")
-        self._answer_reserved = True
+            self._show_answer(["The run has not reached its answer."])
 
     def answer(self, *paragraphs: str) -> None:
         """Give the run's answer. It opens report.html, and the command line prints it.
@@ -120,7 +118,7 @@ class Report(Inputs):
     def table(
         self,
         name: str,
-        frame: pd.DataFrame | pd.Series,
+        frame: Tabular,
         caption: str = "",
         *,
         digits: Digits = None,
@@ -137,12 +135,7 @@ class Report(Inputs):
             display.table(table)
 
     def show(
-        self,
-        frame: pd.DataFrame | pd.Series,
-        caption: str = "",
-        *,
-        digits: Digits = None,
-        name: str = "",
+        self, frame: Tabular, caption: str = "", *, digits: Digits = None, name: str = ""
     ) -> None:
         """Show a table that needs no CSV. Its sheet and LaTeX go by `name`, or by its caption."""
         table = Table(tables.flat(frame), caption, copy.copy(digits))
@@ -161,7 +154,8 @@ class Report(Inputs):
         stamps = [words for words in (stamp, SIMULATED * self.simulated) if words]
         drawn, width = figures.draw(fig, self._figures, stamps, self._spare_core)
         self._drawings[name] = drawn
-        display.picture(lambda: drawn()[1], width, caption or name, later=self._spare_core)
+        png = (lambda: drawn().screen) if self._spare_core else drawn().screen
+        display.picture(png, width, caption or name)
         if caption:
             display.sentences([caption], "caption")
 
@@ -235,10 +229,9 @@ class Report(Inputs):
             self._show_answer([*self._answer, *reproduced])
         files = self._files | exports.files(pasted, self.simulated)
         for name, drawn in self._drawings.items():
-            kinds, _, said = drawn()
-            files |= {f"figures/{name}.{kind}": file for kind, file in kinds.items()}
-            if said:
-                self.warn(f"Figure {name}:", *said)
+            files |= {f"figures/{name}.{kind}": file for kind, file in drawn().files.items()}
+            if drawn().cautions:
+                self.warn(f"Figure {name}:", *drawn().cautions)
         if self._staging:
             run_folder.publish(Path(self._staging), files, self._provenance())
         if not self.changed:

@@ -35,7 +35,7 @@ class _Shell(InteractiveShell):
 class _Displays(DisplayPublisher):
     def publish(self, data: Any, metadata: Any = None, *_: Any, **options: Any) -> None:
         name = (options.get("transient") or {}).get("display_id")
-        content = _content(data, metadata)
+        content = {"data": dict(data), "metadata": metadata or {}}
         for earlier in (output for key, output in _named if key == name):
             earlier.update(content)
         if not options.get("update"):
@@ -53,7 +53,7 @@ class _Results(DisplayHook):
 
     def write_format_data(self, format_dict: Any, md_dict: Any = None) -> None:
         result = {"output_type": "execute_result", "execution_count": self.prompt_count}
-        _outputs.append(result | _content(format_dict, md_dict))
+        _outputs.append(result | {"data": format_dict, "metadata": md_dict or {}})
 
     def finish_displayhook(self) -> None:
         self._is_active = False
@@ -76,13 +76,10 @@ class _Stream(io.TextIOBase):
         return 2
 
 
-def _content(data: dict[str, Any], metadata: dict[str, Any] | None) -> Output:
-    encoded = {k: base64.b64encode(v).decode() for k, v in data.items() if isinstance(v, bytes)}
-    return {"data": data | encoded, "metadata": metadata or {}}
-
-
-def _settled(value: Any) -> str:
+def _as_json(value: Any) -> Any:
     """A picture may still be being drawn. If that fails, the report's last cell has said so."""
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
     try:
         return value() if callable(value) else str(value)
     except Exception:
@@ -114,13 +111,13 @@ def execute(path: Path) -> None:
             result = shell.run_cell(source, store_history=True)
             cell["outputs"] = _outputs.copy()
             _outputs.clear()
-            for output in cell["outputs"]:
-                if "text" in output:  # a progress bar's earlier states
-                    output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
             error = result.error_before_exec or result.error_in_exec
             if error and "raises-exception" not in cell["metadata"].get("tags", []):
                 notebook["error"] = [type(error).__name__, str(error)]
                 break
     sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
-    path.with_suffix(".ipynb").write_text(json.dumps(notebook, default=_settled))
+    for output in (output for cell in notebook["cells"] for output in cell.get("outputs", [])):
+        if "text" in output:  # a progress bar's earlier states
+            output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
+    path.with_suffix(".ipynb").write_text(json.dumps(notebook, default=_as_json))
     atexit._run_exitfuncs()  # IPython's releases the notebook's variables, which closes its files

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+Tabular: TypeAlias = pd.DataFrame | pd.Series
 Digits = int | Mapping[str, int] | None
 
 _FORMULA = re.compile(r"\s*[=+@-].|[\t\r]", re.DOTALL)
@@ -48,7 +49,7 @@ class Table:
         return self.digits.get(column) if isinstance(self.digits, Mapping) else self.digits
 
 
-def flat(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
+def flat(frame: Tabular) -> pd.DataFrame:
     """The frame with one header row, and with its index as columns if that holds any labels."""
     frame = pd.DataFrame(frame)
     if isinstance(frame.columns, pd.MultiIndex):

@@ -9,13 +9,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fishrisk import limits
-from fishrisk.advice.aging import GROWTH_RATE
-from fishrisk.advice.buffers import overfishing_probability, sigma_from_cv
+from fishrisk.advice.buffers import GROWTH_RATE, overfishing_probability, sigma_from_cv
 from fishrisk.advice.rules import ControlRule
 from fishrisk.advice.specifications import Specifications
 from fishrisk.errors import InputError
+from fishrisk.jobs.catch_limits.answer import amount
 from fishrisk.jobs.catch_limits.choices import choose_rule
-from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules.answer import biomass, defaults, describe_error
 from fishrisk.jobs.evaluate_rules.review import signed
 from fishrisk.jobs.evaluate_rules.subject import TABLE_OPTIONS, Subject
