@@ -4,6 +4,7 @@ import atexit
 import base64
 import io
 import json
+import multiprocessing
 import os
 import re
 import sys
@@ -120,4 +121,6 @@ def execute(path: Path) -> None:
         if "text" in output:  # a progress bar's earlier states
             output["text"] = re.sub(r"(?m)^.*\r(?=[^\n])", "", output["text"])
     path.with_suffix(".ipynb").write_text(json.dumps(notebook, default=_as_json))
+    for worker in multiprocessing.active_children():  # or the next line waits for idle ones
+        worker.terminate()
     atexit._run_exitfuncs()  # IPython's releases the notebook's variables, which closes its files

@@ -6,6 +6,7 @@ import json
 import re
 
 import nbformat
+import psutil
 import pytest
 from tiny_notebooks import write_notebook
 
@@ -269,3 +270,15 @@ open("here.png", "wb").write(style.render(drawn()));
     assert files["figures/f.pdf"].startswith(b"%PDF") and b"<svg" in files["figures/f.svg"]
     assert cli.main(["run", "job.ipynb", "-p", "words", r"$\oops$"]) == 1
     assert "oops" in capsys.readouterr().err
+
+
+def test_a_worker_that_the_notebook_leaves_idle_is_ended(tmp_path):
+    code = """
+import multiprocessing, time
+worker = multiprocessing.Process(target=time.sleep, args=[600])
+worker.start()
+open("pid", "w").write(str(worker.pid));
+"""
+    write_notebook(tmp_path / "job.ipynb", "n = 1", code)
+    assert cli.main(["run", "job.ipynb"]) == 0
+    assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
