@@ -41,11 +41,7 @@ class Benchmarks:
 
 
 def benchmarks(
-    stock: Stock,
-    *,
-    spr: float | None = None,
-    f_limit: float | str | None = None,
-    ssb_msy: float | None = None,
+    stock: Stock, *, spr: float | None = None, f_limit: float | str | None = None
 ) -> Benchmarks:
     """The limit from `spr` or `f_limit` (a number or "msy"), else the SPR target, else Fmsy."""
     if spr is not None and f_limit is not None:
@@ -53,29 +49,23 @@ def benchmarks(
     if spr is None and f_limit is None:
         spr = stock.spr_target
     if spr is not None:
-        f = reference_points.f_at_spr(stock, number("spr", spr, 0, 1, strict=True))
-        basis = f"F{100 * spr:.3g}% (SPR)"
-    elif f_limit is None or (isinstance(f_limit, str) and f_limit == "msy"):
-        f, basis = reference_points.msy(stock).f, "Fmsy"
-    else:
-        f = number('f_limit, unless "msy",', f_limit, 0, 100, strict=True)
-        basis = f"F = {f:g}"
-    return _at(stock, f, basis, ssb_msy)
+        return _at(stock, reference_points.f_at_spr(stock, spr), f"F{100 * spr:.3g}% (SPR)")
+    if f_limit is None or (isinstance(f_limit, str) and f_limit == "msy"):
+        return _at(stock, reference_points.msy(stock).f, "Fmsy")
+    f = number('f_limit, unless "msy",', f_limit, 0, 100, strict=True)
+    return _at(stock, f, f"F = {f:g}")
 
 
-def own_benchmarks(stock: Stock, own: Forecast, ssb_msy: float | None = None) -> Benchmarks:
+def own_benchmarks(stock: Stock, own: Forecast) -> Benchmarks:
     """At the limit F of the stock's `own` forecast, which may be zero."""
     f = reference_points.f_at_spr(stock, own.spr) if own.spr else own.f or 0.0
-    return _at(stock, f, own.basis, ssb_msy)
+    return _at(stock, f, own.basis)
 
 
-def _at(stock: Stock, f: float, basis: str, ssb_msy: float | None) -> Benchmarks:
+def _at(stock: Stock, f: float, basis: str) -> Benchmarks:
     if stock.pope and f * max(span.selectivity.max() for span in stock.spans) > 1:
         raise InputError(f"{stock.name}: F is a harvest rate, and {basis} takes every fish")
-    if ssb_msy is None:
-        ssb_msy = float(reference_points.equilibrium(stock, f).ssb)
-    else:
-        ssb_msy = number("ssb_msy", ssb_msy, 0, strict=True)
+    ssb_msy = float(reference_points.equilibrium(stock, f).ssb)
     # The usual ceiling on F must never stop a catch that is within the OFL.
     max_f = max(MAX_F, 2 * f * float(stock.total_selectivity.max()))
     settled = reference_points.unfished_ssb(stock)
@@ -95,23 +85,15 @@ def unfished_ssb(stock: Stock) -> float:
 
 def reference_table(stock: Stock, marks: Benchmarks) -> pd.DataFrame:
     """The equilibrium with no fishing, at the limit F, at 75% of it and, if it exists, at MSY."""
-    points = {"no fishing": 0.0, f"limit: {marks.basis}": marks.f, "75% of limit": 0.75 * marks.f}
+    none = "no fishing" if stock.held_f is None else "held F alone"
+    points = {none: 0.0, f"limit: {marks.basis}": marks.f, "75% of limit": 0.75 * marks.f}
     if marks.basis != "Fmsy":
         try:
             points["MSY"] = reference_points.msy(stock).f
         except InputError:  # yield has no peak, as is usual with constant recruitment
             points["MSY (undefined: yield has no peak)"] = np.nan
     f = np.array(list(points.values()))
-    settled = reference_points.equilibrium(stock, f)
-    if stock.held_f is not None:
-        points = {name.replace("no fishing", "held F alone"): f for name, f in points.items()}
-    return pd.DataFrame(
-        {
-            "point": list(points),
-            "f": f,
-            "spr": reference_points.spawning_potential_ratio(stock, f),
-            "ssb": settled.ssb,
-            "depletion": settled.ssb / marks.ssb_unfished,
-            "yield": settled.catch,
-        }
-    )
+    spr = reference_points.spawning_potential_ratio(stock, f)
+    catch, ssb, _ = reference_points.equilibrium(stock, f)
+    columns = {"f": f, "spr": spr, "ssb": ssb, "depletion": ssb / marks.ssb_unfished}
+    return pd.DataFrame({"point": list(points), **columns, "yield": catch})

@@ -40,19 +40,18 @@ def catches_by_year(name: str, catches: Catches, first: int, last: int) -> dict[
 
 def fixed_years(stock: Stock, catches: Catches | None, last: int, *, as_run: bool) -> Fixed:
     """All that is fixed up to the year `last`: `catches`, over the run's own if `as_run`."""
-    own = dict(stock.forecast.given) if as_run and stock.forecast else {}
+    run = stock.forecast.given if as_run and stock.forecast else {}
+    own = {year: given for year, given in run.items() if year <= last}
+    fixed: Fixed = {year: (None, given) for year, given in own.items()}
     if catches is None:
-        if as_run:
-            return {year: (None, given) for year, given in own.items() if year <= last}
         # Catches that a file fixes for longer than this are a scenario, and would leave no advice.
-        interim = range(stock.year, min(stock.year + INTERIM_YEARS, last + 1))
-        return {year: (t, ()) for year, t in stock.fixed_catches.items() if year in interim}
+        years = () if as_run else range(stock.year, last + 1)[:INTERIM_YEARS]
+        return fixed | {year: (t, ()) for year, t in stock.fixed_catches.items() if year in years}
     by_fleet: dict[Any, Any] = {}
     if isinstance(catches, Mapping):
         by_fleet = {key: value for key, value in catches.items() if isinstance(value, Mapping)}
         catches = {**catches, **dict.fromkeys(by_fleet, 0.0)}
     totals = catches_by_year("fixed_catches", catches, stock.year, last)
-    fixed: Fixed = {year: (None, given) for year, given in own.items() if totals and year <= last}
     fixed |= {year: (t, own.get(year, ())) for year, t in totals.items()}
     for key, named in by_fleet.items():
         given = {each.fleet: each for each in own.get(int(key), ())}
@@ -64,7 +63,7 @@ def fixed_years(stock: Stock, catches: Catches | None, last: int, *, as_run: boo
             tonnes = number(f"fixed_catches of {name} in {key}", catch, 0) * usual / usual.sum()
             given |= {at: Given(at, t) for at, t in zip(parts, tonnes, strict=True)}
         fixed[int(key)] = (None, tuple(given.values()))
-    return fixed
+    return fixed if totals else {}
 
 
 def interim_catches(

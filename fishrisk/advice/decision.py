@@ -54,19 +54,17 @@ def decision_table(
                 "; states of nature must come from the same assessment"
             )
     streams = _streams(specs, p_stars, catches or {})
-    taken, short = np.array(list(streams.values())), []
+    taken, short, past_the_end = np.array(list(streams.values())), [], ((0, 0), (0, 1))
     rows = pd.MultiIndex.from_product([list(streams), specs.ssb.index], names=["stream", "year"])
-    past_the_end = ((0, 0), (0, 1))
-    table = pd.DataFrame(
-        {"catch": np.pad(taken, past_the_end, constant_values=np.nan).ravel()}, rows
-    )
+    table = rows.to_frame(index=False)
+    table["catch"] = np.pad(taken, past_the_end, constant_values=np.nan).ravel()
     for name, state in states.items():
         ssb, capped = _outcomes(specs, state, taken)
         table[f"{name}_ssb"] = ssb.ravel()
         table[f"{name}_depletion"] = ssb.ravel() / unfished_ssb(state)
         short.append(np.where(np.pad(capped, past_the_end).ravel(), name, ""))
     table["short"] = [", ".join(filter(None, names)) for names in zip(*short, strict=True)]
-    return table.reset_index()
+    return table
 
 
 def _outcomes(specs: Specifications, state: Stock, taken: Floats) -> tuple[Floats, Flags]:

@@ -135,6 +135,7 @@ def north_pacific_scenarios(
     if not fixed:
         raise InputError(f"the scenarios need fixed_catches, for {stock.year} at least")
     author = limits.number("author_fraction", author_fraction, 0, 1)
+    limits.number("ofl_spr, which abc_spr bounds,", ofl_spr, 0, limits.number("abc_spr", abc_spr))
     unfished, f_abc, f_ofl = unfished_ssb(stock), f_at_spr(stock, abc_spr), f_at_spr(stock, ofl_spr)
     floor = SEA_LION_FLOOR * unfished * limits.choice("sea_lion_prey", sea_lion_prey, (False, True))
 

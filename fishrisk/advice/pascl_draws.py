@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from fishrisk import limits
 from fishrisk.advice.benchmarks import benchmarks, unfished_ssb
+from fishrisk.advice.buffers import sigma_from_cv
 from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.exceedance import is_distribution
 from fishrisk.advice.stepping import Population
@@ -105,7 +106,7 @@ class PasclUncertainty:
 
     def catch_ratio(self, normal: Any) -> Floats:
         """Catch over its target, at the standard normal score `normal`."""
-        sigma = np.sqrt(np.log1p(self.implementation_cv**2))
+        sigma = sigma_from_cv(self.implementation_cv)
         mean_to_median = np.exp(0.5 * sigma**2) if self.target_is == "median" else 1.0
         return (1 + self.implementation_bias) * mean_to_median * lognormal_factor(normal, sigma)
 

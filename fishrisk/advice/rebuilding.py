@@ -193,13 +193,13 @@ def rebuild(
     futures = Futures(first, spread, seed, fixed, marks, level, stays_rebuilt)
 
     t_min, generation = futures.even_chance(0.0), round(generation_time(stock))
+    about_t_max = _T_MAX[t_max_method]
     if t_min - start < 10:
         t_max, about_t_max = start + 10, "ten years, as Tmin is under ten"
     elif t_max_method == "75_percent_f":
-        t_max, about_t_max = futures.even_chance(0.75 * marks.f), _T_MAX[t_max_method]
+        t_max = futures.even_chance(0.75 * marks.f)
     else:
         t_max = t_min + (generation if t_max_method == "generation" else t_min - start)
-        about_t_max = _T_MAX[t_max_method]
     if t_min - start == 10:
         about_t_max += f" (if a Tmin of exactly ten counts as short, it is {t_min})"
 
@@ -209,15 +209,10 @@ def rebuild(
     by_year = pd.concat(paths, keys=rates, names=["spr"])
     chance, ssb, catch = (by_year[name].unstack("spr") for name in ("probability", "ssb", "catch"))
     even = chance.loc[start:] >= 0.5
-    table = pd.DataFrame(
-        {
-            "f": fs,
-            "first_catch": catch.loc[start],
-            "t_target": even.idxmax().where(even.any()).astype("Int64"),
-            "p_by_t_mid": chance.loc[(t_min + t_max + 1) // 2],
-            "p_by_t_max": chance.loc[t_max],
-        }
-    )
+    table = pd.DataFrame({"f": fs, "first_catch": catch.loc[start]})
+    table["t_target"] = even.idxmax().where(even.any()).astype("Int64")
+    table["p_by_t_mid"] = chance.loc[(t_min + t_max + 1) // 2]
+    table["p_by_t_max"] = chance.loc[t_max]
     counted = "from the first year" if stays_rebuilt else "only in the years"
     known = "Starting numbers and biology are" if numbers is None else "Biology is"
     short, held = paths[0].query("capped > 0")["capped"], stock.held_f is not None
@@ -258,7 +253,8 @@ def _recruitment(stock: Stock, sigma: float | None, past: Any) -> tuple[Stock, A
     """The stock to project, the `spread` of its futures, and those in words."""
     if past is None:
         sigma = limits.number("recruitment_sigma", projection.recruitment_sigma(stock, sigma), 0, 5)
-        return stock, sigma, f"lognormal, with the curve as their mean and a log SD of {sigma:.3g}"
+        mean = "the curve" if stock.recruits_follow_curve else "the forecast's constant level"
+        return stock, sigma, f"lognormal, with {mean} as their mean and a log SD of {sigma:.3g}"
     past = np.ravel(limits.numbers("recruits", past, 0))
     # A mean of one in every year, so that a year's factor is its recruitment.
     flat = stock.with_constant("recruitment", Recruitment("constant", 1.0))

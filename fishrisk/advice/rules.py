@@ -110,8 +110,8 @@ class ControlRule:
                 f"a rule needs exactly one of {', '.join(_ABC_CURVES)}; "
                 f"got {' and '.join(given) or 'none'}"
             )
-        _check_curve(given[0], getattr(self, given[0]), _ABC_CURVES[given[0]])
-        _check_curve("acl_fraction", self.acl_fraction, 1.0)
+        _check_curve(given[0], getattr(self, given[0]))
+        _check_curve("acl_fraction", self.acl_fraction)
         choice("status", self.status, STATUS)
         if self.ramp is not None:
             ends = numbers("ramp", self.ramp, 0, 1 if self.status == "unfished" else np.inf)
@@ -128,7 +128,7 @@ class ControlRule:
         if self.abc_spr is not None and self.f_fraction is None:
             raise InputError("abc_spr needs an f_fraction to multiply its F")
         if self.limit_fraction is not None:
-            _check_curve("limit_fraction", self.limit_fraction, 1.0)
+            _check_curve("limit_fraction", self.limit_fraction)
         if self.buffers is not None:
             if self.p_star is not None:
                 raise InputError("buffers replace f_fraction or ofl_fraction; this rule has a P*")
@@ -221,7 +221,7 @@ class ControlRule:
         sloped = sloped or (lambda f, curve: f * self.value(curve, status))
         if self.buffers is not None or (f_abc is None and self.abc_spr is not None):
             raise InputError(f"the {self.name} needs the year, or the F of its abc_spr")
-        f = f_limit if self.limit_fraction is None else sloped(f_limit, "limit_fraction")
+        f = f_ofl = f_limit if self.limit_fraction is None else sloped(f_limit, "limit_fraction")
         ofl = before_cut = catch_at(f)
         if self.p_star is not None:
             p_star = self.value("p_star", status)
@@ -230,8 +230,9 @@ class ControlRule:
             ratio = self.value("ofl_fraction", status)
         else:
             f = sloped(f_limit if f_abc is None else f_abc, "f_fraction")
-            before_cut = catch_at(f)
-            idle = self.value("f_fraction", status)
+            if np.any(f > f_ofl + 1e-8 * f_limit):
+                raise InputError(f"the {self.name} would set the ABC at a higher F than the OFL")
+            before_cut, idle = catch_at(f), self.value("f_fraction", status)
             ratio = np.where(ofl > 0, before_cut / np.maximum(ofl, 1e-300), idle)
         if self.decimals is not None:
             ratio = np.round(ratio, self.decimals)
@@ -254,7 +255,7 @@ def _check_keys(name: str, settings: Mapping[str, Any]) -> None:
         choice(name, key, [field.name for field in fields(ControlRule)])
 
 
-def _check_curve(name: str, curve: Any, highest: float) -> None:
+def _check_curve(name: str, curve: Any) -> None:
     if callable(curve):
         return
     values = numbers(name, curve, 0)
@@ -266,7 +267,7 @@ def _check_curve(name: str, curve: Any, highest: float) -> None:
         if (np.diff(values[:, 0]) <= 0).any():
             raise InputError(f"{name}: status must rise from point to point; got {shown(curve)}")
         values = values[:, 1]
-    numbers(name, values, 0, highest)
+    numbers(name, values, 0, _ABC_CURVES.get(name, 1))
 
 
 def _by_year(buffers: Any) -> tuple[tuple[int, float], ...]:

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks, own_benchmarks
 from fishrisk.advice.catches import MAX_YEARS, Catches, Fixed, fixed_years
-from fishrisk.advice.catches import catches_by_year as catches_by_year
 from fishrisk.advice.rules import ControlRule, control_rule
 from fishrisk.advice.years import Year, fishing_years
 from fishrisk.errors import InputError
-from fishrisk.limits import numbers, whole
+from fishrisk.limits import number, numbers, whole
 from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
 from fishrisk.population.stock import Stock
@@ -195,7 +194,8 @@ def harvest_specifications(
     `fixed_catches` are tonnes already decided: {year: catch}, {year: {fleet: catch}}, or a list
     from the first year. The default is the stock's own for its first two years. Under "assessment"
     the run's other years stay fixed, unless `fixed_catches` is empty. Sigma ages from
-    `assessment_year`, by default `stock.year`. `spr`, `f_limit` and `ssb_msy` go to `benchmarks`.
+    `assessment_year`, by default `stock.year`. `spr` or `f_limit` sets the limit F, as in
+    `benchmarks`, and `ssb_msy` replaces the equilibrium at that F.
 
     A stock that disagrees with its own file draws a `Disagreement` warning.
     """
@@ -205,7 +205,9 @@ def harvest_specifications(
         assessment_year = (own and own.assessment_year) or stock.year
     assessed = whole("assessment_year", assessment_year, stock.year - 100, stock.year + 10)
     given = fixed_years(stock, fixed_catches, stock.year + years - 1, as_run=chosen.as_run)
-    marks, notes = _limit(stock, chosen, spr, f_limit, ssb_msy)
+    marks, notes = _limit(stock, chosen, spr, f_limit)
+    if ssb_msy is not None:
+        marks = replace(marks, ssb_msy=number("ssb_msy", ssb_msy, 0, strict=True))
     specs = Specifications(stock, chosen, years, marks, assessed, given, notes)
     _ = specs.table  # so that a rule that cannot be applied fails here
     if own and own.rule_is_copied and chosen.buffers is None:
@@ -216,22 +218,18 @@ def harvest_specifications(
 
 
 def _limit(
-    stock: Stock,
-    rule: ControlRule,
-    spr: float | None,
-    f_limit: float | str | None,
-    ssb_msy: float | None,
+    stock: Stock, rule: ControlRule, spr: float | None, f_limit: float | str | None
 ) -> tuple[Benchmarks, tuple[str, ...]]:
     """The limit F that the caller, the rule, the run or the stock gives, and what to say of it."""
     own = stock.forecast
     if spr is None and f_limit is None:
         spr = rule.limit_spr
     if spr is not None or f_limit is not None:
-        return benchmarks(stock, spr=spr, f_limit=f_limit, ssb_msy=ssb_msy), ()
+        return benchmarks(stock, spr=spr, f_limit=f_limit), ()
     if own and rule.as_run and own.years:
         note = f"The run's forecast is at {own.basis}, so its OFL is no overfishing limit."
-        return own_benchmarks(stock, own, ssb_msy), (note,) * (not own.is_limit)
-    marks, note = benchmarks(stock, ssb_msy=ssb_msy), ""
+        return own_benchmarks(stock, own), (note,) * (not own.is_limit)
+    marks, note = benchmarks(stock), ""
     if own and rule.as_run:
         note = f"The run made no forecast. The limit is taken to be {marks.basis}."
     elif stock.spr_target is None:
@@ -242,7 +240,7 @@ def _limit(
         note = f"The limit here is {marks.basis}; the run's own forecast is at {own.basis}."
     elif own and own.f:  # our F at its target is not the run's, and only the run's was checked
         note = f"{own.basis} is taken to be the run's F, {own.f:.4g}, not ours, {marks.f:.4g}."
-        marks = own_benchmarks(stock, own, ssb_msy)
+        marks = own_benchmarks(stock, own)
     return marks, (note,) * bool(note)
 
 

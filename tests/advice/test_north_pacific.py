@@ -109,6 +109,11 @@ def test_status_reads_scenario_6_now_and_scenario_7_two_years_on(small, now, in_
     assert "<table" in result._repr_html_()
 
 
+def test_the_scenarios_abc_may_not_pass_their_ofl(small):
+    with pytest.raises(fr.InputError, match="ofl_spr"):
+        north_pacific_scenarios(read_spm(small, year=2020), fixed_catches=[9], ofl_spr=0.5)
+
+
 def test_prey_of_sea_lions_have_an_ofl_but_no_abc_below_a_fifth_of_unfished(small):
     stock = read_spm(small, year=2020)
     stock = replace(stock, numbers=stock.numbers / 4)

@@ -116,6 +116,11 @@ def test_past_recruits_replace_a_forecasts_recruitment_in_every_year():
     assert plan.ssb[1.0][:5].tolist() == pytest.approx([4, 52, 76, 88, 94])
 
 
+def test_the_conventions_say_when_recruits_do_not_follow_the_curve():
+    plan = rebuild(replace(SIMPLE, recruits_follow_curve=False), replicates=10)
+    assert "constant level as their mean" in " ".join(plan.conventions)
+
+
 def test_generation_time_is_the_mean_age_of_spawning():
     stock = replace(SIMPLE, fecundity=[[1, 3]])  # one fish of age 1 for each in the plus group
     assert generation_time(stock) == pytest.approx((1 * 1 + 2 * 3) / 4)

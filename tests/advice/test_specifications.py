@@ -171,6 +171,8 @@ def test_bad_rules_are_refused(rule, message):
         ({"spr": 45}, "spr"),
         ({"spr": 0.4, "f_limit": 0.1}, "not both"),
         ({"f_limit": "fmsy"}, "msy"),
+        ({"rule": "north_pacific_tier_3", "spr": 0.5}, "higher F than the OFL"),
+        ({"rule": "north_pacific_tier_3", "f_fraction": 1}, "higher F than the OFL"),
         ({"rule": "mid_atlantic", "f_limit": 20}, "collapses"),
         ({"rule": {"p_star": lambda status: 0.9}}, "at most 0.5"),
     ],
@@ -178,6 +180,12 @@ def test_bad_rules_are_refused(rule, message):
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(fr.InputError, match=message):
         fr.harvest_specifications(STOCK, **options)
+
+
+def test_an_own_sloped_limit_is_not_described_as_tier_3():
+    rule = {"ofl_fraction": 0.9, "limit_fraction": [[0, 0], [0.3, 1]]}
+    words = review.headline(fr.harvest_specifications(STOCK, rule, years=3))[0]
+    assert "Tier" not in words and "90.0% of the OFL" in words
 
 
 def test_a_fixed_catch_that_cannot_be_taken_is_marked():

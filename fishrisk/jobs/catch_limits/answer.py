@@ -8,6 +8,7 @@ import pandas as pd
 from fishrisk.advice.buffers import buffer
 from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
 from fishrisk.advice.north_pacific import Scenarios
+from fishrisk.advice.rules import RULES
 from fishrisk.advice.specifications import Specifications
 from fishrisk.population.stock import Stock
 
@@ -37,13 +38,12 @@ def has_limit(specs: Specifications) -> bool:
 
 def headline(specs: Specifications) -> list[str]:
     """The limits, and the outlook. If the stock misses its own file, the file's come first."""
-    stock = specs.stock
+    stock, own = specs.stock, specs.stock.forecast
     paragraphs = [_limits(specs), _outlook(specs)]
     if stock.agrees is not False:
         return paragraphs
     trouble = f"{stock.name}: our projection disagrees with the file"
     lead = own_limits(trouble, specs.from_file, specs.first["year"])
-    own = stock.forecast
     if own and not own.is_limit and len(specs.from_file):
         lead += f" That F, {own.basis}, is not a limit."
     rest = [lead, " ".join([*stock.disagreements, "All that follows is unverified."])]
@@ -74,7 +74,7 @@ def is_closed(rows: Any) -> Any:
 
 def _limits(specs: Specifications) -> str:
     stock, rule, advised, first = specs.stock, specs.rule, specs.advised, specs.first
-    if rule.limit_fraction is not None and len(specs.table) > 2:
+    if rule.name == RULES["north_pacific_tier_3"].name and specs.years > 2:
         return _tier_3(specs)
     ofl, abc, acl, catch = (f"{amount(first[key])} t" for key in ("ofl", "abc", "acl", "catch"))
     opening = f"{stock.name}, {first['year']}, under the {rule.name}:"
@@ -158,7 +158,7 @@ def _tier_3(specs: Specifications) -> str:
 
 def _outlook(specs: Specifications) -> str:
     depletion, fixed = specs.ssb / specs.benchmarks.ssb_unfished, specs.fixed_catches
-    listed = ", ".join(f"{amount(t)} t in {year}" for year, t in sorted(fixed.items()))
+    listed = ", ".join(f"{amount(t)} t in {year}" for year, t in fixed.items())
     if len(fixed) > _LISTED:
         listed = f"those of {year_ranges(list(fixed))}"
     if specs.advised.empty:
@@ -234,8 +234,7 @@ def from_ensemble(ensemble: Ensemble, p_star: float, sigma: float) -> list[str]:
         )
     fixed = ", ".join(f"{amount(t)} t in {year}" for year, t in ensemble.fixed_catches.items())
     terms = [
-        f"Each member's OFL is at its own {ensemble.basis}"
-        + (f", after {fixed}." if fixed else "."),
+        f"Each member's OFL is at its own {ensemble.basis}{fixed and ', after '}{fixed}.",
         "The ABC includes no cut for low biomass, and only the uncertainty that the members span.",
         *[f"With only {count} members the quantile is rough."] * (count < FEW_MEMBERS),
         *ensemble.notes,

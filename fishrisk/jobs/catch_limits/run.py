@@ -176,7 +176,7 @@ class CatchLimits:
         caption = f"Catch by fleet, in tonnes of {stock.catch_basis}."
         if any(not fleets for _, fleets in specs.given.values()):
             caption += " A fixed total is split by the usual mix of fleets, not as it was caught."
-        fished = by_fleet.loc[:, by_fleet.any()].rename_axis("year").reset_index()
+        fished = by_fleet.loc[:, by_fleet.any()].reset_index()
         self.table("catch_by_fleet", fished, caption, show=fished.shape[1] > 2)
         if self.chosen["forecast_lines"]:
             self.report.text_file("forecast_buffers.txt", forecast_buffer_lines(specs))
