@@ -1,22 +1,13 @@
 """What each cell of a biomass table holds, from its heading and the labels beside it."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fishrisk.io.biomass_layouts import SUMMARIES, Cells, is_dated
-from fishrisk.io.headings import (
-    BIOMASS,
-    OTHER,
-    OUTPUT,
-    RELATIVE,
-    SIZE,
-    SPAWNING,
-    Meaning,
-    meaning,
-    words,
-)
+from fishrisk.io.headings import BIOMASS, OTHER, OUTPUT, RELATIVE, SIZE, SPAWNING, meaning, words
 from fishrisk.io.numerals import is_missing, is_number
 from fishrisk.io.table_choices import HEADING
 from fishrisk.io.tables import quoted, setting
@@ -25,7 +16,10 @@ from fishrisk.sigma.history import YEAR_IN_LABEL
 UNKNOWN = "not understood: "
 _YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 _SEXES = {"f": "female", "m": "male", "both": "both sexes", "combined": "both sexes"}
-_VAGUE = ("", SIZE, BIOMASS)
+_NO_BIOMASS = (OTHER, RELATIVE)
+_FIELDS = ("kind", "bound", "era", "purpose", "sex")
+# Where labels disagree, "biomass" yields to "SSB", and that to "relative" or "catch".
+_FIRMNESS = defaultdict(lambda: 3, {"": 0, SIZE: 1, BIOMASS: 2, RELATIVE: 4, OTHER: 5})
 
 
 def describe(cells: Cells, settled: list[str]) -> list[str]:
@@ -88,7 +82,7 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
     if texts.groupby(cells.frame["stock"]).nunique().max() < 2:
         return None
     said = [meaning(text) for text in distinct[:1000]]
-    is_aside = purpose == "note" and any(text.kind in (OTHER, RELATIVE) for text in said)
+    is_aside = purpose == "note" and any(text.kind in _NO_BIOMASS for text in said)
     if not (is_aside or any(text.unknown for text in said)):
         return texts
     clear = [text for text in said if not text.unknown]
@@ -106,55 +100,42 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
 
 def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[str, object]:
     """One cell's labels as one account. `*_by` names the label, and `*_as` quotes it."""
-    heading = meaning(texts[HEADING])
-    found: dict[str, object] = dict.fromkeys(("kind", "bound", "era", "purpose", "sex", "unit"), "")
-    found |= {f"{name}_{part}": "" for name in found for part in ("by", "as")}
-    unit, multiplier = Meaning(), None
+    own = meaning(texts[HEADING]).kind
+    found = {field + part: "" for field in (*_FIELDS, "unit") for part in ("", "_by", "_as")}
+    unit, multiplier = meaning(""), None
     for name, text in texts.items():
         said, purpose = meaning(text), cells.roles[name]
-        if purpose == "unit" and text == "1":
-            said = Meaning(multiple=1.0)
-        if not text or (heading.kind and _subject(name) not in (*_VAGUE, heading.kind)):
+        if not text or (own and _subject(name) not in ("", SIZE, BIOMASS, own)):
             continue
+        values = {field: getattr(said, field) for field in _FIELDS}
         is_clear = not said.unknown or said.kind or said.bound or said.era or said.purpose
-        values = {"kind": said.kind, "bound": "bound" * said.bound, "era": said.era}
-        values |= {"purpose": said.purpose, "sex": said.sex}
         if purpose == "kind" and not (is_clear or said.scale or len(said.run) > 3):
             values["kind"] = UNKNOWN + text.casefold()
         elif purpose == "series" and words(text) in SUMMARIES:
             values["kind"] = OTHER
         elif purpose == "purpose" and not is_clear:
             values["purpose"] = UNKNOWN
+        # Of two that are equally firm the last wins, unless the first rules the cell out.
+        if _FIRMNESS[values["kind"]] < _FIRMNESS[found["kind"]] + (found["kind"] in _NO_BIOMASS):
+            del values["kind"]
         if name in settled:
             values = {}
-        # Of two that are equally firm the last wins, unless the first rules the cell out.
-        had = str(found["kind"])
-        if _firmness(values.get("kind", "")) < _firmness(had) + (had in (OTHER, RELATIVE)):
-            values.pop("kind", None)
         if said.scale or (purpose == "unit" and not said.kind):
             if said.tonnes or said.count or name == HEADING:
                 unit = said
             else:
-                multiplier = said.multiple
+                multiplier = 1.0 if text == "1" else said.multiple
             odd = purpose == "unit" and said.unknown and not said.kind
             values["unit"] = UNKNOWN + text.casefold() if odd else "known"
         for field, value in values.items():
             if value:
                 found |= {field: value, f"{field}_by": name, f"{field}_as": text}
-    unit = replace(unit, multiple=multiplier or unit.multiple)
-    if found["kind"] == OUTPUT and unit.tonnes:
-        found["kind"] = SPAWNING
-    if unit.count and found["kind"] not in (OTHER, RELATIVE, OUTPUT):
+    if unit.tonnes:
+        found["kind"] = {OUTPUT: SPAWNING, SIZE: BIOMASS}.get(found["kind"], found["kind"])
+    elif unit.count and found["kind"] not in (*_NO_BIOMASS, OUTPUT):
         kind = OUTPUT if found["kind"] == SPAWNING else SIZE
         found |= {"kind": kind, "kind_by": found["unit_by"], "kind_as": found["unit_as"]}
-    if found["kind"] == SIZE and unit.tonnes:
-        found["kind"] = BIOMASS
-    return found | {"scale": unit.scale or np.nan}
-
-
-def _firmness(kind: str) -> int:
-    """Where labels disagree, "biomass" yields to "SSB", and that to "relative" or "catch"."""
-    return {"": 0, SIZE: 1, BIOMASS: 2, RELATIVE: 4, OTHER: 5}.get(kind, 3)
+    return {**found, "scale": replace(unit, multiple=multiplier or unit.multiple).scale or np.nan}
 
 
 def check_series(cells: Cells) -> None:

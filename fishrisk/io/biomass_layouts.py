@@ -32,8 +32,8 @@ class Cells:
     layout: str
     doubts: list[str] = field(default_factory=list)
 
-    def doubt(self, *sentences: str) -> None:
-        self.doubts += sentences
+    def doubt(self, sentence: str) -> None:
+        self.doubts.append(sentence)
 
 
 def header_score(cells: list[str]) -> int:
@@ -183,8 +183,7 @@ def _name_series(cells: Cells, header: list[str]) -> None:
     rows = [name for name in [HEADING, *reversed(header)] if roles[name] in ("", "assessment")]
     dated = [n for n in rows if any(map(is_dated, labels[n].unique()))]
     worded = [n for n in rows if any(meaning(t).unknown or meaning(t).run for t in set(labels[n]))]
-    named = [n for n in rows if roles[n] == "assessment"]
-    chosen = [*named, *dated, *worded, HEADING][0]
+    chosen = [*(n for n in rows if roles[n] == "assessment"), *dated, *worded, HEADING][0]
     names = labels[chosen]
     if chosen == HEADING:  # a column that the user calls just "biomass" keeps its own name
         for i, said in cells.table.said.items():

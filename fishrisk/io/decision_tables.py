@@ -1,9 +1,11 @@
 """Low and base states of nature from an assessment's decision table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from fishrisk.arrays import Floats, Ints
+from fishrisk.arrays import Ints
 from fishrisk.errors import InputError
 from fishrisk.io import table_choices as choices
 from fishrisk.io.headings import KINDS, OTHER, RELATIVE, SPAWNERS, SPAWNING, meaning, role, words
@@ -19,13 +21,7 @@ _BEYOND_STATES = 30  # states of nature start within this factor of each other
 
 
 def read_decision_table(
-    path: PathLike,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    columns: choices.Columns = None,
-    keep: choices.Keep = None,
+    path: PathLike, *, columns: choices.Columns = None, keep: choices.Keep = None, **reading: Any
 ) -> pd.DataFrame:
     """Spawning output by catch stream and year: `stream`, `year`, `low`, `base` and maybe `high`.
 
@@ -33,9 +29,9 @@ def read_decision_table(
     headings name the states there must be three: low, base and high, in that order. A stream ends
     where the year steps back, and takes its name from the text to the left of the years.
     `columns` says what a column holds, as in {"4": "low SSB (kt)"}, and `keep` picks rows.
+    `reading` takes sheet, decimal and encoding.
     """
-    table = read_table(path, _header_score, sheet=sheet, decimal=decimal, encoding=encoding)
-    table = choices.with_columns(table, columns)
+    table = choices.with_columns(read_table(path, _header_score, **reading), columns)
     year_column = table.pick("year", choices.with_role(table, "year")[:1])
     table, header = choices.split_header(table, year_column)
     headings = [
@@ -43,10 +39,11 @@ def read_decision_table(
         for i, cells in enumerate(zip(*header.values(), strict=True))
     ]
     table, described = _spawning_rows(choices.with_rows(table, keep))
-    frame = pd.DataFrame({"year": table.whole(year_column, 0, 9999)})
-    frame = frame.assign(**_in_one_unit(table, headings, _state_columns(table, headings)))
+    years = table.whole(year_column, 0, 9999)
+    frame = _in_one_unit(table, headings, _state_columns(table, headings))
+    frame.insert(0, "year", years)
     labels = _labels(table, year_column, described)
-    blocks = _blocks(table, year_column, frame["year"].to_numpy(), labels)
+    blocks = _blocks(table, year_column, years, labels)
     shared = _shared_years(frame, blocks)
     blocks[0] = blocks[0][len(shared) :]
     streams: dict[str, pd.DataFrame] = {}
@@ -126,23 +123,20 @@ def _state_columns(table: Table, headings: list[str]) -> dict[str, int]:
     )
 
 
-def _in_one_unit(table: Table, headings: list[str], states: dict[str, int]) -> dict[str, Floats]:
+def _in_one_unit(table: Table, headings: list[str], states: dict[str, int]) -> pd.DataFrame:
     """Each state's values in the unit of the base state's first row."""
-    values = {state: table.numbers(i, 0) for state, i in states.items()}
-    scales = {
-        s: np.full(len(table), meaning(headings[i]).scale or np.nan) for s, i in states.items()
-    }
+    values = pd.DataFrame({state: table.numbers(i, 0) for state, i in states.items()})
+    scales = values.assign(**{s: meaning(headings[i]).scale or np.nan for s, i in states.items()})
     for i, heading in enumerate(headings):
         if role(heading)[0] == "unit" and meaning(heading).kind not in (OTHER, RELATIVE):
             texts = pd.Series(table.text(i)).replace("", np.nan).ffill().fillna("")
-            stated = np.array([meaning(text).scale or np.nan for text in texts])
+            stated = texts.map(lambda text: meaning(text).scale or np.nan)
             if texts.nunique() > 1 and np.isnan(stated).any():
                 problem = f"{table.name(i)!r} gives units that are not understood ({quoted(texts)})"
                 raise table.error(f"{problem}. Correct it, or give {setting(table.name(i))}.")
             for state in set(words(heading).split()) & set(states) or states:
-                scales[state] = np.where(np.isnan(scales[state]), stated, scales[state])
-    for state in states:
-        values[state] *= np.nan_to_num(scales[state] / scales["base"][0], nan=1.0)
+                scales[state] = scales[state].fillna(stated)
+    values *= (scales / scales["base"][0]).fillna(1)
     for state, column in states.items():
         first, base = values[state][0], values["base"][0]
         if first > base * _BEYOND_STATES or first < base / _BEYOND_STATES:
@@ -172,7 +166,5 @@ def _shared_years(frame: pd.DataFrame, blocks: list[Ints]) -> Ints:
     """Opening years that are printed once, above the first stream, but belong to all."""
     first = frame.iloc[blocks[0]].to_numpy()
     starts = frame.iloc[[block[0] for block in blocks[1:]]].drop_duplicates().to_numpy()
-    if len(starts) != 1:
-        return blocks[0][:0]
-    joins = np.flatnonzero((first == starts).all(axis=1))
-    return blocks[0][: joins[0] if len(joins) else 0]
+    joins = np.flatnonzero((first == starts).all(axis=1)).tolist() if len(starts) == 1 else []
+    return blocks[0][: next(iter(joins), 0)]

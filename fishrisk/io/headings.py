@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -123,9 +124,9 @@ class Meaning:
     kind: str = ""
     tonnes: float | None = None
     multiple: float | None = None
-    count: bool = False
-    bound: bool = False  # or another measure of spread
-    value: bool = False  # it says no more than "the estimate"
+    count: str = ""
+    bound: str = ""  # or another measure of spread
+    value: str = ""  # it says no more than "the estimate"
     era: str = ""
     purpose: str = ""
     sex: str = ""
@@ -159,16 +160,10 @@ def words(text: str) -> str:
 
 def split_unit(text: str) -> tuple[str, float | None, float | None]:
     """The `words` without their unit; its weight in tonnes; and its multiple."""
-    rest, multiples = words(text), []
-    for pattern, size in _MULTIPLES.items():
-        rest, times = _strike(pattern, rest)
-        multiples += [size] * len(times)
+    rest, multiples = _sizes(_MULTIPLES, words(text))
     rest, zeros = _strike(r"(x )?(10{2,15}|(000){1,4})( s)?", rest)
     multiples += [10.0 ** found.count("0") for found in zeros]
-    weights = []
-    for pattern, size in _TONNES.items():
-        rest, times = _strike(pattern, rest)
-        weights += [size] * len(times)
+    rest, weights = _sizes(_TONNES, rest)
     return rest, next(iter(weights), None), math.prod(multiples) if multiples else None
 
 
@@ -178,27 +173,20 @@ def meaning(text: str) -> Meaning:
     text = re.sub(rf"{YEAR_IN_LABEL.pattern}-(\d\d)(?:-(\d\d))?\b(?![.%])", r" run \1\2 ", text)
     text = re.sub(rf"{YEAR_IN_LABEL.pattern}(/\d\d\b)?", " year ", text)
     rest, tonnes, multiple = split_unit(text)
-    found: dict[str, list[str]] = {}
+    found = defaultdict(list)
     for field, value, pattern in _PHRASES:
         rest, phrases = _strike(pattern, rest)
-        if phrases:
-            found.setdefault(field, []).append(value or " ".join(phrases))
-    kind, era, purpose, sex = (found.get(f, [""])[0] for f in ("kind", "era", "purpose", "sex"))
-    if kind == RELATIVE and OTHER in found["kind"] and not {*found["kind"]} & {*KINDS[:-1]}:
-        kind = OTHER  # such as F / Fmsy
-    return Meaning(
-        kind,
-        tonnes,
-        multiple,
-        count="count" in found and not tonnes,
-        bound="bound" in found,
-        value="value" in found,
-        era="" if kind == RELATIVE else era,
-        purpose=purpose,
-        sex=sex,
-        run=" ".join([*found.get("run", []), *([words(text)] if purpose else [])]),
-        unknown=rest,
-    )
+        if phrases and field != "filler":
+            found[field].append(value or " ".join(phrases))
+    said = {field: values[0] for field, values in found.items()}
+    if {*found["kind"]} == {RELATIVE, OTHER}:
+        said["kind"] = OTHER  # such as F / Fmsy
+    elif said.get("kind") == RELATIVE:
+        said["era"] = ""
+    if tonnes:
+        said["count"] = ""
+    said["run"] = " ".join(found["run"] + [words(text)] * ("purpose" in said))
+    return Meaning(tonnes=tonnes, multiple=multiple, unknown=rest, **said)
 
 
 @lru_cache(maxsize=4096)
@@ -216,3 +204,11 @@ def _strike(pattern: str, text: str) -> tuple[str, list[str]]:
     whole = re.compile(rf"(?<![^ ])(?:{pattern})(?![^ ])")
     found = [match[0] for match in whole.finditer(text)]
     return (" ".join(whole.sub("", text).split()) if found else text), found
+
+
+def _sizes(sizes: dict[str, float], text: str) -> tuple[str, list[float]]:
+    found = []
+    for pattern, size in sizes.items():
+        text, times = _strike(pattern, text)
+        found += [size] * len(times)
+    return text, found

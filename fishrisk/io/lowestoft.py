@@ -1,9 +1,7 @@
 """A folder of Lowestoft files as the data of an assessment."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,7 @@ from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.assessment.data import AssessmentData, Fleet
 from fishrisk.errors import InputError
-from fishrisk.io.lowestoft_files import AgeTable, read_age_table, read_surveys, warn_of_zeros
+from fishrisk.io.lowestoft_files import AgeTable, read_age_table, read_surveys, warn, warn_of_zeros
 from fishrisk.io.sam_tables import find_tables
 from fishrisk.io.text import PathLike, as_path
 
@@ -38,7 +36,6 @@ _RECENT_YEARS = 3
 
 Paths = PathLike | Sequence[PathLike] | None
 Fleets = tuple[Fleet, ...]
-_warn = partial(warnings.warn, stacklevel=2)
 
 
 def read_lowestoft(
@@ -103,19 +100,19 @@ def read_lowestoft(
         ("cw", (weight == 0) & (numbers > 0), "caught", "the catch in tonnes"),
     ):
         for year, age in np.argwhere(weightless)[:1]:
-            _warn(
+            warn(
                 f"{tables[kind].path} gives {fish} fish a weight of zero in {weightless.sum()} "
                 f"place(s), first at age {ages[age]} in {years[year]}. If zero stands for "
                 f"missing, {lowered} is too low."
             )
     if ages[-1] > catch.ages[-1]:
-        _warn(
+        warn(
             f"{tables['cn'].path} ends at age {catch.ages[-1]} and a survey at age {ages[-1]}, so "
             "the last age of the catch is taken as a true age, not a plus group."
         )
     if folder and not (as_path(folder) / "model.cfg").exists():
         for path in find_tables(as_path(folder)).values():
-            _warn(f"{UNATTACHED}, so give {path} to read_sam_config.")
+            warn(f"{UNATTACHED}, so give {path} to read_sam_config.")
     return data
 
 
@@ -199,7 +196,7 @@ class _Grid:
         if beyond.any() and len(recent):
             self.values[beyond] = recent.mean(axis=0)
             if np.nan_to_num(np.ptp(recent, axis=0)).any():
-                _warn(
+                warn(
                     f"{self.table.path} ends in {last[-1]}, before the surveys do; later years "
                     f"take the mean of its last {len(recent)}."
                 )
@@ -211,7 +208,7 @@ class _Grid:
         if blank.any():
             means = np.where(known, self.values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
             np.copyto(self.values, means, where=blank)
-            _warn(
+            warn(
                 f"{self.table.path} lacks {blank.sum()} value(s) where nothing was caught; they "
                 "take the mean of their age."
             )

@@ -4,8 +4,8 @@ import csv
 import re
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fishrisk.io.text import read_text
 from fishrisk.limits import shown
 
 _LAYOUTS = "1 (year by age), 2 (one row of ages), 3 (one value) or 5 (one value a year)"
+warn = partial(warnings.warn, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,8 @@ class AgeTable:
 def read_age_table(path: Path, decimal: str | None = None) -> AgeTable:
     """A file of catches, weights, mortality, maturity or proportions, in any layout."""
     file = _Lines(path, decimal)
-    file.skip_title()
     file.take("the line of sex and file codes")
-    years, ages = file.years(), file.span("age", 0, limits.MAX_AGES)
+    years, ages = file.years(), file.ages()
     (layout,) = file.header(f"the layout code {_LAYOUTS}", 1)
     if layout not in (1, 2, 3, 5):
         raise file.error(f"expected the layout code {_LAYOUTS}, found {layout:g}")
@@ -60,7 +60,6 @@ def read_age_table(path: Path, decimal: str | None = None) -> AgeTable:
 def read_surveys(path: Path, decimal: str | None = None) -> list[Fleet]:
     """Indices per unit effort. Values of zero or less are missing; age -1 marks biomass."""
     file = _Lines(path, decimal)
-    file.skip_title()
     (code,) = file.header("100 plus the number of surveys", 1)
     fleets: list[Fleet] = []
     zeros = 0
@@ -73,19 +72,16 @@ def read_surveys(path: Path, decimal: str | None = None) -> list[Fleet]:
         raise file.error("expected a survey, found the end of the file")
     # The count is often left stale when surveys are removed, so it cannot be enforced.
     if len(fleets) < code - 100 < 100:
-        warnings.warn(
-            f"{path} announces {code - 100:g} surveys and holds {len(fleets)}.", stacklevel=2
-        )
+        warn(f"{path} announces {code - 100:g} surveys and holds {len(fleets)}.")
     warn_of_zeros(path, zeros)
     return fleets
 
 
 def warn_of_zeros(path: Path, count: int) -> None:
     if count:
-        warnings.warn(
+        warn(
             f"{path} has {count} zero(s), which are taken as missing, as in SAM. Where they are "
-            "true zeros, those year classes come out too strong.",
-            stacklevel=3,
+            "true zeros, those year classes come out too strong."
         )
 
 
@@ -102,10 +98,8 @@ def _survey(file: "_Lines") -> tuple[Fleet, int]:
     *_, start, end = file.header("two codes, then the start and end as fractions of the year", 4)
     if not (0 <= start <= 1 and 0 <= end <= 1):
         raise file.error(f"expected a start and end from 0 to 1, found {start:g} and {end:g}")
-    biomass = file.next_is_negative()
-    if biomass:
-        file.take("")
-    ages = np.arange(0) if biomass else file.span("age", 0, limits.MAX_AGES)
+    ages = file.ages(or_none=True)
+    biomass = not len(ages)
     what = "effort, then " + ("biomass" if biomass else f"ages {ages[0]}-{ages[-1]}")
     table, _ = file.block(len(years), 1 + max(len(ages), 1), what, spare=True)
     if len(years) > 1 and (table[:, 0] == years).all():
@@ -118,8 +112,8 @@ def _survey(file: "_Lines") -> tuple[Fleet, int]:
         values = table[:, 1:] / table[:, :1]
     if np.isnan(values).all() or np.isinf(values).any() or (values == 0).any():
         raise file.error(f"expected positive, finite values and effort in survey {shown(name)}")
-    kind: Literal["biomass", "survey"] = "biomass" if biomass else "survey"
-    return Fleet(name, kind, years, ages, values, (start + end) / 2), zeros
+    time = (start + end) / 2
+    return Fleet(name, "biomass" if biomass else "survey", years, ages, values, time), zeros
 
 
 def _is_value(text: str) -> bool:
@@ -145,6 +139,10 @@ class _Lines:
         # The format's own mark is the point, except where semicolons show another locale.
         semicolons = any(re.search(r"\d *; *\d", line) for _, line in self.lines[1:])
         self.doubtful = "" if decimal or marks else ",." if semicolons else ","
+        for number, line in self.lines:  # the first is a title; so is any other before the numbers
+            if number > 1 and (fields := self.split(line)) and all(map(is_number, fields[:2])):
+                break
+            self.take("")
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {problem}")
@@ -172,19 +170,6 @@ class _Lines:
             return [line]
         return [field.strip() for field in fields]
 
-    def skip_title(self) -> None:
-        """The first line is free text; so is any other that comes before the numbers."""
-        while self.rest(1):
-            number, line = self.lines[self.position]
-            fields = self.split(line)
-            if number > 1 and fields and all(map(is_number, fields[:2])):
-                return
-            self.take("")
-
-    def next_is_negative(self) -> bool:
-        fields = self.split(self.rest(1)[0][1]) if self.rest(1) else []
-        return bool(fields) and (parse_number(fields[0], self.decimal) or 0) < 0
-
     def header(self, expected: str, count: int) -> list[float]:
         """The `count` numbers that begin a line. Words may follow them."""
         line = self.take(expected)
@@ -195,13 +180,21 @@ class _Lines:
         return values
 
     def years(self) -> Ints:
-        return self.span("year", 0, 9999, limits.MAX_YEARS)
+        return self._span("year", 9999, limits.MAX_YEARS)
 
-    def span(self, unit: str, low: int, high: int, most: int = limits.MAX_AGES) -> Ints:
+    def ages(self, or_none: bool = False) -> Ints:
+        """With `or_none`, a line that starts with a negative number gives none."""
+        fields = [field for _, line in self.rest(1) for field in self.split(line)]
+        if or_none and fields and (parse_number(fields[0], self.decimal) or 0) < 0:
+            self.take("")
+            return np.arange(0)
+        return self._span("age", limits.MAX_AGES, limits.MAX_AGES)
+
+    def _span(self, unit: str, high: int, most: int) -> Ints:
         first, last = self.header(f"the first and last {unit}", 2)
-        if first % 1 or last % 1 or not low <= first <= last <= high or last - first >= most:
+        if first % 1 or last % 1 or not 0 <= first <= last <= high or last - first >= most:
             raise self.error(
-                f"expected the first and last {unit}, in order, from {low} to {high} and at most "
+                f"expected the first and last {unit}, in order, from 0 to {high} and at most "
                 f"{most} in all; found {first:g} and {last:g}"
             )
         return np.arange(int(first), int(last) + 1)
@@ -225,10 +218,9 @@ class _Lines:
         if array.shape[1] > width:
             if (np.diff(array[:, 0]) == 1).all():
                 raise self.error(f"expected {what}, found rows that begin with the year")
-            warnings.warn(
+            warn(
                 f"{self.path}, lines {lines[0]}-{lines[-1]}: only the first {width} of "
-                f"{array.shape[1]} columns are used ({what}).",
-                stacklevel=2,
+                f"{array.shape[1]} columns are used ({what})."
             )
         return array[:, :width], np.array(lines)
 

@@ -3,7 +3,7 @@
 Privitera-Johnson & Punt (2020), Tables 1-3. A *cell* is one stock, start year and step.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -83,8 +83,7 @@ class ProjectedSigma:
     @property
     def monte_carlo_error(self) -> float:
         """The standard error that the finite number of replicates gives `sigma`."""
-        parts = sum(self._squares(stock)[0].sum(axis=(0, 2)) for stock in self.trajectories)
-        totals = np.asarray(parts)
+        totals = np.sum([self._squares(each)[0].sum(axis=(0, 2)) for each in self.trajectories], 0)
         if len(totals) < 2 or not totals.any():
             return 0.0
         return float(self.sigma * totals.std(ddof=1) * np.sqrt(len(totals)) / (2 * totals.sum()))
@@ -191,12 +190,16 @@ def projected_sigma(
         raise InputError("expected assessments by stock, as in {'sole': [older, newer]}")
     if isinstance(spr, Mapping) and (unknown := set(spr) - set(assessments)):
         raise InputError(f"spr names stocks that have no assessments: {sorted(map(str, unknown))}")
-    if isinstance(start_years, Iterator):
-        start_years = list(islice(start_years, limits.MAX_YEARS + 1))
+    starts = None
+    if start_years is not None:
+        given = start_years if isinstance(start_years, Iterable) else [start_years]
+        given = list(islice(given, limits.MAX_YEARS + 1))
+        limits.whole("the number of start years", len(given), 1, limits.MAX_YEARS)
+        starts = np.unique([limits.whole("a start year", year, 0, 10**6) for year in given])
     design = Design(years, recruitment, replicates, seed)
     targets = spr if isinstance(spr, Mapping) else dict.fromkeys(assessments, spr)
     trajectories = {
-        stock: project_assessments(stock, runs, start_years, targets.get(stock), design)
+        stock: project_assessments(stock, runs, starts, targets.get(stock), design)
         for stock, runs in assessments.items()
     }
     return ProjectedSigma(trajectories, quantity, divisor)

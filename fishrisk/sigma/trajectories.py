@@ -1,7 +1,7 @@
 """Project every assessment of a stock from the same past years (Privitera-Johnson & Punt 2020)."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -56,7 +56,6 @@ class Design:
 
         `one(area, year, run)` gives the two, where `run` is `_run` with its draws chosen.
         """
-        limits.whole("the number of start years", len(starts), 1)
         sizes = {"assessments": len(parts), "start_years": len(starts)}
         sizes |= {"replicates": self.replicates, "years": self.years}
         limits.run_size(10**8, **sizes)
@@ -92,17 +91,17 @@ def project_assessments(
     """Fish each assessment, area by area, at its own F for `spr` from each start year."""
     parts = _parts(stock, assessments)
     everyone = [history for areas in parts for history in areas]
-    starts = _start_years(stock, everyone, starts)
+    starts = _usual_starts(stock, everyone) if starts is None else starts
     # One target for all: a change of policy is not a disagreement about the stock.
     targets = [history.stock.spr_target for history in everyone if history.stock.spr_target]
     if spr is None and not targets:
         raise InputError(f"{stock}: no assessment states an SPR target; give spr")
-    errors = {id(each): class_errors(each, everyone) for each in everyone if design.has_past}
+    errors = {each: class_errors(each, everyone) for each in everyone if design.has_past}
 
     def one(history: StockHistory, year: int, run: Callable) -> tuple[Floats, Floats]:
         begun = history.at(year)
         f = f_at_spr(begun, targets[-1] if spr is None else spr)
-        later = run(begun, f, errors.get(id(history))).numbers[:, 1:]
+        later = run(begun, f, errors.get(history)).numbers[:, 1:]
         return _mature_biomass(history, begun, later, f), catch_at(begun, later, f)
 
     names = [" + ".join(history.stock.name for history in areas) for areas in parts]
@@ -158,16 +157,9 @@ def _parts(stock: str, assessments: Any) -> list[list[StockHistory]]:
     return parts
 
 
-def _start_years(stock: str, histories: list[StockHistory], given: Any) -> Ints:
-    if given is not None:
-        listed = given if isinstance(given, Iterable) else [given]
-        if isinstance(listed, range | list | tuple):
-            limits.whole("the number of start years", len(listed), 1, limits.MAX_YEARS)
-        return np.unique([limits.whole("a start year", year, 0, 10**6) for year in listed])
-    # The latest years that every assessment estimated, and that follow a year with a catch.
-    shared = set.intersection(
-        *({*(each.years[:-2][each.fleet_f[:-2].any(axis=1)] + 1)} for each in histories)
-    )
-    if not shared:
+def _usual_starts(stock: str, histories: list[StockHistory]) -> Ints:
+    """The latest years that every assessment estimated, and that follow a year with a catch."""
+    fished = [{*each.years[:-2][each.fleet_f[:-2].any(axis=1)] + 1} for each in histories]
+    if not (shared := set.intersection(*fished)):
         raise InputError(f"{stock}: its assessments have no fished year in common")
     return np.array(sorted(shared)[-START_YEARS:])

@@ -11,7 +11,7 @@ import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES
 from fishrisk.io.report_sets import find_reports, read_report_set
 from fishrisk.jobs.estimate_sigma import estimates
-from fishrisk.jobs.estimate_sigma.buffers import buffer_table, describe
+from fishrisk.jobs.estimate_sigma.estimates import buffer_table, describe
 from fishrisk.plots import history as plots
 from fishrisk.plots import style
 from fishrisk.runs import catalogue

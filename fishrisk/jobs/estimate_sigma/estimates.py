@@ -1,4 +1,4 @@
-"""Historical and projection-based sigma for a user's stocks, side by side and with cautions."""
+"""Historical and projection-based sigma for a user's stocks, with its buffers and cautions."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
+from fishrisk.advice.buffers import buffer, checked_p_star
 from fishrisk.errors import InputError
 from fishrisk.io.tables import listed
 from fishrisk.limits import shown
 from fishrisk.population.history import StockHistory
 from fishrisk.sigma.historical import HistoricalSigma
 from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL, list_assessments
-from fishrisk.sigma.intervals import chi_square_interval
+from fishrisk.sigma.intervals import FEWEST_TO_RESAMPLE, chi_square_interval
 from fishrisk.sigma.projected import ProjectedSigma, projected_sigma
 from fishrisk.sigma.units import assessment_steps
+
+_ROUNDING = 1e-9  # the mean of identical logs can differ from them by rounding
+_LARGEST = 10  # that `buffer` takes; the interval from two assessments can reach past it
+USUAL_P_STARS = (0.45, 0.4, 0.35, 0.25)
 
 Estimate = HistoricalSigma | ProjectedSigma
 LeaveOut = Mapping[str, Sequence[Any]]
@@ -38,7 +43,7 @@ def check_leave_out(leave_out: LeaveOut, *histories: pd.DataFrame) -> None:
             )
 
 
-def is_left_out(stock: str, assessment: object, leave_out: LeaveOut) -> bool:
+def _is_left_out(stock: str, assessment: object, leave_out: LeaveOut) -> bool:
     """`leave_out` lists assessments by stock; an empty list means the whole stock."""
     labels = leave_out.get(stock)
     return labels is not None and (not labels or str(assessment) in map(str, labels))
@@ -47,7 +52,7 @@ def is_left_out(stock: str, assessment: object, leave_out: LeaveOut) -> bool:
 def without(history: pd.DataFrame, leave_out: LeaveOut) -> pd.DataFrame:
     """The history less the series that are left out."""
     pairs = zip(history["stock"], history["assessment"], strict=True)
-    return history[[not is_left_out(stock, label, leave_out) for stock, label in pairs]]
+    return history[[not _is_left_out(stock, label, leave_out) for stock, label in pairs]]
 
 
 def project_stocks(
@@ -61,18 +66,17 @@ def project_stocks(
     limits.whole("projection_years", years, 1, limits.MAX_YEARS)
     if spr is not None:
         limits.number("spr", spr, 0, 1, strict=True)
-    usable: dict[str, dict[str, Any]] = {"ofl": {}, "ssb": {}}
+    usable: dict[str, dict] = {"ofl": {}, "ssb": {}}
     for stock, assessments in runs.items():
-        kept = [run for k, run in assessments.items() if not is_left_out(stock, k, leave_out)]
-        if len(kept) < 2:
-            if stock not in leave_out:
-                warnings.warn(f"{stock}: projections need two usable reports", stacklevel=2)
-            continue
+        kept = [run for k, run in assessments.items() if not _is_left_out(stock, k, leave_out)]
         try:
-            result = projected_sigma({stock: kept}, years=years, spr=spr)
-            for quantity, stocks in usable.items():
-                result.of(quantity).pooled()  # refuses what it cannot take the log of
-                stocks.update(result.trajectories)
+            if len(kept) > 1:
+                result = projected_sigma({stock: kept}, years=years, spr=spr)
+                for quantity, stocks in usable.items():
+                    result.of(quantity).pooled()  # refuses what it cannot take the log of
+                    stocks.update(result.trajectories)
+            elif stock not in leave_out:
+                warnings.warn(f"{stock}: projections need two usable reports", stacklevel=2)
         except InputError as error:
             warnings.warn(f"Left out of a projection-based sigma: {error}", stacklevel=2)
     names = {"ofl": "projected OFL", "ssb": "projected biomass"}
@@ -89,11 +93,9 @@ def pooled_table(
     rows = {}
     for name, result in estimates.items():
         stocks = stock_table({name: result})
-        if len(stocks) > 1:
-            low, high = result.interval(seed=seed, draws=draws)
-        else:
-            low, high = stocks[["low", "high"]].iloc[0]
-        rows[name] = (len(stocks), result.sigma, low, high, np.sqrt((stocks["sigma"] ** 2).mean()))
+        own = stocks[["low", "high"]].iloc[0]
+        ends = result.interval(seed=seed, draws=draws) if len(stocks) > 1 else own
+        rows[name] = (len(stocks), result.sigma, *ends, np.sqrt((stocks["sigma"] ** 2).mean()))
     columns = ["stocks", "sigma", "low", "high", "sigma_equal_stocks"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
 
@@ -111,6 +113,41 @@ def stock_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
         table = stocks[["stock", "assessments", "first_year", "last_year", "sigma"]]
         tables[name] = table.assign(low=ends[0], high=ends[1], weight=stocks.df / stocks.df.sum())
     return pd.concat(tables, names=["method"]).reset_index("method").reset_index(drop=True)
+
+
+def buffer_table(pooled: pd.DataFrame, p_star: float) -> pd.DataFrame:
+    """ABC / OFL at `p_star` and the usual values, for each row's `sigma`, `low` and `high`.
+
+    A sigma of zero is unknown and gives NaN, never "no buffer". So does one above 10.
+    """
+    p_stars = sorted({float(checked_p_star(p_star)), *USUAL_P_STARS}, reverse=True)
+    rows = [
+        (method, p, row["sigma"], *(_buffer(row[name], p) for name in ("sigma", "high", "low")))
+        for method, row in pooled.iterrows()
+        for p in p_stars
+    ]
+    return pd.DataFrame(rows, columns=["method", "p_star", "sigma", "buffer", "low", "high"])
+
+
+def describe(pooled: pd.DataFrame, p_star: float) -> list[str]:
+    """A sentence or two for each row: its `stocks`, `sigma`, interval and buffer."""
+    sentences = []
+    for method, row in pooled.iterrows():
+        stocks = "one stock" if row["stocks"] == 1 else f"{row['stocks']:.0f} stocks"
+        basis = f"from {stocks} (95% interval {row['low']:.2f} to {row['high']:.2f})"
+        fraction = _buffer(row["sigma"], p_star)
+        follows = f"At P* = {p_star:g}, the ABC would be {fraction:.1%} of the OFL."
+        if np.isnan(fraction):
+            fault = "differ beyond belief" if row["sigma"] > _LARGEST else "do not differ"
+            follows = f"The assessments {fault}, so they cannot set a buffer."
+        sentences.append(f"The {method} sigma is {row['sigma']:.3f}, {basis}. {follows}")
+    if (pooled["stocks"] < FEWEST_TO_RESAMPLE).any():
+        sentences.append(f"With fewer than {FEWEST_TO_RESAMPLE} stocks, sigma is barely known.")
+    return sentences
+
+
+def _buffer(sigma: float, p_star: float) -> float:
+    return float(buffer(sigma, p_star)) if _ROUNDING < sigma <= _LARGEST else np.nan
 
 
 def cautions(history: pd.DataFrame, result: HistoricalSigma) -> list[str]:

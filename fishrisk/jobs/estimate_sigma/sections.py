@@ -10,7 +10,6 @@ from fishrisk.errors import recorded_warnings
 from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.io.report_sets import find_reports, read_report_set
 from fishrisk.jobs.estimate_sigma import estimates
-from fishrisk.jobs.estimate_sigma.buffers import describe
 from fishrisk.plots import history as plots
 from fishrisk.population.history import StockHistory
 from fishrisk.runs.report import Report
@@ -108,7 +107,7 @@ def answer(
     p_star: float,
 ) -> None:
     """Each sigma and its buffer, with what was assumed and what was left out."""
-    first, *others = describe(pooled, p_star)
+    first, *others = estimates.describe(pooled, p_star)
     window = f"the last {historical.window} years" if historical.window else "all years"
     first += f" It compares {window}, with the divisor '{historical.divisor}'."
     first = " ".join([*estimates.unit_warning(suspects, historical), first])
