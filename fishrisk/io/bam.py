@@ -183,7 +183,8 @@ def _stock(file: RValue, weight: str) -> Stock:
             catch_basis="landings, gutted weight" if basis[:1] == ["gut"] else "landings",
         )
     except InputError as error:
-        raise error if file.place in str(error) else InputError(f"{file.place}: {error}") from None
+        place = "" if file.place in str(error) else f"{file.place}: "
+        raise InputError(f"{place}{error}") from None
 
 
 def _row(matrix: RValue, year: int, count: int) -> Floats | None:

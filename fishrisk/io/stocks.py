@@ -36,15 +36,9 @@ class StockFile:
 
 
 def read_stock_file(
-    path: PathLike,
-    *,
-    relative_f_years: tuple[int, int] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    **reading: Any,
+    path: PathLike, *, relative_f_years: tuple[int, int] | None = None, **reading: Any
 ) -> StockFile:
-    """Read any of the three kinds. `reading` is for a table: `columns` and `keep`."""
+    """Read any of the three kinds. `reading` is for a table, as in `read_at_age`."""
     kind = file_kind(path)
     if relative_f_years and kind != SS3:
         raise InputError(f"{path}: relative_f_years is for a {SS3}, and this is read as {kind}")
@@ -59,8 +53,7 @@ def read_stock_file(
             found = StockFile(run.stock, BAM, forecast=forecast)
         else:
             given = {name: value for name, value in reading.items() if value}
-            stock = read_at_age(path, sheet=sheet, decimal=decimal, encoding=encoding, **given)
-            found = StockFile(stock, TABLE)
+            found = StockFile(read_at_age(path, **given), TABLE)
     notes = found.stock.notes
     # A warning repeats its note after the file's name.
     doubts = tuple(next(filter(words.endswith, notes), words) for words in said)

@@ -122,9 +122,6 @@ def read_ss3_results(path: PathLike) -> SS3Results:
     return SS3Results(ReportText(path))
 
 
-results_of = SS3Results
-
-
 def prints_last_season(version: str, seasons: int) -> bool:
     """Whether a run has the fault of printing only its last season's catch as the OFL."""
     return seasons > 1 and "3.30.16" <= version[:7] <= "3.30.18"

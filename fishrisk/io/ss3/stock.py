@@ -96,10 +96,6 @@ def read_run(path: PathLike) -> tuple[Run, StockHistory]:
         raise InputError(report.named(_in_words(error))) from error
 
 
-def history_of(tables: Any, results: SS3Results) -> StockHistory:
-    return Run(tables.report, results).history
-
-
 def _sound_report(path: PathLike) -> tuple[ReportText, SS3Results]:
     results = SS3Results(report := ReportText(path))
     broken, catches = f"{report.path}: the run is broken", results.forecast[["catch", "ofl"]]

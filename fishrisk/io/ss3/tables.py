@@ -29,8 +29,8 @@ class AgeTables:
     start of the year, with the recruits that settle later in it.
     """
 
-    def __init__(self, report: ReportText, results: SS3Results | None = None) -> None:
-        self.report, self.results = report, results or SS3Results(report)
+    def __init__(self, report: ReportText, results: SS3Results) -> None:
+        self.report, self.results = report, results
         self._parsed: dict[tuple[str, int], Floats] = {}
         self._dated = cache(partial(_dated_rows, report))
         self.series = series = report.table("TIME_SERIES", "era", "yr", "area")
