@@ -14,10 +14,10 @@ class Summarised:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return text_summary(*self._shown())
+        return text_summary(*self._shown(), max_rows=60)
 
     def _repr_html_(self) -> str:
-        return html_summary(*self._shown())
+        return html_summary(*self._shown(), max_rows=60)
 
 
 def html_summary(*parts: str | pd.DataFrame, **layout: Any) -> str:
