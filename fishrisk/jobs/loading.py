@@ -17,17 +17,22 @@ from fishrisk.assessment.configure import DEFAULT, check_config, default_config,
 from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.fit import Fit, assess
 from fishrisk.assessment.forecast import last_catch_year
-from fishrisk.errors import InputError
+from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.io.biomass_history import read_biomass_history
+from fishrisk.io.checkpoints import Checkpoints
+from fishrisk.io.locations import cache_folder
 from fishrisk.io.lowestoft import UNATTACHED, find_files, read_lowestoft
 from fishrisk.io.report_sets import find_reports, read_report_set
 from fishrisk.io.sam_config import read_sam_config
 from fishrisk.io.sam_tables import TABLES, find_tables, with_tables
 from fishrisk.jobs.estimate_sigma.estimates import unit_warning
+from fishrisk.parallel.progress import ProgressBar
+from fishrisk.population.plausible import check_size
 from fishrisk.runs.report import Report
 from fishrisk.sigma.historical import historical_sigma
 from fishrisk.sigma.units import suspect_units
 
+LOWESTOFT = ("folder", "files", "config", "fbar_ages", "closed_years")  # notebooks' parameters
 _MOST_CATCH = 2e7  # tonnes: more than any stock has given in a year
 _HEAVY, _MOST_HEAVY_CATCH = 100.0, 1e6  # kg, and tonnes of such fish
 _MISMATCH = 30  # between two files' weights, whose units would differ by 1000
@@ -35,13 +40,16 @@ _MISMATCH = 30  # between two files' weights, whose units would differ by 1000
 
 @dataclass(frozen=True)
 class AssessmentInputs:
-    """What to fit. With `choose`, `config` is only where the choice of a structure starts."""
+    """What to fit. With no configuration, `config` is where the choice of a structure starts."""
 
     data: AssessmentData
     config: Config
-    choose: bool
     origin: str
     notes: list[str]
+
+    @property
+    def has_configuration(self) -> bool:
+        return self.origin != CHOSEN
 
     def describe(self, fit: Fit) -> str:
         parts = "; ".join(f"{name}: {value}" for name, value in fit.config.describe().items())
@@ -55,12 +63,13 @@ class AssessmentInputs:
 def load_assessment(report: Report, *sources: Any, **named: Any) -> tuple[Fit, str, list[str]]:
     """Fit what `read_assessment` reads. Gives the fit, a sentence on it, and notes."""
     inputs = read_assessment(report, *sources, **named)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        choice = choose_assessment(inputs.data, inputs.config) if inputs.choose else None
-        fit = choice.fit if choice else assess(inputs.data, inputs.config)
-    notes = [*inputs.notes, *(str(warning.message) for warning in caught), *spread(choice)]
-    return fit, inputs.describe(fit), list(dict.fromkeys(notes))
+    with recorded_warnings() as said:
+        if inputs.has_configuration:
+            fit, doubt = assess(inputs.data, inputs.config), []
+        else:
+            choice = choose_assessment(inputs.data, inputs.config)
+            fit, doubt = choice.fit, spread(choice)
+    return fit, inputs.describe(fit), list(dict.fromkeys([*inputs.notes, *said, *doubt]))
 
 
 def read_assessment(
@@ -85,27 +94,19 @@ def read_assessment(
         for path in paths:
             if path.parent != root:
                 report.user_file(path)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded_warnings() as notes:
         warnings.filterwarnings("ignore", UNATTACHED)
         data = read_lowestoft(root, decimal=decimal or None, **files)
         _check_units(data)
         model, origin = _configuration(report, root, config, named, data)
-    notes = list(dict.fromkeys(str(warning.message) for warning in caught))
     if fbar_ages:
         limits.whole("the number of fbar_ages", len(fbar_ages), 2, 2)
         low, high = sorted(limits.whole("fbar_ages", a, *data.ages[[0, -1]]) for a in fbar_ages)
         model = replace(model, fbar_ages=(low, high))
     model = with_arguments(model, None, None, None, closed_years)
     check_config(data, model)
-    if first_usable_year(data) > data.years[0]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the fit that follows gives them
-            fit, left_out = fit_usable_years(data, model)
-        data, notes = fit.data, notes + left_out
-    return AssessmentInputs(
-        data, model, origin == CHOSEN, origin, notes + idle_settings(data, model)
-    )
+    data, left_out = usable_years(data, model)
+    return AssessmentInputs(data, model, origin, notes + left_out + idle_settings(data, model))
 
 
 def _configuration(
@@ -113,9 +114,9 @@ def _configuration(
 ) -> tuple[Config, str]:
     """Tables come by name, or else from beside the configuration, or from a folder without one."""
     own = root / "model.cfg" if root and (root / "model.cfg").is_file() else None
-    path = (
-        own if not config else None if config in ("default", "plain") else report.user_file(config)
-    )
+    path = None if config else own
+    if config not in ("", "default", "plain"):
+        path = report.user_file(config)
     in_folder = find_tables(root) if root else {}
     tables = ({} if own else in_folder) | (find_tables(path.parent) if path else {})
     for kind, name in named.items():
@@ -133,7 +134,7 @@ def _configuration(
 
 def _check_units(data: AssessmentData) -> None:
     """Refuse weights or catches that cannot be kg and thousands of fish."""
-    catch, remedy = data.fleets[0], "give weights in kg, not grams, and the catch in thousands"
+    catch = data.fleets[0]
     weight = data.catch_weight[np.ix_(catch.years - data.years[0], data.columns(catch))]
     tonnes, heaviest = np.nansum(catch.values * weight, axis=1), np.nanmax(data.catch_weight)
     others = {"sw": data.stock_weight, "lw": data.landing_weight, "dw": data.discard_weight}
@@ -149,7 +150,7 @@ def _check_units(data: AssessmentData) -> None:
         raise InputError(
             f"cn times cw gives yearly catches of {tonnes[tonnes > 0].min():,.0f} to "
             f"{tonnes.max():,.0f} tonnes, of fish of up to {heaviest:,.4g} kg, which no stock "
-            f"yields: {remedy}"
+            "yields: give weights in kg, not grams, and the catch in thousands"
         )
     if heaviest > _HEAVY:
         warnings.warn(
@@ -159,9 +160,17 @@ def _check_units(data: AssessmentData) -> None:
         )
 
 
-def spread(choice: Choice | None) -> list[str]:
+def check_tonnages(report: Report, fit: Fit) -> None:
+    """Stop the run if a biomass or catch among its parameters is absurd for this stock."""
+    for name in ("b_lim", "b_trigger", "b_close", "b_triggers", "breakpoint"):
+        check_size(name, report.parameters.get(name), fit.estimates["ssb"])
+    for name in ("interim_catch", "catches"):
+        check_size(name, report.parameters.get(name), fit.estimates["catch"], "catch")
+
+
+def spread(choice: Choice) -> list[str]:
     """A sentence on how much the choice of a structure mattered."""
-    if choice is None or not choice.fit.converged:
+    if not choice.fit.converged:
         return []
     ssb = choice.tried.loc[choice.tried["converged"], "ssb"]
     return [
@@ -171,15 +180,13 @@ def spread(choice: Choice | None) -> list[str]:
     ]
 
 
-def fit_usable_years(data: AssessmentData, config: Config) -> tuple[Fit, list[str]]:
-    """Fit all the data or, if a gap in their first years defeats that, the rest; and say so."""
+def usable_years(data: AssessmentData, config: Config) -> tuple[AssessmentData, list[str]]:
+    """All the data or, if a gap in their first years defeats the fit, the rest; and a note."""
     year = first_usable_year(data)
-    if year == data.years[0]:
-        return assess(data, config), []
-    with suppress(InputError):
-        if (fit := assess(data, config)).converged:
-            return fit, []
-    return assess(data.since(year), config), [
+    with suppress(InputError), recorded_warnings():  # the fit that follows gives them again
+        if year == data.years[0] or assess(data, config).converged:
+            return data, []
+    return data.since(year), [
         f"The years before {year} are left out: they lack an observation of one of the two oldest "
         "ages, and the model could not be fitted with them. A younger plus group may keep them."
     ]
@@ -189,8 +196,7 @@ def load_sigma(
     report: Report, history_file: str = "", reports: Any = "", **reading: Any
 ) -> tuple[float, list[str]]:
     """Historical sigma from a file of biomass series, or else from reports; and sentences on it."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recorded_warnings() as said:
         if history_file:
             history = read_biomass_history(report.user_file(history_file), **reading)
         else:
@@ -204,5 +210,17 @@ def load_sigma(
         f"Sigma starts at {found.sigma:.3f}, from the repeated assessments of "
         f"{len(found.by_stock)} stock(s) given; estimate_sigma says how uncertain that is."
     )
-    said = dict.fromkeys(str(warning.message) for warning in caught)
     return found.sigma, [origin, *said, *unit_warning(suspect_units(history), found)]
+
+
+def running(report: Report, cache_as: str = "") -> dict[str, Any]:
+    """The options of `ClosedLoop` that change no result. Without `checkpoints`, finished chunks
+    go to the user's cache if `cache_as` names a folder there."""
+    given = report.parameters
+    folder = given["checkpoints"] or (cache_as and cache_folder() / "checkpoints" / cache_as)
+    return {
+        "workers": given["workers"],
+        "scheduler": given.get("scheduler"),
+        "store": Checkpoints(folder) if folder else None,
+        "progress": ProgressBar(),
+    }

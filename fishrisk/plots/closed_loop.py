@@ -1,7 +1,7 @@
 """Figures of closed-loop runs: trajectories, Kobe plots and trade-offs."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,23 +21,13 @@ from fishrisk.plots import parts, style
 
 Runs = Trajectories | Sequence[Trajectories] | Mapping[str, Trajectories]
 
-_LABELS = {"ssb": ("SSB", "t"), "fbar": ("F", "per year"), "catch": ("Catch", "t")}
+_LABELS = {"ssb": "SSB", "fbar": "F", "catch": "Catch"}
+_UNITS = {"fbar": "per year", "catch": "t"}  # that of SSB is the run's
 # By whether SSB, and whether F, is over its level. The other two are yellow.
 _KOBE_COLOURS = {(0, 1): style.VERMILION, (1, 0): style.GREEN}
 _PAST_YEARS = 15
 _MAX_DOTS = 1500
-_MAX_COLUMNS = 4
-
-
-def pages(
-    runs: Sequence[tuple[str, Trajectories]],
-) -> Iterator[tuple[float, dict[str, Trajectories]]]:
-    """The runs of the lowest and the highest bias, in groups that fit across a page."""
-    biases = [run.procedure.bias for _, run in runs]
-    for bias in sorted({min(biases), max(biases)}):
-        own = [(name, run) for name, run in runs if run.procedure.bias == bias]
-        for group in np.array_split(range(len(own)), -(-len(own) // _MAX_COLUMNS)):
-            yield bias, dict(own[i] for i in group)
+MAX_COLUMNS = 4
 
 
 @style.themed
@@ -61,9 +51,10 @@ def trajectories(
     fig, grid = style.subplots(*shape, width=style.PAGE, height=height, sharex=True, sharey=shared)
     axes = np.reshape(grid, (3, len(runs)))
     marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
-    for row, (name, (label, unit)) in zip(axes, _labels(runs, ssb_unit).items(), strict=True):
+    units = _UNITS | {"ssb": ssb_unit or next(iter(runs.values())).ssb_unit}
+    for row, (name, label) in zip(axes, _LABELS.items(), strict=True):
         top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
-        scale, unit = style.scaled_unit(top, unit)
+        scale, unit = style.scaled_unit(top, units[name])
         for ax, run in zip(row, runs.values(), strict=True):
             values = getattr(run, name) / scale
             parts.fan(ax, run.years, np.percentile(values, parts.PERCENTILES, axis=0))
@@ -84,13 +75,12 @@ def trajectories(
 
 
 @style.themed
-def overlaid(
-    runs: Runs, name: str, *, ssb_unit: str | None = None, ax: Axes | None = None
-) -> Figure:
+def overlaid(runs: Runs, name: str, *, ax: Axes | None = None) -> Figure:
     """The median and 90% range of one of SSB, F and catch, with a colour for each run."""
     fig, ax = style.panel(ax, style.WIDE, 3.0)
-    long = pd.concat({k: run.to_frame() for k, run in _named(runs).items()}, names=["rule"])
-    label, unit = _labels(_named(runs), ssb_unit)[name]
+    runs, label = _named(runs), _LABELS[name]
+    long = pd.concat({title: run.to_frame() for title, run in runs.items()}, names=["rule"])
+    unit = _UNITS.get(name) or next(iter(runs.values())).ssb_unit
     scale, unit = style.scaled_unit(long[name].max(), unit)
     long = long.assign(value=long[name] / scale).reset_index()
     spread: dict[str, Any] = {"estimator": "median", "errorbar": ("pi", 90), "err_kws": {"lw": 0}}
@@ -99,10 +89,6 @@ def overlaid(
     style.whole_numbers(ax)
     style.legend_above(ax, 2)
     return fig
-
-
-def _labels(runs: Mapping[str, Trajectories], ssb_unit: str | None) -> dict[str, tuple[str, str]]:
-    return _LABELS | {"ssb": ("SSB", ssb_unit or next(iter(runs.values())).ssb_unit)}
 
 
 def _named(runs: Runs) -> Mapping[str, Trajectories]:
@@ -141,7 +127,7 @@ def kobe(
     f_level = f_level or (f"F of {one.years[0]}", float(np.median(one.fbar[:, 0])))
     if not (ssb_level[1] > 0 and f_level[1] > 0):
         raise InputError("a Kobe plot needs an ssb_level and an f_level above 0, as (name, value)")
-    fig, axes = parts.facets(len(runs), _MAX_COLUMNS, 2.0, sharex=True, sharey=True)
+    fig, axes = parts.facets(len(runs), MAX_COLUMNS, 2.0, sharex=True, sharey=True)
     width = min(88 // axes[0].get_gridspec().ncols, 40)  # of a title
     ratios = [(run.ssb / ssb_level[1], run.fbar / f_level[1]) for run in runs.values()]
     right, top = (max(2, *(1.1 * np.quantile(xy[i], 0.98) for xy in ratios)) for i in (0, 1))
@@ -245,7 +231,7 @@ def _wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width, max_lines=3, placeholder="…")
 
 
-VIEWS: style.Views = {
+VIEWS: dict[str, dict[str, Any]] = {
     "Trajectories": {
         "trajectories": trajectories,
         **{name: partial(overlaid, name=name) for name in _LABELS},

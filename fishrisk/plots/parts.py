@@ -14,11 +14,11 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 def facets(
     count: int, most: int, row_height: float, narrow: float = style.COLUMN, **sharing: Any
-) -> tuple[Figure, list[Axes]]:
-    """`count` panels in even rows of up to `most`, across the page. One alone is `narrow`."""
+) -> tuple[Figure, list[Any]]:
+    """`count` panels in even rows of up to `most`, across the page. One column is `narrow`."""
     rows = -(-count // most)
     columns = -(-count // rows)
-    size = {"width": style.PAGE if count > 1 else narrow, "height": 0.7 + rows * row_height}
+    size = {"width": style.PAGE if columns > 1 else narrow, "height": 0.7 + rows * row_height}
     fig, axes = style.subplots(rows, columns, squeeze=False, **size, **sharing)
     for spare in range(count, axes.size):
         axes.flat[spare].remove()

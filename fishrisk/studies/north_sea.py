@@ -1,6 +1,7 @@
 """The two North Sea stocks of the registry, fitted and recorded in a report."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -32,14 +33,14 @@ def cod_config(data: AssessmentData) -> Config:
     )
 
 
+def fit_folder(folder: Path) -> Fit:
+    return assess(read_lowestoft(folder), read_sam_config(folder / "model.cfg"))
+
+
 def fit_stocks(report: Report) -> dict[str, Fit]:
     """Fits of "saithe" and "cod"; or, unless both can be had, of the simulated "example"."""
     saithe, cod = (report.optional_input(f"{name}/upstream") for name in ("saithe", "nscod"))
     if saithe is None or cod is None:
-        folder = report.example("lowestoft")
-        return {"example": assess(read_lowestoft(folder), read_sam_config(folder / "model.cfg"))}
+        return {"example": fit_folder(report.example("lowestoft"))}
     data = read_lowestoft(cod)
-    return {
-        "saithe": assess(read_lowestoft(saithe), read_sam_config(saithe / "model.cfg")),
-        "cod": assess(data, cod_config(data)),
-    }
+    return {"saithe": fit_folder(saithe), "cod": assess(data, cod_config(data))}

@@ -1,21 +1,15 @@
-"""Long closed-loop studies: running them, and knowing which method made their stored results."""
-
-from typing import Any
+"""The stored results of long closed-loop studies, and which method made them."""
 
 import pandas as pd
 
-from fishrisk.assessment.fit import assess
-from fishrisk.io.checkpoints import Checkpoints
-from fishrisk.io.locations import EXAMPLES, cache_folder
-from fishrisk.io.lowestoft import read_lowestoft
-from fishrisk.io.sam_config import read_sam_config
+from fishrisk.io.locations import EXAMPLES
 from fishrisk.io.ss3 import read_ss3
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick
 from fishrisk.mse.simulation import ESTIMATORS, METHOD, ClosedLoop
-from fishrisk.parallel.progress import ProgressBar
 from fishrisk.runs.report import Report
+from fishrisk.studies.north_sea import fit_folder
 
 
 def method_stamp() -> pd.DataFrame:
@@ -23,9 +17,7 @@ def method_stamp() -> pd.DataFrame:
 
     The runs show a change in results that the version number was not raised for.
     """
-    folder = EXAMPLES / "lowestoft"
-    fit = assess(read_lowestoft(folder), read_sam_config(folder / "model.cfg"))
-    loop = ClosedLoop(condition(fit, replicates=8, years=12))
+    loop = ClosedLoop(condition(fit_folder(EXAMPLES / "lowestoft"), replicates=8, years=12))
     biased = Procedure(HockeyStick(0.35, 250_000), bias=0.2, interval=2)
     runs = {name: loop.run([biased], name)[0] for name in ESTIMATORS}
     stock = condition(read_ss3(EXAMPLES / "ss3/rockfish_2023/Report.sso"), replicates=8, years=12)
@@ -43,10 +35,3 @@ def stored_results(report: Report, name: str, command: str) -> dict[str, pd.Data
     if made_by != METHOD:
         report.warn(f"The stored results are from {made_by}, not {METHOD}: run {command}.")
     return tables
-
-
-def running(name: str, workers: int, checkpoints: str, keep: bool = True) -> dict[str, Any]:
-    """`ClosedLoop`'s options for a long run. To `keep` its chunks, the user's cache will do."""
-    folder = checkpoints or (keep and cache_folder() / "checkpoints" / name)
-    store = Checkpoints(folder) if folder else None
-    return {"workers": workers, "store": store, "progress": ProgressBar()}

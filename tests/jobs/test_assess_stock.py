@@ -10,14 +10,13 @@ from reference_sam import Reference
 from simulated_stocks import simulate
 
 import fishrisk as fr
-from fishrisk.jobs.assess_stock.answer import Rule, answer
+from fishrisk.jobs.assess_stock.answer import Rule, advice
 from fishrisk.jobs.assess_stock.catch_options import catch_options
 from fishrisk.jobs.assess_stock.cautions import cautions
 from fishrisk.jobs.assess_stock.sheet import Sheet
-from fishrisk.jobs.loading import load_assessment, read_assessment
+from fishrisk.jobs.loading import load_assessment, read_assessment, usable_years
 from fishrisk.runs import catalogue
 
-GIVEN = dict.fromkeys(["f_target", "b_trigger", "b_lim"])
 POINTS = SimpleNamespace(
     f_msy=0.2,
     f_p05=0.3,
@@ -51,10 +50,10 @@ def rewrite(folder, fit, **tables):
 
 
 def test_the_rule_defaults_to_the_ices_points_and_names_blim():
-    rule = Rule.of(GIVEN, POINTS)
+    rule = Rule(None, None, None).completed(POINTS)
     assert (rule.f_target, rule.b_trigger, rule.b_lim) == (0.2, 9e4, 6e4)
     assert "Blim is 60,000 t (the lowest SSB), a judgement" in rule.basis
-    own = Rule.of(GIVEN | {"f_target": 0.4}, POINTS)
+    own = Rule(0.4, None, None).completed(POINTS)
     assert (own.f_target, own.b_trigger) == (0.4, None) and "above the precautionary" in own.basis
 
 
@@ -68,7 +67,7 @@ def test_the_rule_defaults_to_the_ices_points_and_names_blim():
 )
 def test_an_answer_that_leaves_ssb_below_blim_says_what_would_not(fit, b_lim, words):
     options = catch_options(fit, f_target=0.25, b_lim=b_lim, draws=200)
-    (first,) = answer("cod", fit, Rule(0.25, None, b_lim, ""), options, None, None)
+    first = advice("cod", fit, Rule(0.25, None, b_lim), options, None)
     assert words in first and ("ICES" in first) == (b_lim > 1e5)
 
 
@@ -99,7 +98,9 @@ def test_tables_are_used_or_said_not_to_be(folder, report):
     elsewhere = (folder / "model.cfg").rename(folder.parent / "model.cfg")
     for config in ("", str(elsewhere)):
         inputs = read_assessment(report, str(folder), config=config)
-        assert inputs.config.weights and not inputs.notes and inputs.choose == (not config)
+        assert (
+            inputs.config.weights and not inputs.notes and inputs.has_configuration == bool(config)
+        )
 
 
 def test_a_year_of_zero_catch_is_pointed_out_and_can_be_closed(folder, report, fit):
@@ -110,6 +111,18 @@ def test_a_year_of_zero_catch_is_pointed_out_and_can_be_closed(folder, report, f
     closed, _, notes = load_assessment(report, str(folder), closed_years=[2015])
     assert not any("closed_years" in note for note in notes)
     assert closed.estimates["fbar"][2015] < 1e-5 < 0.1 < unknown.estimates["fbar"][2015]
+
+
+@pytest.mark.filterwarnings("ignore:.*taken as missing")
+def test_first_years_that_lack_the_oldest_age_are_left_out_and_named(fit):
+    data = fr.read_lowestoft(fr.example("lowestoft"))
+    assert usable_years(data, fit.config) == (data, [])
+    data.fleets[0].values[:2, -2:] = np.nan
+    rest, (note,) = usable_years(data, fit.config)
+    later = fr.assess(rest, fit.config)
+    assert later.converged and rest.years[0] == 1996 and "before 1996 are left out" in note
+    # Two of thirty years say little of the last, whose standard error is 9%.
+    assert later.estimates["ssb"][2023] == pytest.approx(fit.estimates["ssb"][2023], rel=0.03)
 
 
 def test_knowing_of_a_closure_finds_the_stock_that_it_spared():

@@ -14,13 +14,14 @@ from simulated_stocks import simulate
 import fishrisk as fr
 from fishrisk.io.checkpoints import Checkpoints
 from fishrisk.io.locations import EXAMPLES
-from fishrisk.jobs.evaluate_rules import answer
+from fishrisk.jobs.evaluate_rules import answer, review, subject
 from fishrisk.jobs.evaluate_rules.choices import choose_procedures, choose_scenarios, describe_rule
 from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
 from fishrisk.mse.comparison import Objectives, compare, run_at_biases
 from fishrisk.mse.reference import Levels, default_periods, limit_f, typical_stock
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.population.reference_points import equilibrium
+from fishrisk.runs import catalogue
 
 LEVELS = Levels(50_000, 70_000, 0.3, 0.25, 150_000, 300_000, {})
 Z_45 = -0.1256613469  # the standard normal quantile of 0.45
@@ -237,6 +238,19 @@ def test_a_councils_rule_takes_its_settings_and_the_limit_f(model):
     cut = np.clip(0.4 / depletion * (depletion - 0.1) / 0.3, 0, 1)
     assert cut.min() < 0.9  # and the Council's buffer for P* 0.25 and sigma 0.5 is 0.714
     assert (result.catch / result.ofl)[:, 1:] == pytest.approx(0.714 * cut)
+
+
+def test_the_table_of_rules_does_not_round_their_settings_away():
+    rule = {"rule": "constant_catch", "catch": 4e4, "max_increase": 0.025, "f_bias": 0.004}
+    (applied,) = review.rules_table(procedures([rule]))["applied"]
+    assert "rises by at most 2.5%" in applied and "biased by +0.4%" in applied
+
+
+def test_a_series_too_short_for_five_peels_is_taken(fit, tmp_path, monkeypatch):
+    short = fr.assess(fit.data.since(2015), fit.config)
+    monkeypatch.setattr(subject, "load_assessment", lambda *_, **__: (short, "", []))
+    defaults = {key: p.default for key, p in catalogue.find("evaluate_rules").parameters.items()}
+    assert subject.load(fr.Report("evaluate_rules", tmp_path, defaults)).source is short
 
 
 def test_standard_scenarios_are_those_that_the_input_allows():

@@ -100,7 +100,7 @@ def test_the_fits_give_the_papers_and_the_archives_blims(saithe):
 
 def test_a_wrong_m_tilts_the_assessment_as_in_the_archives_figure(saithe):
     study = goto_study.Study(goto.operating_model(saithe, 24), quick=True)
-    ratios = misspecified_m(study, 24)["misspecified_m_ratios"]
+    ratios = misspecified_m(study)["misspecified_m_ratios"]
     median = ratios.query("year > 2030").groupby(["true_m", "measure"])["p50"].mean()
     found = [median[m, name] for m in (0.1, 0.3) for name in ("fbar", "ssb")]
     assert found == pytest.approx([0.86, 1.07, 1.18, 0.85], abs=0.07)  # 24 replicates

@@ -14,7 +14,7 @@ from fishrisk.mse.outlook import Outlook
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.plots import style
 from fishrisk.studies.north_sea import cod_config
-from fishrisk.studies.pstar import council, headlines
+from fishrisk.studies.pstar import council
 from fishrisk.studies.pstar import figures as plots
 from fishrisk.studies.pstar import findings as pstar_findings
 from fishrisk.studies.pstar import study as pstar_study
@@ -93,10 +93,10 @@ def test_tuned_rules_keep_to_their_ceilings(bench):
 
 def test_the_assessed_control_delivers_p_star_unless_the_forecast_is_wrong(bench, monkeypatch):
     bench = Bench(bench.subject, replace(SMALL, p_stars=(0.3,), replicates=40))
-    assert "passes" in headlines.assessed_control_sentence(control_of(bench))
+    assert "passes" in pstar_findings.assessed_control_sentence(control_of(bench))
     sound = Outlook.catch_at
     monkeypatch.setattr(Outlook, "catch_at", lambda *given: 1.2 * sound(*given))
-    assert "MISSES for example" in headlines.assessed_control_sentence(control_of(bench))
+    assert "MISSES for example" in pstar_findings.assessed_control_sentence(control_of(bench))
 
 
 def control_of(bench):

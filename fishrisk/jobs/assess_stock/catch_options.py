@@ -1,4 +1,4 @@
-"""The tables of an advice sheet: the stock's history, and the catch options for the advice year."""
+"""The catch options for the advice year, and their figure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from fishrisk import limits
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.forecast import MAX_FBAR, Forecast, Unreachable, forecast, last_catch_year
 from fishrisk.errors import InputError
+from fishrisk.plots import parts, style
+from fishrisk.plots.assessment import Levels, mark_levels
 
 _MOST_OPTIONS = 200
 _STATUS_QUO_FACTORS = (0.5, 0.75, 1.25)
-STATUS_QUO = "F status quo"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +68,14 @@ def catch_options(
         return forecast(fit, {**interim, year: target}, **settings)
 
     status_quo = float(forecast(fit, **settings).summary["fbar"].iloc[0])
-    at_status_quo = run({"f": status_quo})
     options: dict[str, dict[str, float]] = {}
     if f_target is not None:
         f_target = limits.number("f_target", f_target, 0, MAX_FBAR)
         if b_trigger is not None:
-            ssb = at_status_quo.summary.loc[year, "ssb"]
+            ssb = run({"f": status_quo}).summary.loc[year, "ssb"]
             options["Advice rule"] = {"f": f_target * min(1.0, ssb / b_trigger)}
         options["F target"] = {"f": f_target}
-    options |= {STATUS_QUO: {"f": status_quo}, "No catch": {"f": 0.0}}
+    options |= {"F status quo": {"f": status_quo}, "No catch": {"f": 0.0}}
     for factor in _STATUS_QUO_FACTORS:
         options[f"{factor:g} × F status quo"] = {"f": min(factor * status_quo, MAX_FBAR)}
     options |= {f"F = {f:g}": {"f": f} for f in _listed("f_values", f_values, MAX_FBAR)}
@@ -111,3 +112,21 @@ def _row(outlook: Forecast, year: int, b_lim: float | None) -> dict[str, float]:
         random = outlook.draws["ssb"].shape[1] > 1
         row["risk_pct"] = 100 * outlook.risk(b_lim)[year + 1] if random else np.nan
     return row
+
+
+@style.themed
+def draw_options(result: CatchOptions, *, ssb_levels: Levels = None) -> Figure:
+    """Each option's catch, and the SSB that it leaves, with its 95% range."""
+    table = result.table.dropna(subset="catch").sort_values("catch")
+    fig, (left, right) = parts.facets(2, 2, 0.2 + 0.2 * len(table), sharey=True)
+    colours = [style.VERMILION if i == result.table.index[0] else style.BLUE for i in table.index]
+    scale = parts.label(left.xaxis, f"Catch in {result.year}", table["catch"].max())
+    left.barh(table["basis"], table["catch"] / scale, color=colours, height=0.6)
+    scale = parts.label(right.xaxis, f"SSB in {result.year + 1}", table["next_ssb"].max())
+    ends = (table[f"next_ssb_{end}"] / scale for end in ("low", "high"))
+    right.hlines(table["basis"], *ends, colors=colours)
+    right.scatter(table["next_ssb"] / scale, table["basis"], c=colours)
+    mark_levels(right.axvline, ssb_levels, scale)
+    right.set_xlim(left=0)
+    style.legend_above(right)
+    return fig

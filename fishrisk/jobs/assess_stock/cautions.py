@@ -18,10 +18,14 @@ _CORNER = ("rec_pars", 1)
 _SD_OF = {"logSdLogFsta": "F", "logSdLogN": "N", "logSdLogObs": "an observation"}
 
 
+def is_first_look(fit: Fit) -> bool:
+    return fit.config.source in (DEFAULT, CHOSEN)
+
+
 def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = None) -> list[str]:
     """Signs that the fit is poorly determined, or does not describe the data."""
     found = []
-    if fit.config.source in (DEFAULT, CHOSEN):
+    if is_first_look(fit):
         found.append(
             f"This first look uses {fit.config.source}, so it is not an agreed assessment. A model "
             "made for the stock can give quite different estimates and catches."
@@ -29,9 +33,8 @@ def cautions(fit: Fit, residuals: pd.DataFrame, retro: Retrospective | None = No
     if fit.config.has_tails or (fit.config.recruitment == HOCKEY_STICK and _CORNER in fit.labels):
         cause = "heavy tails" if fit.config.has_tails else "a free breakpoint"
         found.append(
-            f"With {cause} the likelihood has several peaks, whose SSB can differ "
-            "widely, and SAM may have stopped on another. "
-            "To reproduce a SAM run, put its estimates in initial.csv."
+            f"With {cause} the likelihood has several peaks, whose SSB can differ widely, and SAM "
+            "may have stopped on another. To reproduce a SAM run, put its estimates in initial.csv."
         )
     year = last_catch_year(fit)
     last = fit.summary.loc[year]

@@ -11,20 +11,16 @@ from fishrisk.assessment.history import stock_history
 from fishrisk.assessment.residuals import residual_summary
 from fishrisk.assessment.retrospective import Retrospective
 from fishrisk.errors import InputError
-from fishrisk.jobs.assess_stock import figures
-from fishrisk.jobs.assess_stock.answer import Rule, answer, failure
-from fishrisk.jobs.assess_stock.catch_options import CatchOptions, catch_options
+from fishrisk.jobs.assess_stock.answer import Rule, advice, failure
+from fishrisk.jobs.assess_stock.catch_options import CatchOptions, draw_options
 from fishrisk.jobs.assess_stock.cautions import cautions
-from fishrisk.jobs.loading import read_assessment, spread
+from fishrisk.jobs.loading import LOWESTOFT, check_tonnages, read_assessment, spread
 from fishrisk.mse.ices_points import IcesReferencePoints
 from fishrisk.plots import assessment as plots
 from fishrisk.plots import ices_points
-from fishrisk.population.plausible import check_size
 from fishrisk.runs.report import Report
 
-__all__ = ["Sheet", "catch_options"]
-
-_SOURCES = ("folder", "files", "config", "decimal", "fbar_ages", "closed_years")
+_RENAMED = "recruitment_years", "reference_years"  # in the notebook, the first is the forecast's
 
 
 class Sheet:
@@ -33,17 +29,14 @@ class Sheet:
 
     def __init__(self, report: Report) -> None:
         self.report, self.given = report, report.parameters
-        self._inputs = read_assessment(report, **{name: self.given[name] for name in _SOURCES})
-        self.data, self.config = self._inputs.data, self._inputs.config
-        self.has_configuration = not self._inputs.choose
-        self.rule = Rule.of(self.given, None)
+        self.inputs = read_assessment(report, **{k: self.given[k] for k in (*LOWESTOFT, "decimal")})
+        self.rule = Rule(self.given["f_target"], self.given["b_trigger"], self.given["b_lim"])
         self._retro: Retrospective | None = None
-        self._choice_notes: list[str] = []
-        self._point_notes: list[str] = []
-        report.table("fleets", self.data.coverage(), "The observations.")
+        self._notes: list[str] = []
+        report.table("fleets", self.inputs.data.coverage(), "The observations.")
 
     def show_choice(self, choice: Choice) -> None:
-        self._choice_notes = spread(choice)
+        self._notes += spread(choice)
         self.report.table(
             "structures",
             choice.tried,
@@ -54,23 +47,16 @@ class Sheet:
         )
 
     def show_fit(self, fit: Fit) -> None:
-        """Also stops the run if a tonnage among the parameters is absurd for this stock."""
         self.fit = fit
-        self.report.say(self._inputs.describe(fit))
-        if not fit.converged:
+        self.report.say(self.inputs.describe(fit))
+        if fit.converged:
+            check_tonnages(self.report, fit)
+        else:
             self.report.say("No estimates, reference points or catch options follow.")
-            return
-        for name in ("b_lim", "b_trigger"):
-            check_size(name, self.given[name], fit.estimates["ssb"])
-        for name in ("interim_catch", "catches"):
-            check_size(name, self.given[name], fit.estimates["catch"], "catch")
 
     def show_points(self, points: IcesReferencePoints) -> None:
-        self.rule = Rule.of(self.given, points)
-        # Here recruitment_years is the forecast's.
-        self._point_notes = [
-            n.replace("recruitment_years", "reference_years") for n in points.notes
-        ]
+        self.rule = self.rule.completed(points)
+        self._notes += [note.replace(*_RENAMED) for note in points.notes]
         self.report.table("reference_points", points.table, show=False)
         shown = points.table.astype({"value": object, "monte_carlo_se": object})
         self.report.show(shown, "ICES reference points. F is mean F, and biomass is SSB.")
@@ -91,8 +77,8 @@ class Sheet:
     def do_without_points(self, reason: InputError) -> None:
         """Go on where the stock has none, but not where a parameter is at fault."""
         if "recruitment_years" in str(reason):
-            raise InputError(str(reason).replace("recruitment_years", "reference_years")) from None
-        self._point_notes = [f"There are no ICES reference points: {reason}."]
+            raise InputError(str(reason).replace(*_RENAMED)) from None
+        self._notes.append(f"There are no ICES reference points: {reason}.")
 
     def show_history(self, options: CatchOptions) -> None:
         fit, report, history = self.fit, self.report, stock_history(self.fit, options.forecast)
@@ -130,7 +116,7 @@ class Sheet:
             report.say(*unmet)
         report.figure(
             "catch_options",
-            figures.options(options, ssb_levels=self._levels["ssb_levels"]),
+            draw_options(options, ssb_levels=self._levels["ssb_levels"]),
             "Each option's catch, and the SSB that it leaves, with its 95% range. The table's "
             "first option is highlighted.",
         )
@@ -173,14 +159,17 @@ class Sheet:
 
     def answer(self) -> list[str]:
         stock = "the simulated example stock" if self.report.simulated else "the stock"
-        stock, notes = self.given["name"] or stock, self._inputs.notes
+        stock = self.given["name"] or stock
         if not self.fit.converged:
-            return [*failure(stock, self.fit), *notes]
-        own = cautions(self.fit, self._residuals, self._retro)
-        doubts = [*own[:1], *self._choice_notes, *own[1:], *self._point_notes, *notes]
-        interim = self.given["interim_catch"]
-        said = answer(stock, self.fit, self.rule, self._options, interim, self._retro)
-        return [*said, *(f"Caution. {words}" for words in doubts)]
+            return [*failure(stock, self.fit), *self.inputs.notes]
+        said = [advice(stock, self.fit, self.rule, self._options, self.given["interim_catch"])]
+        if self.rule.basis:
+            said.append(self.rule.basis)
+        if self._retro and self._retro.peels.converged.any():
+            rho = self._retro.rho
+            said.append(f"Mohn's rho is {rho.ssb:+z.3f} for SSB and {rho.fbar:+z.3f} for F.")
+        doubts = cautions(self.fit, self._residuals, self._retro) + self._notes + self.inputs.notes
+        return said + [f"Caution. {words}" for words in doubts]
 
     @property
     def _levels(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """An evaluation of rules in sentences, which share one `verdict` and so never disagree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ ENOUGH_REPLICATES = 1000  # as in Goto et al. (2022): a risk of 5% then has an e
 LEVELS = {"b_lim": "Blim", "b_trigger": "Btrigger", "f_target": "Ftarget", "f_limit": "Limit F"}
 _RISKS = {1: "the mean yearly chance", 2: "the chance of any year", 3: "the highest yearly chance"}
 SAFE, UNSAFE = "precautionary", "not precautionary"
+_NEAR, _ROUGH = "too near the limit to call", "under the limit but not confirmed by refits"
 
 
 def verdict(row: pd.Series) -> str:
@@ -39,17 +40,19 @@ def conclude(
     sides: tuple[Sequence[float], Sequence[float]],
 ) -> list[str]:
     """The whole answer: the verdicts, the scenarios, what was assumed, and the cautions."""
-    said = headline(subject.name, table, attempts, objectives, levels.ssb_unit)
-    said[0] = f"{subject.doubt} {said[0]}".strip()
+    first, *said = headline(subject.name, table, attempts, objectives, levels.ssb_unit)
     doubts = [*subject.cautions, *cautions(table, levels, objectives), *levels.notes]
     if across is not None:
         said += across_scenarios(across, objectives)
-        if failed := across["failed_fits"][across["period"] == objectives.judged].sum():
+        if failed := _judged(across, objectives)["failed_fits"].sum():
             doubts.append(f"Failed fits in the scenarios: {failed:,}.")
     if attempts is not None:
         doubts += tuning_cautions(attempts, *sides, levels.f_limit)
-    assumed = " ".join([*defaults(levels), *describe_error(model)])
-    return [*said, *[assumed] * bool(assumed), *[f"Cautions. {' '.join(doubts)}"] * bool(doubts)]
+    if assumed := defaults(levels) + describe_error(model):
+        said.append(" ".join(assumed))
+    if doubts:
+        said.append(" ".join(["Cautions.", *doubts]))
+    return [f"{subject.doubt} {first}".strip(), *said]
 
 
 def describe_error(model: OperatingModel | StockModel) -> list[str]:
@@ -77,10 +80,8 @@ def headline(
 ) -> list[str]:
     """A paragraph for each bias, from `compare` and, if rules were tuned, `confirm`."""
     first, last = objectives.periods[objectives.judged]
-    early = table[table["period"] == next(iter(objectives.periods))].set_index(["rule", "bias"])
-    table = table.join(early["risk_pct"].rename("early_risk_pct"), on=["rule", "bias"])
     said = []
-    for bias, rows in table[table["period"] == objectives.judged].groupby("bias"):
+    for bias, rows in _judged(table, objectives).groupby("bias"):
         words = f"{_under(bias)}, {_listed(rows, objectives)}"
         if attempts is not None:
             words += " " + _tuned(attempts[attempts["bias"] == bias], objectives, ssb_unit)
@@ -104,37 +105,35 @@ def _under(bias: float) -> str:
     return f"if assessments {way}state the stock by {100 * abs(bias):.3g}%"
 
 
+def _judged(table: pd.DataFrame, objectives: Objectives) -> pd.DataFrame:
+    """The rows of `compare` for the judged period, each with its run's risk in the first."""
+    run = ["rule", "bias", "scenario"]
+    early = table[table["period"] == next(iter(objectives.periods))].set_index(run)["risk_pct"]
+    return table[table["period"] == objectives.judged].join(early.rename("early_risk_pct"), on=run)
+
+
 def _listed(rows: pd.DataFrame, objectives: Objectives) -> str:
-    verdicts = rows.apply(verdict, axis=1)
-    safe, unsafe = rows[verdicts == SAFE], rows[verdicts == UNSAFE]
-    groups = {
-        SAFE: safe,
-        "too near the limit to call": rows[rows["too_close"]],
-        "under the limit but not confirmed by refits": rows[verdicts.str.endswith("refits")],
-        UNSAFE: unsafe,
-    }
+    labels = rows.apply(verdict, axis=1).str.replace(",", "").mask(rows["too_close"], _NEAR)
     words = "; ".join(
-        f"{_names(group['rule'])} {'is' if len(group) == 1 else 'are'} {label}"
-        for label, group in groups.items()
-        if len(group)
+        f"{and_list(names)} {'is' if len(names) == 1 else 'are'} {label}"
+        for label in (SAFE, _NEAR, _ROUGH, UNSAFE)
+        if len(names := rows["rule"][labels == label])
     )
-    if safe.empty:
+    if (safe := rows[labels == SAFE]).empty:
         row = rows.loc[rows["risk_pct"].idxmin()]
         best = f"The least risky, {row['rule']}," if len(rows) > 1 else "It"
         return f"{words}. {best} gives {_outcome(row, row['early_risk_pct'], objectives)}."
     row = safe.loc[safe["catch"].idxmax()]
-    near = safe["rule"][safe["catch"] >= row["catch"] - row["catch_se"]].drop(row.name)
-    ties = f" The catch of {_names(near)} is within a standard error of that." if len(near) else ""
-    best = (
-        f"Of the precautionary rules {row['rule']} gives most:"
-        if len(safe) > 1
-        else f"{row['rule']} gives"
-    )
-    return f"{words}. {best} {_outcome(row, row['early_risk_pct'], objectives)}.{ties}"
+    near = and_list(safe["rule"][safe["catch"] >= row["catch"] - row["catch_se"]].drop(row.name))
+    ties = near and f" The catch of {near} is within a standard error of that."
+    best = "Of the precautionary rules {} gives most:" if len(safe) > 1 else "{} gives"
+    outcome = _outcome(row, row["early_risk_pct"], objectives)
+    return f"{words}. {best.format(row['rule'])} {outcome}.{ties}"
 
 
-def _names(names: Sequence[str] | pd.Series) -> str:
-    *others, last = names
+def and_list(names: Iterable[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = list(names) or [""]
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -155,7 +154,7 @@ def _tuned(attempts: pd.DataFrame, objectives: Objectives, unit: str) -> str:
     early = row[f"{next(iter(objectives.periods))}_risk{objectives.risk}_pct"]
     outcome, worst = _outcome(row, early, objectives), "scenario" in row
     if worst:
-        outcome += f" in its worst scenario, {row['scenario']}"
+        outcome += f" in its worst scenario, {row['scenario']} (the catch is the base case's)"
     if not row["precautionary"]:
         return f"No tuned rule was confirmed: with full refits, {rule} gave {outcome}."
     tuned = "hockey stick tuned for the worst case" if worst else "tuned hockey stick"
@@ -164,44 +163,38 @@ def _tuned(attempts: pd.DataFrame, objectives: Objectives, unit: str) -> str:
 
 def across_scenarios(table: pd.DataFrame, objectives: Objectives) -> list[str]:
     """Each rule's worst case, from `compare` of `run_scenarios`."""
-    rows, parts = table[table["period"] == objectives.judged], []
-    early = (
-        table[table["period"] == next(iter(objectives.periods))].groupby("rule")["risk_pct"].max()
-    )
-    for name, own in rows.groupby("rule", sort=False):
+    parts = []
+    for name, own in _judged(table, objectives).groupby("rule", sort=False):
         row = own.sort_values(["risk_pct", "rough"], ascending=[False, True]).iloc[0]
         where = f" with {row['scenario']}" if row["risk_pct"] else ""
-        words = verdict(row)
+        words = verdict(row).replace(UNSAFE, "over the limit")
         if words == SAFE:
-            words += f" in all; at most {early[name]:.1f}% in the short term"
-        else:
-            words = words.replace(UNSAFE, "over the limit")
+            words += f" in all; at most {own['early_risk_pct'].max():.1f}% in the short term"
         parts.append(f"{name} {row['risk_pct']:.1f}%{where} ({words})")
-    count = rows["scenario"].nunique() - 1
+    count = table["scenario"].nunique() - 1
     opening = f"Across {count} further scenario{'s' * (count > 1)}, with no bias imposed"
     return [f"{opening}, each rule's highest risk is: {'; '.join(parts)}."]
 
 
 def defaults(levels: Levels) -> list[str]:
     """The levels that were not given, since each changes the advice."""
-    parts = [
-        f"{label} {biomass(value, levels.ssb_unit) if key[0] == 'b' else f'{value:.3g}'} ({basis})"
-        for key, label in LEVELS.items()
-        for value, basis in [(getattr(levels, key), levels.basis[key])]
-        if basis != GIVEN and (key, value) != ("f_limit", levels.f_target)
-    ]
+    parts = []
+    for key, label in LEVELS.items():
+        value, basis = getattr(levels, key), levels.basis[key]
+        if basis != GIVEN and (key, value) != ("f_limit", levels.f_target):
+            shown = biomass(value, levels.ssb_unit) if key.startswith("b_") else f"{value:.3g}"
+            parts.append(f"{label} {shown} ({basis})")
     return [f"Not given, and so assumed: {'; '.join(parts)}."] if parts else []
 
 
 def cautions(table: pd.DataFrame, levels: Levels, objectives: Objectives) -> list[str]:
     """What limits the trust that an evaluation deserves."""
-    rows, said = table[table["period"] == objectives.judged], []
+    rows, said = _judged(table, objectives), []
     if (count := rows["replicates"].min()) < ENOUGH_REPLICATES:
         limit = objectives.risk_limit
         said.append(
             f"With {count} replicates, a risk of {limit:g}% has a standard error of up to "
-            f"{risk_error(limit, count):.1f} points. "
-            f"Use {ENOUGH_REPLICATES:,} for advice."
+            f"{risk_error(limit, count):.1f} points. Use {ENOUGH_REPLICATES:,} for advice."
         )
     if (highest := max(rows["ssb"].max(), levels.ssb_msy)) > 1.25 * levels.ssb_highest:
         said.append(
@@ -225,14 +218,11 @@ def tuning_cautions(
     said, tuned = [], best_rules(attempts)
     if (tuned["f_target"] > f_limit).any():
         said.append(f"A tuned Ftarget is above the limit F of {f_limit:.3g}; only risk limits it.")
-    for column, label, axis in (
-        ("f_target", "Ftarget", np.unique(f_targets)),
-        ("b_trigger", "Btrigger", np.unique(b_triggers)),
-    ):
+    for column, axis in (("f_target", np.unique(f_targets)), ("b_trigger", np.unique(b_triggers))):
         for side, edge in (("lowest", axis[0]), ("highest", axis[-1])):
             if len(axis) > 1 and edge and (tuned[column] == edge).any():
                 said.append(
-                    f"A tuned rule has the {side} {label} of the grid, so a better one may lie "
-                    f"beyond: widen {column}s."
+                    f"A tuned rule has the {side} {LEVELS[column]} of the grid, so a better one "
+                    f"may lie beyond: widen {column}s."
                 )
     return said

@@ -31,9 +31,7 @@ _BUILT_IN: dict[str, tuple[Any, str]] = {
     "constant_catch": (ConstantCatch, "Constant catch"),
     "p_star": (PStar, "P* rule"),
 }
-_CIRCUMSTANCES = [
-    field.name for field in fields(Procedure) if field.name not in ("rule", "bias", "scenario")
-]
+_CIRCUMSTANCES = [f.name for f in fields(Procedure) if f.name not in ("rule", "bias", "scenario")]
 
 Functions = Mapping[str, Callable[..., Any]]
 
@@ -43,21 +41,14 @@ def listed_procedures(
 ) -> dict[str, Procedure]:
     """`choose_procedures` for the notebook's `rules` and `rule_file`."""
     rules, file = report.parameters["rules"], report.parameters["rule_file"]
-    functions, catch = (
-        run_rule_file(report.user_file(file)) if file else {},
-        _recent_catch(model, levels),
-    )
-    return choose_procedures(rules, like, levels, catch, functions, typical_stock(model))
-
-
-def _recent_catch(model: OperatingModel | StockModel, levels: Levels) -> float:
-    """The mean of a fit's last three catches. A stock has none: its last fixed catch serves, or
-    else its catch at the target F."""
+    functions = run_rule_file(report.user_file(file)) if file else {}
     if isinstance(model, OperatingModel):
-        return float(model.fit.estimates["catch"].loc[: model.years[0] - 1].tail(3).mean())
-    if model.decided:
-        return model.decided[max(model.decided)]
-    return float(catch_at(model.stock, model.stock.numbers, levels.f_target))
+        catch = model.fit.estimates["catch"].loc[: model.years[0] - 1].tail(3).mean()
+    elif model.decided:  # a stock has no history of catches
+        catch = model.decided[max(model.decided)]
+    else:
+        catch = catch_at(model.stock, model.stock.numbers, levels.f_target)
+    return choose_procedures(rules, like, levels, float(catch), functions, typical_stock(model))
 
 
 def choose_procedures(
@@ -77,20 +68,15 @@ def choose_procedures(
     """
     rules = list(rules) if isinstance(rules, list | tuple) else [rules]
     limits.whole("the number of rules", len(rules), 1, MAX_RULES)
+    b_close = getattr(like.rule, "b_close", 0.0)
     defaults: dict[Any, dict[str, float]] = {
-        HockeyStick: {
-            "f_target": levels.f_target,
-            "b_trigger": levels.b_trigger,
-            "b_close": getattr(like.rule, "b_close", 0.0),
-        },
+        HockeyStick: dict(f_target=levels.f_target, b_trigger=levels.b_trigger, b_close=b_close),
         ConstantF: {"f": levels.f_target},
         ConstantCatch: {"catch": recent_catch},
         PStar: {"f_limit": levels.f_limit},
     }
-    long_run = (
-        equilibrium(stock, levels.f_limit).catch if stock else levels.f_limit * levels.ssb_msy
-    )
-    catches = [recent_catch, long_run]  # the first may be that of a fishery all but closed
+    msy = equilibrium(stock, levels.f_limit).catch if stock else levels.f_limit * levels.ssb_msy
+    catches = [recent_catch, msy]  # the first may be that of a fishery all but closed
     chosen: dict[str, Procedure] = {}
     for number, given in enumerate(rules, start=1):
         settings = dict(given) if isinstance(given, Mapping) else {"rule": given}
@@ -161,8 +147,7 @@ def choose_scenarios(given: Any, has_data: bool) -> list[Scenario]:
     return chosen
 
 
-def describe_scenario(scenario: Scenario) -> str:
-    s = scenario
+def describe_scenario(s: Scenario) -> str:
     words = {
         "m_ratio": f"the true M is {s.m_ratio:g} times the one assumed, in all years",
         "m_shift": f"the true M becomes {s.m_shift:g} times as high",
@@ -183,7 +168,7 @@ def describe_rule(rule: Callable[..., Any], ssb_unit: str = "t") -> str:
         case ConstantF(f=f):
             return f"F {f:.3g}"
         case ConstantCatch(catch=catch):
-            return f"{catch:,.0f} t a year"
+            return f"{biomass(catch, 't')} a year"
         case PStar(f_limit=f, p_star=p_star, sigma=sigma, growth=growth):
             growing = f" growing by {growth:.1%} a year" if growth else ""
             return f"P* {p_star:g}, sigma {sigma:g}{growing}, limit F {f:.3g}"
@@ -197,17 +182,16 @@ def describe_rule(rule: Callable[..., Any], ssb_unit: str = "t") -> str:
     return f"own function {name}".strip()
 
 
-def describe_circumstances(procedure: Procedure) -> str:
+def describe_circumstances(p: Procedure) -> str:
     """How a rule is applied, in words. Bias, and whatever is not in use, are left out."""
-    p = procedure
     words = {
         "assessed every year" if p.interval == 1 else f"assessed every {p.interval} years": True,
-        f"advice rises by at most {p.max_increase or 0:.0%}": p.max_increase is not None,
-        f"advice falls by at most {p.max_decrease or 0:.0%}": p.max_decrease is not None,
+        f"advice rises by at most {100 * (p.max_increase or 0):g}%": p.max_increase is not None,
+        f"advice falls by at most {100 * (p.max_decrease or 0):g}%": p.max_decrease is not None,
         f"implementation CV {p.implementation_cv:g}": p.implementation_cv,
-        f"catches {p.implementation_bias:+.0%} from the advice": p.implementation_bias,
+        f"catches {100 * p.implementation_bias:+g}% from the advice": p.implementation_bias,
         f"assumed M {p.m_factor:g} times the true one": p.m_factor != 1,
-        f"estimated F biased by {p.f_bias:+.0%}": p.f_bias,
+        f"estimated F biased by {100 * p.f_bias:+g}%": p.f_bias,
         "reads the SSB of the last data year": p.rule_reads == "last_data_year",
         "reads the SSB of the year before": p.rule_reads == "year_before",
         "forecasts assume status quo F": p.interim != "advice",

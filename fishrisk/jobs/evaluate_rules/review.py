@@ -1,26 +1,23 @@
 """What a committee reads of an evaluation of rules: its tables, and what was simulated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.jobs.assess_stock.cautions import RHO_RANGE
+from fishrisk.assessment.retrospective import RHO_RANGE
 from fishrisk.jobs.catch_limits.review import amount
+from fishrisk.jobs.evaluate_rules import choices
 from fishrisk.jobs.evaluate_rules.answer import LEVELS, verdict
-from fishrisk.jobs.evaluate_rules.choices import (
-    describe_circumstances,
-    describe_rule,
-    describe_scenario,
-)
-from fishrisk.mse.comparison import Objectives
+from fishrisk.mse.comparison import Objectives, Runs
 from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.mse.performance import period_steps
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import Levels
 from fishrisk.mse.scenarios import Scenario
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories
+from fishrisk.plots.closed_loop import MAX_COLUMNS
 from fishrisk.runs.report import Report
 
 _MEASURES = {
@@ -30,31 +27,26 @@ _MEASURES = {
     **{f"risk{n}_pct": f"risk {n} (%)" for n in (1, 2, 3)},
 }
 
-Runs = Iterable[tuple[str, Trajectories]]
-
 
 def describe_model(model: OperatingModel | StockModel) -> str:
+    first = model.years[0]
+    span = f"{len(model.replicates):,} replicates run from {first} to {model.years[-1]}"
     if isinstance(model, StockModel):
         fixed = ", ".join(f"{amount(t)} t in {year}" for year, t in model.decided.items())
         return (
-            f"{len(model.replicates):,} replicates run from {model.years[0]} to {model.years[-1]}"
-            f"{f', with fixed catches of {fixed}' if fixed else ''}. F is the multiplier on the "
+            f"{span}{fixed and f', with fixed catches of {fixed}'}. F is the multiplier on the "
             f"file's selectivity, and SSB is in {model.stock.ssb_unit}."
         )
-    first, biology = model.years[0], model.biology_years
-    curve = {"hockey_stick": "hockey stick", "beverton_holt": "Beverton-Holt curve"}
-    catch = model.first_catch
+    curves = {"hockey_stick": "hockey stick", "beverton_holt": "Beverton-Holt curve"}
+    curve = curves.get(model.curve, "Ricker curve")
+    catch, biology = model.first_catch, model.biology_years
     taken = "what the last year's F takes" if catch is None else f"{amount(catch)} t"
-    return " ".join(
-        [
-            f"{len(model.replicates):,} replicates run from {first} to {model.years[-1]}. The "
-            f"catch of {first} is {taken}, and advice applies after that. Biology is drawn from "
-            f"{biology[0]}–{biology[-1]}, and recruitment follows a "
-            f"{curve.get(model.curve, 'Ricker curve')} fitted to {model.first_recruitment_year}–"
-            f"{first - 1}.",
-            *model.notes,
-        ]
+    said = (
+        f"{span}. The catch of {first} is {taken}, and advice applies after that. Biology is drawn "
+        f"from {biology[0]}–{biology[-1]}, and recruitment follows a {curve} fitted to "
+        f"{model.first_recruitment_year}–{first - 1}."
     )
+    return " ".join([said, *model.notes])
 
 
 def levels_table(levels: Levels) -> pd.DataFrame:
@@ -64,14 +56,11 @@ def levels_table(levels: Levels) -> pd.DataFrame:
 
 
 def rules_table(procedures: Mapping[str, Procedure], ssb_unit: str = "t") -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "rule": name,
-            "advises": describe_rule(p.rule, ssb_unit),
-            "applied": describe_circumstances(p),
-        }
+    rows = [
+        (name, choices.describe_rule(p.rule, ssb_unit), choices.describe_circumstances(p))
         for name, p in procedures.items()
-    )
+    ]
+    return pd.DataFrame(rows, columns=["rule", "advises", "applied"])
 
 
 def signed(bias: float) -> str:
@@ -135,37 +124,24 @@ def incidents(runs: Runs) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)[columns]
 
 
-def retrospective_table(runs: Iterable[Trajectories], objectives: Objectives) -> pd.DataFrame:
-    """By scenario and period: how wrong the refitted assessment is, and what its peels show."""
-    rows = []
-    for run in runs:
-        assert run.rho_ssb is not None and run.rho_fbar is not None
-        for period, years in objectives.periods.items():
-            seen = {
-                "ssb_error_pct": 100 * (run.estimated_ssb / run.ssb - 1),
-                "rho_ssb": run.rho_ssb,
-                "rho_fbar": run.rho_fbar,
-            }
-            own = pd.DataFrame({k: v[:, period_steps(run, years)].ravel() for k, v in seen.items()})
-            outside = ~own["rho_ssb"].dropna().between(*RHO_RANGE)
-            medians = {name: values.dropna().median() for name, values in own.items()}
-            rows.append(
-                {"scenario": run.procedure.scenario.name, "period": period}
-                | medians
-                | {"rho_outside_pct": 100 * outside.mean()}
-            )
-    return pd.DataFrame(rows)
+def pages(runs: Runs) -> Iterator[tuple[float, dict[str, Trajectories]]]:
+    """The runs of the lowest and the highest bias, in groups that fit across a page."""
+    biases = [run.procedure.bias for _, run in runs]
+    for bias in sorted({min(biases), max(biases)}):
+        own = [(name, run) for name, run in runs if run.procedure.bias == bias]
+        for group in np.array_split(range(len(own)), -(-len(own) // MAX_COLUMNS)):
+            yield bias, dict(own[i] for i in group)
 
 
 def show_performance(
     report: Report, runs: Runs, table: pd.DataFrame, objectives: Objectives
 ) -> None:
     """Keep `compare`'s table, the trajectories and the incidents, and show each period."""
-    unit, found = next(iter(runs))[1].ssb_unit, incidents(runs)
+    unit, found = runs[0][1].ssb_unit, incidents(runs)
     report.table("performance", table, "Every measure, by rule, bias and period.", show=False)
     report.table("by_year", by_year(runs, objectives.b_lim), "Medians and 90% ranges.", show=False)
     report.table("incidents", found, "Failed fits and capped catches.", show=False)
-    for period, (first, last) in reversed(list(objectives.periods.items())):
+    for period, (first, last) in reversed([*objectives.periods.items()]):
         shown, caption = committee_table(table, period, unit), f"The {period} term, {first}–{last}."
         if period == objectives.judged:
             report.show(shown, f"{caption} The verdict is on risk {objectives.risk}.", name=period)
@@ -185,8 +161,8 @@ def show_scenarios(
     report.table("scenarios", table, "Every measure, by rule, scenario and period.", show=False)
     rows = table[table["period"] == objectives.judged]
     catch = rows.pivot_table("catch", "scenario", "rule", sort=False).map(amount)
-    words = pd.Series({s.name: describe_scenario(s) for s in scenarios}, name="what happens")
-    shown = pd.concat([words, catch], axis=1).rename_axis("scenario")
+    words = pd.Series({s.name: choices.describe_scenario(s) for s in scenarios})
+    shown = pd.concat([words.rename("what happens"), catch], axis=1).rename_axis("scenario")
     caption = "The scenarios, and each rule's median long-term catch (t), reported or not."
     report.show(shown, caption, name="catch_by_scenario")
 
@@ -194,13 +170,20 @@ def show_scenarios(
 def show_retrospective(
     report: Report, runs: Mapping[str, Trajectories], objectives: Objectives
 ) -> None:
+    """By scenario and period: how wrong the refitted assessment is, and what its peels show."""
+    rows = []
+    for (scenario, run), (period, years) in product(runs.items(), objectives.periods.items()):
+        seen = run.to_frame().query(f"{years[0]} <= year <= {years[1]}")
+        seen["ssb_error_pct"] = 100 * (seen["estimated_ssb"] / seen["ssb"] - 1)
+        row = {n: seen[n].dropna().median() for n in ("ssb_error_pct", "rho_ssb", "rho_fbar")}
+        outside = 100 * (~seen["rho_ssb"].dropna().between(*RHO_RANGE)).mean()
+        rows.append({"scenario": scenario, "period": period, **row, "rho_outside_pct": outside})
     caption = (
         "Medians of the error in the last assessed SSB and of Mohn's rho, and the share of "
         f"assessments whose rho for SSB is outside {RHO_RANGE[0]:.2f} to {RHO_RANGE[1]:.2f}."
     )
     digits = {"ssb_error_pct": 0, "rho_ssb": 2, "rho_fbar": 2, "rho_outside_pct": 0}
-    table = retrospective_table(runs.values(), objectives)
-    report.table("retrospective", table, caption, digits=digits)
+    report.table("retrospective", pd.DataFrame(rows), caption, digits=digits)
 
 
 def show_tuning(report: Report, grid: pd.DataFrame, attempts: pd.DataFrame) -> None:

@@ -12,26 +12,23 @@ from fishrisk import limits
 from fishrisk.advice.buffers import sigma_from_cv
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.residuals import residuals
-from fishrisk.assessment.retrospective import retrospective
+from fishrisk.assessment.retrospective import most_peels, retrospective
 from fishrisk.errors import InputError
-from fishrisk.io.checkpoints import Checkpoints
 from fishrisk.io.ss3 import read_ss3_results
 from fishrisk.io.stocks import SS3, read_stock_file
 from fishrisk.jobs.assess_stock.cautions import cautions
-from fishrisk.jobs.loading import load_assessment
+from fishrisk.jobs.loading import LOWESTOFT, check_tonnages, load_assessment
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.ices_points import IcesReferencePoints
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.reference import Levels, default_periods, typical_stock
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import lag_one_correlation
-from fishrisk.parallel.progress import ProgressBar
 from fishrisk.population.plausible import check_size
 from fishrisk.population.projection import catch_at
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 
-_LOWESTOFT = ("folder", "files", "config", "fbar_ages", "closed_years")
 _FIT_ONLY = ("recruitment", "breakpoint", "recruitment_years", "biology_years", "selectivity_years")
 TABLE_OPTIONS = ("decimal", "sheet", "encoding", "columns", "keep")
 _STOCK_ONLY = ("assessment_sigma", "assessment_autocorrelation", "recruitment_sigma")
@@ -69,7 +66,7 @@ def load(report: Report) -> Subject:
     """What the notebook's parameters name. One that the other kind of input needs is refused."""
     given = report.parameters
     limits.choice("search", given.get("search", "none"), ("grid", "tuner", "none"))
-    others = [*_LOWESTOFT, *_FIT_ONLY] if given["stock"] else _STOCK_ONLY
+    others = [*LOWESTOFT, *_FIT_ONLY] if given["stock"] else _STOCK_ONLY
     if unused := [name for name in others if name in report.changed]:
         kinds = "Lowestoft files", "a stock file"
         wanted, found = kinds if given["stock"] else kinds[::-1]
@@ -79,14 +76,13 @@ def load(report: Report) -> Subject:
 
 def _from_lowestoft(report: Report) -> Subject:
     given = report.parameters
-    fit, about, notes = load_assessment(report, **{k: given[k] for k in (*_LOWESTOFT, "decimal")})
+    fit, about, notes = load_assessment(report, **{k: given[k] for k in (*LOWESTOFT, "decimal")})
     if not fit.converged:
         raise InputError("the assessment did not converge: look into it with assess_stock")
-    for name in ("b_lim", "b_trigger", "b_close", "b_triggers", "breakpoint"):
-        check_size(name, given.get(name), fit.estimates["ssb"])
-    check_size("interim_catch", given.get("interim_catch"), fit.estimates["catch"], "catch")
+    check_tonnages(report, fit)
     name = given["name"] or ("the simulated example stock" if report.simulated else "this stock")
-    return Subject(name, fit, about, notes + cautions(fit, residuals(fit), retrospective(fit)))
+    retro = retrospective(fit, min(5, most_peels(fit.data)))
+    return Subject(name, fit, about, notes + cautions(fit, residuals(fit), retro))
 
 
 def _from_stock_file(report: Report) -> Subject:
@@ -94,10 +90,12 @@ def _from_stock_file(report: Report) -> Subject:
     reading = {name: given[name] for name in TABLE_OPTIONS if given.get(name)}
     file = read_stock_file(path := report.user_file(given["stock"]), **reading)
     stock = replace(file.stock, name=given["name"] or file.stock.name)
-    doubt = (
-        f"UNVERIFIED: our projection of {stock.name} disagrees with its own file, and every number "
-        f"below rests on that projection. {' '.join(stock.disagreements)}"
-    )
+    doubt = ""
+    if stock.agrees is False:
+        doubt = (
+            f"UNVERIFIED: our projection of {stock.name} disagrees with its own file, and every "
+            f"number below rests on that projection. {' '.join(stock.disagreements)}"
+        )
     about = " ".join([f"{stock.name} was read from its {file.kind}.", *stock.notes])
     doubts = [words for words in file.doubts if words not in stock.disagreements]
     cv = file.ofl_cv if file.ofl_cv > 0 else 0.0
@@ -107,7 +105,6 @@ def _from_stock_file(report: Report) -> Subject:
             "Estimating recruitment's autocorrelation takes ten of Stock Synthesis's deviations, "
             "so here it has none, which lowers the risks; recruitment_autocorrelation sets it."
         )
-    doubt *= stock.agrees is False
     return Subject(stock.name, stock, about, doubts, doubt, cv, correlation or 0.0)
 
 
@@ -125,12 +122,12 @@ def model_options(
     is_fit = isinstance(subject.source, Fit)
     names = (*(_FIT_ONLY if is_fit else _STOCK_ONLY), "recruitment_autocorrelation")
     options = {name: given[name] for name in names if name in given}
-    if is_fit and options.get("breakpoint") is None:
-        options["breakpoint"] = points.b_lim if points else given["b_lim"]
     if not is_fit:
         options["start_sigma"] = sigma_from_cv(subject.ofl_cv)
         if options.get("recruitment_autocorrelation") == "estimated":
             options["recruitment_autocorrelation"] = subject.autocorrelation
+    elif options.get("breakpoint") is None:
+        options["breakpoint"] = points.b_lim if points else given["b_lim"]
     years = limits.whole("years", given["years"], 1) + 1  # those under advice, and the first
     return options | {"years": years, "first_catch": given.get("interim_catch")}
 
@@ -156,14 +153,3 @@ def periods(report: Report, model: OperatingModel | StockModel) -> dict[str, Any
     found = {name: report.parameters[f"{name}_term"] or usual[name] for name in usual}
     Objectives(1, found).check_years(model.years)
     return found
-
-
-def running(report: Report) -> dict[str, Any]:
-    """The options of `ClosedLoop` that change no result."""
-    given = report.parameters
-    return {
-        "workers": given["workers"],
-        "scheduler": given["scheduler"] or None,
-        "store": Checkpoints(given["checkpoints"]) if given["checkpoints"] else None,
-        "progress": ProgressBar(),
-    }

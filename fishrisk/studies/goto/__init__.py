@@ -1,20 +1,5 @@
-"""Goto et al. (2022): all that its two notebooks use."""
+"""Goto et al. (2022): what its two notebooks use."""
 
-from fishrisk.studies.goto import archive, checks, design, figures, study, supplement
-from fishrisk.studies.goto.misspecified import misspecified_m
-from fishrisk.studies.goto.study import Study
-from fishrisk.studies.stored import method_stamp, running, stored_results
+from fishrisk.studies.goto import checks, design, figures, misspecified, study, supplement
 
-__all__ = [
-    "Study",
-    "archive",
-    "checks",
-    "design",
-    "figures",
-    "method_stamp",
-    "misspecified_m",
-    "running",
-    "stored_results",
-    "study",
-    "supplement",
-]
+__all__ = ["checks", "design", "figures", "misspecified", "study", "supplement"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.assessment.fit import Fit
-from fishrisk.mse.grid import best_rules
+from fishrisk.mse.grid import CELL, best_rules
 from fishrisk.mse.performance import risk_error
 from fishrisk.studies.goto import design as goto
 from fishrisk.studies.goto.misspecified import ARCHIVED, fit_with_m
@@ -21,7 +21,7 @@ _PAPER_REPLICATES = 1000
 _ERRORS = 2.5  # of a difference between two studies; about one sound row in 80 lies further off
 _SAME_DRAWS = 0.7  # points of risk: the error of 1000 replicates at 5%, though sampling is shared
 _POINTS = ("icv_pct", "risk_pct")
-_WORDS = {"catch": "catch", "ssb": "SSB", "icv_pct": "ICV", "risk_pct": "risk"}
+_WORDS = {"catch": "catch", "icv_pct": "ICV", "ssb": "SSB", "risk_pct": "risk"}
 _TOLERATED_PCT = 16
 # Patterns of rows that differ, or are so near it that another processor could tip them over.
 _KNOWN_MISSES = {
@@ -42,7 +42,7 @@ def side_by_side(table_1: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame
         | {"published": row[name], "computed": ours[f"{row['period']}_{name}"][row["bias_pct"]]}
         | {"se": ours[f"{row['period']}_{name}_se"][row["bias_pct"]]}
         for row in published.to_dict("records")
-        for name in ("catch", "icv_pct", "ssb", "risk_pct")
+        for name in _WORDS
     )
 
 
@@ -60,11 +60,8 @@ def optima_beside_published(
 ) -> pd.DataFrame:
     """The published optima and margins, ours, and what the choice is worth in catch."""
     grid, theirs = tables["grid"], published[published["period"] == "long"]
-    cells = goto.PUBLISHED_RULES
-    table = cells.merge(grid[[*cells, "long_catch"]], how="left").set_index("bias")
-    table = table.add_prefix("published_").assign(
-        published_margin_pct=theirs["margin_pct"].to_numpy()
-    )
+    table = goto.PUBLISHED_RULES.merge(grid[[*CELL, "long_catch"]], how="left").set_index("bias")
+    table = table.assign(margin_pct=theirs["margin_pct"].to_numpy()).add_prefix("published_")
     best = best_rules(judged(tables.get("optima", grid))).set_index("bias")
     table = table.join(best[["f_target", "b_trigger", "long_catch", "long_risk_pct"]])
     in_grid = best.get("grid_catch", best["long_catch"])
@@ -111,15 +108,6 @@ def optima_in_words(grid: pd.DataFrame, best: pd.DataFrame) -> str:
     )
 
 
-def table_1_in_words(table_1: pd.DataFrame, published: pd.DataFrame) -> str:
-    gaps = differences(table_1, published).abs().max()
-    catch, ssb, risk = (gaps.filter(like=name).max() for name in ("catch", "SSB", "risk"))
-    return (
-        f"Recomputed here on {table_1['replicates'].min()} replicates, Table 1 is within "
-        f"{catch:.1f}% of the paper in catch, {ssb:.1f}% in SSB and {risk:.1f} points in risk."
-    )
-
-
 def answer(
     tables: Tables, published: pd.DataFrame, best: pd.DataFrame, stamp: str, real: bool
 ) -> list[str]:
@@ -135,7 +123,12 @@ def answer(
         error = risk_error(5, count)
         paragraphs[0] += f" A risk of 5% is ± {error:.1f} points, so this only shows the method."
     elif real:
-        paragraphs.append(table_1_in_words(tables["table_1"], published))
+        gaps = differences(tables["table_1"], published).abs().max()
+        catch, ssb, points = (gaps.filter(like=name).max() for name in ("catch", "SSB", "risk"))
+        paragraphs.append(
+            f"Recomputed here on {count} replicates, Table 1 is within {catch:.1f}% of the paper "
+            f"in catch, {ssb:.1f}% in SSB and {points:.1f} points in risk."
+        )
     return paragraphs
 
 
@@ -164,18 +157,18 @@ def checks(
 ) -> Iterator[Row]:
     """One row per published number that the tables speak to. Those that are not named as
     `recomputed` by this run count as stored."""
-    rows_from: dict[str, Callable[[], Iterator[Row]]] = {
-        "table_1": lambda: _table_1(tables["table_1"], published),
-        "table_1_saved_draws": lambda: _same_draws(tables["table_1_saved_draws"], published),
-        "grid": lambda: _optima(tables, published),
-        "existing_rule": lambda: _tolerated(tables["existing_rule"]),
-        "text_numbers": lambda: _text(tables["text_numbers"], tables["table_1"]["replicates"][0]),
-        "text_numbers_saved_draws": lambda: _folds(tables["text_numbers_saved_draws"]),
-        "misspecified_m_ratios": lambda: _wrong_m(tables["misspecified_m_ratios"]),
+    rows_from: dict[str, Callable[[pd.DataFrame], Iterator[Row]]] = {
+        "table_1": lambda table: _table_1(table, published),
+        "table_1_saved_draws": lambda table: _same_draws(table, published),
+        "grid": lambda _: _optima(tables, published),
+        "existing_rule": _tolerated,
+        "text_numbers": lambda table: _text(table, tables["table_1"]["replicates"][0]),
+        "text_numbers_saved_draws": _folds,
+        "misspecified_m_ratios": _wrong_m,
     }
     for name in filter(tables.__contains__, rows_from):
         basis = "unstated" if recomputed is None else ("stored", "recomputed")[name in recomputed]
-        yield from (row | {"basis": basis} for row in rows_from[name]())
+        yield from (row | {"basis": basis} for row in rows_from[name](tables[name]))
 
 
 def fit_checks(fit: Fit, real: bool = True) -> Iterator[Row]:
@@ -244,10 +237,8 @@ def _optima(tables: Tables, published: pd.DataFrame) -> Iterator[Row]:
     for row in optima_beside_published(tables, published).to_dict("records"):
         if row["bias"]:  # the first row's rule is the existing one, not a result of this grid
             at = f"Table 1, bias {row['bias']:.0%}"
-            yield _row(f"{at}, optimal Ftarget", row["published_f_target"], row["f_target"], 0.005)
-            yield _row(
-                f"{at}, optimal Btrigger", row["published_b_trigger"], row["b_trigger"], 5000
-            )
+            for name, key, step in (("Ftarget", "f_target", 0.01), ("Btrigger", "b_trigger", 1e4)):
+                yield _row(f"{at}, optimal {name}", row[f"published_{key}"], row[key], step / 2)
             # About the Monte Carlo error of one long-term catch.
             yield _row(f"{at}, best catch over its rule's (%)", 0, row["catch_gain_pct"], 0.5)
             # The share of cells that are too near the limit to call, on the paper's side of ours.

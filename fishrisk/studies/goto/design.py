@@ -9,11 +9,13 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.quantities import fbar
+from fishrisk.io import registry
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.operating_model import OperatingModel, Replicates
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick
+from fishrisk.runs.report import Report
 
 METHODS = ("archived", "printed")
 B_LIM = 107_297.0  # t
@@ -77,6 +79,23 @@ def objectives(model: OperatingModel, b_lim: float = B_LIM, method: str = "archi
     first = int(model.years[0])
     end = first + (20 if method == "printed" else 21)
     return Objectives(b_lim, {"short": (first + 1, first + 5), "long": (first + 11, end)})
+
+
+def authors_model(report: Report, model: OperatingModel) -> OperatingModel | None:
+    """`model` with the authors' own random draws, where a mirror has them."""
+    if not all(map(registry.is_available, SAVED_DRAWS)):
+        return None
+    theirs = with_saved_draws(model, *map(report.input, SAVED_DRAWS))
+    return theirs.take(slice(len(model.replicates)))
+
+
+def authors_heat_map(report: Report) -> pd.DataFrame | None:
+    """A reading of the archived heat map, where a mirror has it."""
+    return pd.read_csv(report.input(HEAT_MAP)) if registry.is_available(HEAT_MAP) else None
+
+
+def published_table_1(report: Report) -> pd.DataFrame:
+    return pd.read_csv(report.published("goto_2022/table_1.csv"))
 
 
 def with_saved_draws(

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishrisk.arrays import Floats
@@ -16,7 +15,7 @@ from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.recruit_pairs import recruit_pairs
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 from fishrisk.plots.assessment import observed_and_fitted
 from fishrisk.population.recruitment import hockey_stick
 
@@ -30,9 +29,7 @@ def input_tables(data: AssessmentData) -> dict[str, pd.DataFrame]:
         name: pd.DataFrame(data.tables()[name], years, data.ages)
         for name in ("stock_weight", "catch_weight", "maturity")
     }
-    for number, fleet in enumerate(data.fleets[1:], start=2):
-        rows = pd.Index(fleet.years, name="year")
-        tables[f"index_{number}"] = pd.DataFrame(fleet.values, rows, _columns(fleet))
+    tables |= {f"index_{n}": _observed(fleet) for n, fleet in enumerate(data.fleets[1:], start=2)}
     return {f"input_{name}": table.rename(columns=str) for name, table in tables.items()}
 
 
@@ -79,11 +76,8 @@ def recruitment(model: OperatingModel) -> Figure:
     sns.histplot(errors, stat="density", color=style.LIGHT_GREY, ax=density, label="Fitted")
     drawn = model.replicates.recruitment_error.ravel()
     sns.kdeplot(drawn, color=style.BLUE, ax=density, label="Simulated")
-    density.set(
-        title="(b) Their density",
-        xlabel="Log residual",
-        xlim=1.6 * np.percentile(drawn, [0.5, 99.5]),
-    )
+    density.set(title="(b) Their density", xlabel="Log residual")
+    density.set_xlim(1.6 * np.percentile(drawn, [0.5, 99.5]))
     density.legend(loc="upper right", handlelength=1)
     lag = np.arange(1, min(9, len(errors)))
     lags.bar(lag, [errors[k:] @ errors[:-k] / (errors @ errors) for k in lag], 0.3)
@@ -96,44 +90,26 @@ def recruitment(model: OperatingModel) -> Figure:
 @style.themed
 def simulated_indices(model: OperatingModel, run: Trajectories) -> Figure:
     """Figure S5: each index as observed, and then as simulated in `run`."""
-    truth, logs, data = TrueStock(model), [], model.fit.data
+    truth, logs = TrueStock(model), []
     for catch in run.catch.T:  # taking the run's catches again gives its data again
         truth.begin_year()
         truth.fish(catch)
         logs.append(truth.log_observations())
-    panels = [
-        (
-            f"{_name(fleet, data).capitalize()}{f', age {age}' * bool(len(fleet.ages))}",
-            fleet,
-            i,
-            part,
-        )
-        for fleet, part in _by_fleet(data, np.exp(np.stack(logs, axis=1)))[1:]
-        for i, age in enumerate(_columns(fleet))
-    ]
-    rows = -(-len(panels) // 4)
-    fig, axes = style.subplots(rows, 4, width=style.PAGE, height=0.3 + 1.6 * rows)
-    for ax, (title, fleet, column, part) in zip(axes.flat, panels, strict=False):
-        _fan(ax, run.years, np.nanpercentile(part[..., column], [5, 25, 50, 75, 95], axis=0))
-        ax.plot(fleet.years, fleet.values[:, column], ".", color=style.BLACK, label="Observed")
-        ax.set(title=title, ylim=(0, None))
-        style.whole_numbers(ax, 3)
-    for ax in axes.flat[len(panels) :]:
-        ax.remove()
-    fig.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    indices = list(_indices(model.fit.data, np.exp(np.stack(logs, axis=1))))
+    fig, axes = parts.facets(len(indices), 4, 1.4)
+    for ax, (name, observed, simulated) in zip(axes, indices, strict=True):
+        parts.fan(ax, run.years, np.nanpercentile(simulated, parts.PERCENTILES, axis=0))
+        ax.plot(observed, ".", color=style.BLACK, label="Observed")
+        ax.set(title=name.capitalize(), ylim=(0, None))
     fig.supylabel("Index")
-    return fig
+    return parts.legend(fig)
 
 
 @style.themed
 def index_errors(model: OperatingModel) -> Figure:
     """Figure S6: the indices' simulated errors, and their correlation."""
-    data, errors = model.fit.data, {}
-    for fleet, part in _by_fleet(data, model.replicates.observation_error)[1:]:
-        for column, age in enumerate(_columns(fleet)):
-            label = f"{_name(fleet, data)}{f' {age}' * bool(len(fleet.ages))}"
-            errors[label] = part[..., column].ravel()
-    frame = pd.DataFrame(errors)
+    indices = _indices(model.fit.data, model.replicates.observation_error)
+    frame = pd.DataFrame({name: errors.ravel() for name, _, errors in indices})
     fig, (spread, together) = style.subplots(1, 2, width=style.PAGE, height=2.9)
     sns.boxplot(frame, ax=spread, orient="h", **_BOX)
     spread.set(title="(a) Errors, by index and age", xlabel="Log error")
@@ -147,18 +123,15 @@ def index_errors(model: OperatingModel) -> Figure:
 @style.themed
 def no_bias_search(grid: pd.DataFrame) -> Figure:
     """Figures S7 and S8: catch and risk over the grid, with no bias."""
-    cells = grid[grid["bias"] == 0].assign(
-        kt=grid["b_trigger"] / 1000, catch=grid["long_catch"] / 1000
-    )
-    fig, axes = style.subplots(1, 2, width=style.PAGE, height=3.3, sharey=True)
+    cells = grid[grid["bias"] == 0].set_index(["f_target", "b_trigger"])
     panels = {
-        "catch": "(a) Long-term catch (thousand t)",
-        "long_risk_pct": "(b) Long-term risk (%)",
+        "(a) Long-term catch (thousand t)": cells["long_catch"] / 1000,
+        "(b) Long-term risk (%)": cells["long_risk_pct"],
     }
-    for ax, (name, title) in zip(axes, panels.items(), strict=True):
-        table = cells.pivot(index="f_target", columns="kt", values=name)[::-1]
-        table = table.rename(index="{:.2f}".format, columns="{:.0f}".format)
-        sns.heatmap(table, ax=ax, cmap=style.SEQUENTIAL)
+    fig, axes = style.subplots(1, 2, width=style.PAGE, height=3.3, sharey=True)
+    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+        table = values.unstack().rename(index="{:.2f}".format, columns=lambda t: f"{t / 1000:.0f}")
+        sns.heatmap(table[::-1], ax=ax, cmap=style.SEQUENTIAL)
         ax.set(title=title, xlabel="Btrigger (thousand t)", ylabel="Ftarget" * (ax is axes[0]))
     return fig
 
@@ -168,28 +141,27 @@ def wrong_m(ratios: pd.DataFrame) -> Figure:
     """Figure S9: assessed over true F and SSB, a column for each true M."""
     fig, axes = style.subplots(2, 3, width=style.PAGE, height=3.9, sharex=True, sharey="row")
     for row, (name, words) in zip(axes, {"fbar": "F", "ssb": "SSB"}.items(), strict=True):
-        for ax, (m, part) in zip(
-            row, ratios[ratios["measure"] == name].groupby("true_m"), strict=True
-        ):
-            _fan(ax, part["year"].to_numpy(), part.filter(regex=r"^p\d").to_numpy().T)
+        by_m = ratios[ratios["measure"] == name].groupby("true_m")
+        for ax, (m, part) in zip(row, by_m, strict=True):
+            parts.fan(ax, part["year"], part.filter(regex=r"^p\d").to_numpy().T)
             ax.axhline(1, color=style.BLACK, lw=0.6, ls=":")
             ax.set_title(f"True M {m}, assumed 0.2" * (name == "fbar"))
-            style.whole_numbers(ax)
         row[0].set_ylabel(f"Assessed over true {words}")
-    fig.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     fig.supxlabel("The assessment's last year")
-    return fig
+    return parts.legend(fig)
 
 
-def _fan(ax: Axes, years: np.ndarray, percentiles: Floats) -> None:
-    lowest, low, median, high, highest = percentiles
-    ax.fill_between(years, lowest, highest, color=style.BLUE, alpha=0.2, lw=0, label="Middle 90%")
-    ax.fill_between(years, low, high, color=style.BLUE, alpha=0.4, lw=0, label="Middle 50%")
-    ax.plot(years, median, color=style.BLUE, label="Median")
+def _indices(data: AssessmentData, columns: Floats) -> Iterator[tuple[str, pd.Series, Floats]]:
+    """For each index at each age: a name, its observations, and its own of `columns`."""
+    for fleet, part in _by_fleet(data, columns)[1:]:
+        for column, (age, observed) in enumerate(_observed(fleet).items()):
+            name = _name(fleet, data) + (f", age {age}" if len(fleet.ages) else "")
+            yield name, observed, part[..., column]
 
 
-def _columns(fleet: Fleet) -> list[str]:
-    return list(map(str, fleet.ages)) or ["index"]
+def _observed(fleet: Fleet) -> pd.DataFrame:
+    years = pd.Index(fleet.years, name="year")
+    return pd.DataFrame(fleet.values, years, list(fleet.ages) or ["index"])
 
 
 def _name(fleet: Fleet, data: AssessmentData) -> str:

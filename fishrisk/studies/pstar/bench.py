@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from scipy.special import ndtr
 
-from fishrisk.arrays import Floats
 from fishrisk.mse.comparison import counts
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.overfishing import assessment_ages, overfished
@@ -28,7 +26,7 @@ class Bench:
     `ClosedLoop`."""
 
     def __init__(self, subject: Subject, design: Design, **running: Any) -> None:
-        self.subject, self.design, self._running = subject, design, running
+        self.subject, self.design, self.running = subject, design, running
         self.model = condition(
             subject.fit,
             replicates=max(2 * design.replicates, _CONTROL_REPLICATES),
@@ -40,7 +38,8 @@ class Bench:
         self.levels = Levels.of(self.stock, b_lim=subject.b_lim, f_limit=subject.f_limit)
         self.long_term = default_periods(*self.model.years[[1, -1]].tolist())["long"]
         self.loop = self.loop_of(design.replicates)
-        self._summaries: dict[Procedure, tuple[dict[str, float], Floats, Floats]] = {}
+        self.measure = partial(measure, self.levels.b_lim, self.long_term)
+        self._summaries: dict[Procedure, dict[str, Any]] = {}
 
     def procedure(
         self, p_star: float, sigma: float, interval: int = 1, growth: float = 0.0, bias: float = 0.0
@@ -57,7 +56,7 @@ class Bench:
     def loop_of(self, replicates: int | None, first: int = 0) -> ClosedLoop:
         pilot = PStar(self.levels.f_limit, 0.35, SIGMA)
         rows = slice(first, None if replicates is None else first + replicates)
-        return ClosedLoop(self.model.take(rows), pilot_rule=pilot, **self._running)
+        return ClosedLoop(self.model.take(rows), pilot_rule=pilot, **self.running)
 
     def run(
         self,
@@ -67,21 +66,16 @@ class Bench:
     ) -> list[Trajectories]:
         return (loop or self.loop).run(procedures, estimator, f_limit=self.levels.f_limit)
 
-    def summarise(
-        self, procedures: Iterable[Procedure]
-    ) -> list[tuple[dict[str, float], Floats, Floats]]:
-        """Measures, then each replicate's realised risk and mean catch. Nothing is run twice."""
+    def summarise(self, procedures: Iterable[Procedure]) -> list[dict[str, Any]]:
+        """`measure` of each, with its replicates' own realised risks as `shares` and mean catches
+        as `catches`. Nothing is run twice."""
         procedures = list(procedures)
         new = [p for p in dict.fromkeys(procedures) if p not in self._summaries]
         summary = partial(_summary, self.levels.b_lim, self.long_term)
         found = self.loop.summarise(new, summary, "update", f_limit=self.levels.f_limit)
         for procedure, row in zip(new, found, strict=True):
-            realised, catch = row.pop("by_replicate")
-            self._summaries[procedure] = {k: v.item() for k, v in row.items()}, realised, catch
+            self._summaries[procedure] = {k: v if v.ndim else v.item() for k, v in row.items()}
         return [self._summaries[procedure] for procedure in procedures]
-
-    def measure(self, run: Trajectories) -> dict[str, float]:
-        return measure(self.levels.b_lim, self.long_term, run)
 
 
 def measure(b_lim: float, long_term: tuple[int, int], run: Trajectories) -> dict[str, float]:
@@ -103,5 +97,5 @@ def measure(b_lim: float, long_term: tuple[int, int], run: Trajectories) -> dict
 
 
 def _summary(b_lim: float, long_term: tuple[int, int], run: Trajectories) -> dict[str, Any]:
-    by_replicate = [overfished(run).mean(axis=1), run.catch[:, 1:].mean(axis=1)]
-    return measure(b_lim, long_term, run) | {"by_replicate": np.array(by_replicate)}
+    each = {"shares": overfished(run).mean(axis=1), "catches": run.catch[:, 1:].mean(axis=1)}
+    return measure(b_lim, long_term, run) | each

@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from fishrisk import limits
-from fishrisk.advice.aging import GROWTH_RATE
+from fishrisk.advice.buffers import GROWTH_RATE
 from fishrisk.assessment.fit import Fit
 from fishrisk.errors import InputError
 from fishrisk.mse.procedure import Procedure
 
 YEARS = 20  # under advice
 P_STAR, SIGMA = 0.45, 0.5  # the Pacific Council's for data-rich stocks, and the reference rule's
-CONTROL_TOLERANCE = 0.02
-ASSESSED_TOLERANCE = 0.03  # that control's sigma is an estimate, and it has fewer replicates
 FULL_REPLICATES, QUICK_REPLICATES = 500, 20
 _MAX_SCENARIOS = 20_000
+# At a P* of one half, sigma has no effect.
+_RANGES = {"p_stars": (0.001, 0.5), "sigmas": (0, 2.5), "intervals": (1, YEARS), "biases": (-1, 5)}
 
 
 @dataclass(frozen=True)
@@ -33,26 +32,18 @@ class Design:
     seed: int = 1
 
     def __post_init__(self) -> None:
-        def axis(name: str, low: float, high: float, strict: bool = True) -> tuple[float, ...]:
+        for name, (low, high) in _RANGES.items():
+            strict = name != "intervals"
             values = limits.numbers(name, getattr(self, name), low, high, strict=strict)
             if not values.size:
                 raise InputError(f"{name} needs at least one value")
-            return tuple(np.unique(values).tolist())
-
-        intervals = axis("intervals", 1, YEARS, strict=False)
-        axes = {
-            "p_stars": axis("p_stars", 0.001, 0.5),  # at a half, sigma has no effect
-            "sigmas": axis("sigmas", 0, 2.5),
-            "intervals": tuple(limits.whole("intervals", years, 1, YEARS) for years in intervals),
-            "biases": axis("biases", -1, 5),
-        }
-        limits.run_size(_MAX_SCENARIOS, **{name: len(values) for name, values in axes.items()})
-        checked: dict[str, Any] = axes | {
-            "growth": limits.number("growth", self.growth, 0, 0.3),
-            "replicates": limits.whole("replicates", self.replicates, 5, limits.MAX_REPLICATES),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, tuple(np.unique(values).tolist()))
+        intervals = tuple(limits.whole("intervals", years) for years in self.intervals)
+        replicates = limits.whole("replicates", self.replicates, 5, limits.MAX_REPLICATES)
+        object.__setattr__(self, "intervals", intervals)
+        object.__setattr__(self, "replicates", replicates)
+        object.__setattr__(self, "growth", limits.number("growth", self.growth, 0, 0.3))
+        limits.run_size(_MAX_SCENARIOS, **{name: len(getattr(self, name)) for name in _RANGES})
         oldest = max(self.sigmas) * (1 + self.growth * (max(self.intervals) - 1))
         limits.number("the largest sigma, once grown,", oldest, 0, 10)
 

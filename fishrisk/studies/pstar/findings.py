@@ -1,18 +1,23 @@
 """The tables of `study` in sentences, and cut down for reading."""
 
-from collections.abc import Callable
+import re
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.advice.aging import GROWTH_PER_M, GROWTH_RATE
-from fishrisk.advice.buffers import buffer
-from fishrisk.studies.pstar.design import CONTROL_TOLERANCE, P_STAR, SIGMA, YEARS
-from fishrisk.studies.pstar.study import Tables
+from fishrisk.advice.buffers import GROWTH_PER_M, GROWTH_RATE, buffer
+from fishrisk.jobs.evaluate_rules.answer import and_list
+from fishrisk.studies.pstar.council import CONSTANT, COUNCIL, SCENARIO_WORDS
+from fishrisk.studies.pstar.design import P_STAR, SIGMA, YEARS
+from fishrisk.studies.pstar.study import COSTS, Tables
 
-_ESTIMATOR_TOLERANCE = 0.02
+_CONTROL_TOLERANCE, _ESTIMATOR_TOLERANCE = 0.02, 0.02  # in realised risk
+_ASSESSED_TOLERANCE = 0.03  # that control's sigma is an estimate, and it has fewer replicates
 _FEW_REPLICATES = 200
+_REALISED = "{realised:.3f} ± {realised_se:.3f}"
+_RISK = "{blim_risk_pct:.1f} ± {blim_risk_pct_se:.1f}"
 _GAIN = "{catch_gain_pct:+z.1f}% ({low:+z.1f} to {high:+z.1f})"
+_PLACE = {"stock": "stock", "bias": "{bias:+z.0%}", "interval (y)": "interval"}
 
 
 def nearest(table: pd.DataFrame, **wanted: float) -> pd.DataFrame:
@@ -32,9 +37,21 @@ def control_sentence(risk: pd.DataFrame) -> str:
     control, _ = split(risk)
     gap = (control["realised"] - control["p_star"]).abs().max()
     return (
-        f"The control {'passes' if gap <= CONTROL_TOLERANCE else 'FAILS'}: where the OFL's error "
+        f"The control {'passes' if gap <= _CONTROL_TOLERANCE else 'FAILS'}: where the OFL's error "
         f"is exactly the stated lognormal, realised risk is within {gap:.3f} of P* at "
-        f"{control['p_star'].nunique()} value(s), against a tolerance of {CONTROL_TOLERANCE}."
+        f"{control['p_star'].nunique()} value(s), against a tolerance of {_CONTROL_TOLERANCE}."
+    )
+
+
+def assessed_control_sentence(control: pd.DataFrame) -> str:
+    gap = (control["realised"] - control["p_star"]).abs()
+    tolerance = max(_ASSESSED_TOLERANCE, 3 * control["realised_se"].max())  # for a small run
+    misses = control[gap > tolerance]
+    where = ", ".join(f"{row.stock} at {row.p_star:g}" for row in misses.itertuples())
+    return (
+        f"The control through the assessment {f'MISSES for {where}' if where else 'passes'}: with "
+        f"the assessment's own σ, realised risk is within {gap.max():.3f} of P*, against a "
+        f"tolerance of {tolerance:.2f}."
     )
 
 
@@ -55,7 +72,7 @@ def drift_sentence(by_age: pd.DataFrame) -> str:
     oldest = oldest.assign(percent=100 * np.expm1(oldest["median_error"]))
     return (
         "The spread is not the whole error. Under the reference rule, the oldest forecast's median "
-        f"error in the OFL is {each(oldest, '{percent:+z.0f}%')}. A forecast carries the last "
+        f"error in the OFL is {_each(oldest, '{percent:+z.0f}%')}. A forecast carries the last "
         "three years' biology forward, and the truth draws on the last ten, so a trend in weights "
         "or natural mortality tilts the first forecast. One that runs low makes rare assessments "
         "look safer than they otherwise would."
@@ -72,6 +89,33 @@ def incident_sentence(risk: pd.DataFrame) -> str:
     )
 
 
+def answer(tables: Tables, stamp: str) -> list[str]:
+    """The Council's own rule first, then the controls and the cautions."""
+    table, said = tables["council_rule"], sentences(tables)
+    often, rare = table["interval"].min(), table["interval"].max()
+    base, risk = table[table["scenario"] == "base"], "{blim_risk_pct:.0f}%"
+    over, low = {}, {}
+    for rule, rows in base.groupby("rule"):
+        over[rule] = _each(nearest(rows, interval=often), "{realised:.0%}")
+        low[rule] = _each(nearest(rows, interval=rare), risk)
+    west = " (on the West Coast, 25% of unfished)" * ("shortcut" in set(table["estimator"]))
+    faults = nearest(table.drop(base.index), interval=often).replace({"scenario": SCENARIO_WORDS})
+    worst = faults.loc[faults.groupby("stock", sort=False)["blim_risk_pct"].idxmax()]
+    return [
+        f"Under the Pacific Council's rule (P* {P_STAR}, σ {SIGMA} growing with age, and the 40-10 "
+        f"cut), with unbiased assessments {how_often(often)}, the catch exceeds the true OFL in "
+        f"this share of years: {over[COUNCIL]}. With assessments {how_often(rare)}, the risk of "
+        f"SSB below Blim{west} is {low[COUNCIL]}. {stamp}.",
+        f"With a constant buffer and no cut, those shares of years are {over[CONSTANT]}, and those "
+        f"risks {low[CONSTANT]}.",
+        f"With assessments {how_often(often)}, the worst scenario takes the Council's rule to a "
+        f"risk of {_each(worst, risk + ' ({scenario})')}.",
+        f"{control_sentence(tables['realised_risk'])} "
+        f"{assessed_control_sentence(tables['assessed_control'])}",
+        *(said[name] for name in ("caution", "size") if name in said),
+    ]
+
+
 def headline(tables: Tables) -> list[str]:
     return list(sentences(tables).values())
 
@@ -83,51 +127,37 @@ def sentences(tables: Tables) -> dict[str, str]:
     rule, best = risk.iloc[0], {"bias": 0, "interval": 1}
     rare, biased = best | {"interval": risk["interval"].max()}, best | {"bias": risk["bias"].max()}
 
-    def risks(**where: float) -> str:
-        rows = nearest(risk, **where)
-        return f"{_setting(rows)}, " + each(rows, "{realised:.3f} ± {realised_se:.3f}")
-
-    def sigmas(**where: float) -> str:
-        rows = nearest(needed, **where)
-        pattern = "{sigma:.2f} ({low:.2f}–{high:.2f})"
-        return f"{_setting(rows)}, " + each(rows, pattern, "sigma", "none that was tried")
-
-    def cases(words: Callable[..., str]) -> str:
-        return "; ".join(dict.fromkeys(words(**where) for where in (best, rare, biased)))
+    def cases(table: pd.DataFrame, *pattern: str) -> str:
+        found = (nearest(table, **where) for where in (best, rare, biased))
+        said = (f"{_setting(rows)}, {_each(rows, *pattern)}" for rows in found)
+        return "; ".join(dict.fromkeys(said))
 
     depleted = nearest(risk, **rare)
-    central = (
-        tables["growth_rates"].query("measure == 'central'").merge(tables["stocks"], on="stock")
-    )
+    central = tables["growth_rates"].merge(tables["stocks"]).query("measure == 'central'")
     rates, light = (central[central["rule"] == name] for name in ("reference", "light"))
     published = nearest(tables["tuned_rules"], bias=0).query("basis == 'published'")
     pairs = nearest(tables["tuned_rules"].query("basis == 'same limit'"), bias=0)
+    rate, sigma = "{rate:.2f} ({low:.2f}–{high:.2f})", "{sigma:.2f} ({low:.2f}–{high:.2f})"
     found = {
         "overfishing": f"With P* {rule['p_star']:g}, a constant σ of {rule['sigma']:g} and no cut "
         "at low biomass, the share of years in which the catch exceeds the true OFL (± one "
-        f"standard error) is: {cases(risks)}.",
+        f"standard error) is: {cases(risk, _REALISED)}.",
         "depletion": f"P* does not speak of depletion. With that rule, {_setting(depleted)}, the "
         "risk of SSB below Blim is "
-        + each(depleted, "{blim_risk_pct:.0f} ± {blim_risk_pct_se:.0f}%")
-        + ".",
+        f"{_each(depleted, '{blim_risk_pct:.0f} ± {blim_risk_pct_se:.0f}%')}.",
         "growth": f"From an assessment's first year to its tenth, under P* {P_STAR} and σ {SIGMA}, "
         "the σ of the OFL's error goes from "
-        + each(rates, "{first_sigma:.2f} to {last_sigma:.2f}")
-        + ". That is a yearly rate of "
-        + each(rates, "{rate:.2f} ({low:.2f}–{high:.2f})")
-        + f", against Wetzel and Hamel's {GROWTH_RATE}, or by their {GROWTH_PER_M} M, "
-        + each(rates, "{rate_from_m:.2f}")
-        + ". Under light fishing the rate is "
-        + each(light, "{rate:.2f} ({low:.2f}–{high:.2f})")
-        + ".",
+        f"{_each(rates, '{first_sigma:.2f} to {last_sigma:.2f}')}. That is a yearly rate of "
+        f"{_each(rates, rate)}, against Wetzel and Hamel's {GROWTH_RATE}, or by their "
+        f"{GROWTH_PER_M} M, {_each(rates, '{rate_from_m:.2f}')}. Under light fishing the rate is "
+        f"{_each(light, rate)}.",
         "sigma": f"The constant σ that would deliver P* {rule['p_star']:g} (95% interval) is: "
-        f"{cases(sigmas)}.{_cost_sentence(needed)}",
+        f"{cases(needed, sigma, 'none that was tried')}.{_cost_sentence(needed)}",
         "tuned": f"Tuned to the same limit on Blim risk, {_setting(pairs.assign(interval=1))}, "
         "a P* rule's median catch differs from the hockey stick's by "
-        + each(pairs, _GAIN, "catch_gain_pct", "an unknown amount (no safe pair was found)")
+        + _each(pairs, _GAIN, "an unknown amount (no safe pair was found)")
         + ("" if published.empty else ", and from the published one's, at no more risk, by ")
-        + each(published, _GAIN, "catch_gain_pct", "an unknown amount")
-        + ".",
+        + f"{_each(published, _GAIN, 'an unknown amount')}.",
         "caution": "The simulated assessment is nearly well specified and knows the limit F, "
         "which flatters it. A real one is likely to err more, so these results are no ground for "
         "lowering a σ in use.",
@@ -158,65 +188,77 @@ def how_often(interval: int) -> str:
     return "every year" if interval == 1 else f"every {interval} years"
 
 
-def each(rows: pd.DataFrame, pattern: str, needs: str = "", otherwise: str = "") -> str:
-    parts = [
-        f"{otherwise if needs and not np.isfinite(row[needs]) else pattern.format_map(row)} "
-        f"for {row['stock']}"
-        for _, row in rows.iterrows()
+def _filled(rows: pd.DataFrame, pattern: str, otherwise: str = "–") -> list[str]:
+    """The `pattern` for each row, or `otherwise` where its first number was not found."""
+    first = re.findall(r"{(\w+)", pattern)[0]
+    return [
+        pattern.format_map(row) if np.isfinite(row[first]) else otherwise
+        for row in rows.to_dict("records")
     ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _each(rows: pd.DataFrame, pattern: str, otherwise: str = "–") -> str:
+    values = zip(_filled(rows, pattern, otherwise), rows["stock"], strict=True)
+    return and_list(f"{value} for {stock}" for value, stock in values)
+
+
+def _shown(rows: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
+    """Under each heading, a column of `rows` or a pattern."""
+    return pd.DataFrame({k: _filled(rows, v) if "{" in v else rows[v] for k, v in columns.items()})
+
+
+def council_table(table: pd.DataFrame) -> pd.DataFrame:
+    """The base scenario, under the Council's rule and under a constant buffer."""
+    rows = table[table["scenario"] == "base"].round({"depletion": 2, "catch": 0})
+    columns = {"stock": "stock", "rule": "rule", "interval (y)": "interval", "realised": _REALISED}
+    columns |= {"risk of depletion (%)": _RISK, "SSB over unfished": "depletion"}
+    return _shown(rows, columns | {"catch (t)": "catch"})
 
 
 def risk_table(risk: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The rule nearest the reference at every bias and interval, and a caption."""
-    rows = nearest(split(risk)[1], p_star=P_STAR, sigma=SIGMA)
+    rows = nearest(split(risk)[1], p_star=P_STAR, sigma=SIGMA).round({"catch": -1})
     constant, growing = (nearest(rows, growth=r).reset_index(drop=True) for r in (0, 1))
     caption = (
         f"P* {rows['p_star'].iloc[0]:g} and σ {rows['sigma'].iloc[0]:g}, with a constant buffer "
         "and then a growing one. The oldest year is the last before a new assessment."
     )
-    table = _place(constant).assign(
-        **{
-            "realised": with_error(constant, "realised", ".3f"),
-            "in the oldest year": with_error(constant, "realised_oldest", ".3f"),
-            "catch (t)": constant["catch"].round(-1),
-            "Blim risk (%)": with_error(constant, "blim_risk_pct", ".1f"),
-            "growing: realised": with_error(growing, "realised", ".3f"),
-            "growing: Blim risk (%)": with_error(growing, "blim_risk_pct", ".1f"),
-        }
-    )
-    return table, caption
+    columns = _PLACE | {
+        "realised": _REALISED,
+        "in the oldest year": "{realised_oldest:.3f} ± {realised_oldest_se:.3f}",
+        "catch (t)": "catch",
+        "Blim risk (%)": _RISK,
+    }
+    grown = _shown(growing, {"growing: realised": _REALISED, "growing: Blim risk (%)": _RISK})
+    return _shown(constant, columns).join(grown), caption
 
 
 def sigma_table(needed: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The constant sigma that delivers the P* nearest the reference, and a caption."""
-    shown = {
-        "realised": ("realised", ".3f"),
-        f"mean catch against σ {SIGMA} (%)": ("catch_vs_reference_pct", "+z.1f"),
-        "against no buffer (%)": ("catch_vs_no_buffer_pct", "+z.1f"),
-        "Blim risk (%)": ("blim_risk_pct", ".1f"),
-    }
     rows = nearest(needed, p_star=P_STAR, growth=0)
-    table = _place(rows).assign(
-        sigma=_with_interval(rows, "sigma", ".2f"),
-        buffer=rows["buffer"],
-        **{f"first ABC against σ {SIGMA} (%)": _first_change(rows).round()},
-        **{name: with_error(rows, *how) for name, how in shown.items()},
-    )
+    usual, none = (f"{{{name}:+z.1f}} ± {{{name}_se:.1f}}" for name in COSTS)
+    columns = _PLACE | {
+        "sigma": "{sigma:.2f} ({low:.2f} to {high:.2f})",
+        "buffer": "buffer",
+        f"first ABC against σ {SIGMA} (%)": "first",
+        "realised": _REALISED,
+        f"mean catch against σ {SIGMA} (%)": usual,
+        "against no buffer (%)": none,
+        "Blim risk (%)": _RISK,
+    }
+    table = _shown(rows.assign(first=_first_change(rows).round()), columns)
     return table, f"The constant σ that delivers P* {rows['p_star'].iloc[0]:g}, and what it does."
 
 
 def rate_table(rates: pd.DataFrame, stocks: pd.DataFrame) -> pd.DataFrame:
-    rows = rates.merge(stocks, on="stock")
-    return rows[["stock", "rule", "measure"]].assign(
-        **{
-            "σ at age 1": rows["first_sigma"],
-            "σ at age 10": rows["last_sigma"],
-            "yearly rate": _with_interval(rows, "rate", ".3f"),
-            "published": GROWTH_RATE,
-            f"{GROWTH_PER_M} M": rows["rate_from_m"],
-        }
-    )
+    columns = {name: name for name in ("stock", "rule", "measure")} | {
+        "σ at age 1": "first_sigma",
+        "σ at age 10": "last_sigma",
+        "yearly rate": "{rate:.3f} ({low:.3f} to {high:.3f})",
+        "published": "published",
+        f"{GROWTH_PER_M} M": "rate_from_m",
+    }
+    return _shown(rates.merge(stocks, on="stock").assign(published=GROWTH_RATE), columns)
 
 
 def pair_table(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -224,65 +266,38 @@ def pair_table(pairs: pd.DataFrame) -> pd.DataFrame:
         values = zip(pairs[f"hockey_{name}"], pairs[f"pstar_{name}"], strict=True)
         return [f"{hockey:{form}} / {pstar:{form}}".replace("nan", "–") for hockey, pstar in values]
 
-    return pairs[["stock"]].assign(
-        **{
-            "bias": pairs["bias"].map("{:+z.0%}".format),
-            "basis": pairs["basis"],
-            "Ftarget": pairs["f_target"],
-            "Btrigger (t)": pairs["b_trigger"],
-            "buffer": pairs["buffer"],
-            "catch (t)": both("catch", ",.0f"),
-            "P* rule's gain (%)": _with_interval(pairs, "catch_gain_pct", "+z.1f"),
-            "Blim risk (%)": both("blim_risk_pct", ".1f"),
-            "20-year mean catch (t)": both("mean_catch", ",.0f"),
-            "catch variability (%)": both("icv_pct", ".0f"),
-            "overfishing": both("realised", ".2f"),
-        }
-    )
+    columns = {"stock": "stock", "bias": "{bias:+z.0%}", "basis": "basis", "Ftarget": "f_target"}
+    columns |= {"Btrigger (t)": "b_trigger", "buffer": "buffer"}
+    outcomes = {
+        "catch (t)": both("catch", ",.0f"),
+        "P* rule's gain (%)": _filled(pairs, _GAIN.replace("%", "")),
+        "Blim risk (%)": both("blim_risk_pct", ".1f"),
+        "20-year mean catch (t)": both("mean_catch", ",.0f"),
+        "catch variability (%)": both("icv_pct", ".0f"),
+        "overfishing": both("realised", ".2f"),
+    }
+    return _shown(pairs, columns).assign(**outcomes)
 
 
 def check_table(check: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    table = _place(check).assign(
-        **{
-            "rule": check["rule"],
-            "realised, refitted": check["realised"].map("{:.3f}".format),
-            "difference": with_error(check, "realised_error", "+z.3f"),
-            "in catch (%)": check["catch_error_pct"].map("{:+z.1f}".format),
-            "in Blim risk (points)": check["blim_risk_error"].map("{:+z.1f}".format),
-        }
-    )
-    return table, f"Updated less refitted, on the same {check['replicates'].min():,} replicates."
+    columns = _PLACE | {
+        "rule": "rule",
+        "realised, refitted": "{realised:.3f}",
+        "difference": "{realised_error:+z.3f} ± {realised_error_se:.3f}",
+        "in catch (%)": "{catch_error_pct:+z.1f}",
+        "in Blim risk (points)": "{blim_risk_error:+z.1f}",
+    }
+    caption = f"Updated less refitted, on the same {check['replicates'].min():,} replicates."
+    return _shown(check, columns), caption
 
 
 def beside_stored(quick: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     """A quick run's realised risks at its highest P*, and the stored ones where there are any."""
-    keys = ["stock", "scenario", "p_star"]
-    rows = nearest(quick, p_star=P_STAR, growth=0)
-    rows = rows.merge(stored, on=keys, how="left", suffixes=("", "_stored"))
-    rows = rows.rename(columns={"realised_se_stored": "realised_stored_se"})
-    return rows[[*keys, "replicates"]].assign(
-        this_run=with_error(rows, "realised", ".3f"),
-        stored=with_error(rows, "realised_stored", ".3f"),
-    )
+    keys, rows = ["stock", "scenario", "p_star"], nearest(quick, p_star=P_STAR, growth=0)
+    kept = _filled(rows[keys].merge(stored, how="left"), _REALISED)
+    return rows[[*keys, "replicates"]].assign(this_run=_filled(rows, _REALISED), stored=kept)
 
 
 def _first_change(needed: pd.DataFrame) -> pd.Series:
     """In the first ABC, before the stock can answer to the buffer."""
     return 100 * (needed["buffer"] / buffer(SIGMA, needed["p_star"].to_numpy()) - 1)
-
-
-def _place(rows: pd.DataFrame) -> pd.DataFrame:
-    bias = rows["bias"].map("{:+z.0%}".format)
-    return rows[["stock"]].assign(**{"bias": bias, "interval (y)": rows["interval"]})
-
-
-def with_error(rows: pd.DataFrame, column: str, form: str) -> list[str]:
-    pairs = zip(rows[column], rows[f"{column}_se"], strict=True)
-    return [f"{v:{form}} ± {se:{form.lstrip('+')}}" if np.isfinite(v) else "–" for v, se in pairs]
-
-
-def _with_interval(rows: pd.DataFrame, column: str, form: str) -> list[str]:
-    return [
-        f"{v:{form}} ({low:{form}} to {high:{form}})" if np.isfinite(v) else "–"
-        for v, low, high in zip(rows[column], rows["low"], rows["high"], strict=True)
-    ]

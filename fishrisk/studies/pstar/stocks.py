@@ -16,32 +16,20 @@ WEST_COAST = {
 }
 
 
-def subjects(
-    report: Report,
-    folder: str = "",
-    config: str = "",
-    name: str = "",
-    b_lim: float | None = None,
-    f_limit: float | None = None,
-) -> list[Subject]:
-    """The user's assessment in `folder`, or else North Sea saithe and cod."""
-    if folder:
-        fit, about_fit, notes = load_assessment(report, folder=folder, config=config)
+def subjects(report: Report) -> list[Subject]:
+    """The user's assessment in the parameter `folder`, or else North Sea saithe and cod."""
+    given = report.parameters
+    if given["folder"]:
+        fit, about_fit, notes = load_assessment(report, given["folder"], config=given["config"])
         report.say(about_fit)
         report.warn(*notes)
-        return [Subject(name or "this stock", fit, b_lim, f_limit)]
-    own = {"config": config, "name": name, "b_lim": b_lim, "f_limit": f_limit}
-    if stray := [key for key, value in own.items() if value not in ("", None)]:
-        raise InputError(
-            f"{', '.join(stray)}: only for a stock of your own, so give its folder too"
-        )
+        return [Subject(given["name"] or "this stock", fit, given["b_lim"], given["f_limit"])]
+    own = ("config", "name", "b_lim", "f_limit")
+    if stray := ", ".join(key for key in own if given[key] not in ("", None)):
+        raise InputError(f"{stray}: only for a stock of your own, so give its folder too")
     rules = tuple(goto.procedure(*rule) for rule in goto.TABLE_1_RULES)
-    return [
-        Subject(key, fit, goto.B_LIM, None, goto.FIRST_CATCH, rules)
-        if key == "saithe"
-        else Subject(key, fit)
-        for key, fit in fit_stocks(report).items()
-    ]
+    known = {"saithe": (goto.B_LIM, None, goto.FIRST_CATCH, rules)}
+    return [Subject(key, fit, *known.get(key, ())) for key, fit in fit_stocks(report).items()]
 
 
 def west_coast(report: Report) -> dict[str, Stock]:

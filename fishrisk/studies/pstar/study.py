@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from fishrisk.advice.aging import GROWTH_PER_M
+from fishrisk.advice.buffers import GROWTH_PER_M
 from fishrisk.arrays import Floats
 from fishrisk.mse.comparison import Objectives, counts
 from fishrisk.mse.grid import best_rules, run_grid
@@ -49,10 +49,10 @@ _TUNED_BUFFERS = np.arange(40, 15, -1) / 40
 _TUNED_F = np.arange(16, 61) / 40  # times the limit F
 _OLDEST = 10  # years, as far as Wetzel & Hamel project
 _OUTCOMES = ("realised", "realised_oldest", "catch", "mean_catch", "blim_risk_pct")
-_COSTS = ("catch_vs_reference_pct", "catch_vs_no_buffer_pct")
+COSTS = ("catch_vs_reference_pct", "catch_vs_no_buffer_pct")
 _NEEDED_COLUMNS = [
     *("interval", "growth", "bias", "p_star", "sigma", "low", "high", "buffer"),
-    *(f"{name}{end}" for name in (*_OUTCOMES, *_COSTS) for end in ("", "_se")),
+    *(f"{name}{end}" for name in (*_OUTCOMES, *COSTS) for end in ("", "_se")),
     *("failed_fits", "capped_catches"),
 ]
 _RULES = ("hockey", "pstar")
@@ -75,19 +75,19 @@ def run_study(
 
     The `stocks`, which have no data to assess, are tried under the Council's rule alone.
     """
-    found = {subject.name: _tables(subject, design, running) for subject in subjects}
+    found = {subject.name: _tables(Bench(subject, design, **running)) for subject in subjects}
     for name, stock in (stocks or {}).items():
         found[name] = {"council_rule": council.on_stock(stock, design, **running)}
     return {
-        name: _stack("stock", ((stock, own[name]) for stock, own in found.items() if name in own))
+        name: _stack("stock", {stock: own[name] for stock, own in found.items() if name in own})
         for name in (*TABLES, "council_rule", "assessed_control")
     }
 
 
 def quick_run(subjects: Iterable[Subject], design: Design, **running: Any) -> pd.DataFrame:
     """`realised_risk` alone, in a corner of the design."""
-    benches = (Bench(subject, design.corner(), **running) for subject in subjects)
-    return _stack("stock", ((bench.subject.name, realised_risk(bench)) for bench in benches))
+    corner = design.corner()
+    return _stack("stock", {s.name: realised_risk(Bench(s, corner, **running)) for s in subjects})
 
 
 def about(bench: Bench) -> pd.DataFrame:
@@ -115,10 +115,10 @@ def realised_risk(bench: Bench) -> pd.DataFrame:
             f"{'growing' if setting['growth'] else 'constant'}, bias {setting['bias']:g}"
         )
         found = bench.summarise(bench.procedure(p, sigma, **setting) for p in p_stars)
-        for p_star, (measures, _, _) in zip(p_stars, found, strict=True):
+        for p_star, measures in zip(p_stars, found, strict=True):
             place = {"sigma": sigma, **setting}
             rows.append({"scenario": scenario, "p_star": p_star} | measures | place)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).drop(columns=["shares", "catches"])
 
 
 def assessed_control(bench: Bench) -> pd.DataFrame:
@@ -155,8 +155,8 @@ def error_by_age(bench: Bench) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`overfishing.error_growth` with full refits, under heavy and light fishing."""
     rules = _aging_rules(bench)
     found = [error_growth(run, bench.design.seed) for run in bench.run(rules.values(), "refit")]
-    by_age, rates = (_stack("rule", zip(rules, x, strict=True)) for x in zip(*found, strict=True))
-    return by_age, rates
+    by_age, rates = (dict(zip(rules, tables, strict=True)) for tables in zip(*found, strict=True))
+    return _stack("rule", by_age), _stack("rule", rates)
 
 
 def tuned_rules(bench: Bench) -> tuple[pd.DataFrame, dict[str, Procedure]]:
@@ -166,8 +166,7 @@ def tuned_rules(bench: Bench) -> tuple[pd.DataFrame, dict[str, Procedure]]:
     """
     objectives = Objectives(bench.levels.b_lim, {"long": bench.long_term})
     lowest, *_, highest = bench.levels.trigger_axis()
-    triggers = np.linspace(lowest, highest, 9)
-    axes = bench.levels.f_limit * _TUNED_F, triggers
+    axes = bench.levels.f_limit * _TUNED_F, np.linspace(lowest, highest, 9)
     rows, tuned = [], {}
     for bias in bench.design.biases:
         grid = run_grid(bench.loop, *axes, objectives, biases=bias, search="tuner")
@@ -214,81 +213,77 @@ def estimator_check(bench: Bench, tuned: dict[str, Procedure]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _tables(subject: Subject, design: Design, running: dict[str, Any]) -> Tables:
-    bench = Bench(subject, design, **running)
+def _tables(bench: Bench) -> Tables:
     tables = {"stocks": about(bench), "realised_risk": realised_risk(bench)}
     tables["needed_sigma"] = needed_sigma(bench)
     tables["error_by_age"], tables["growth_rates"] = error_by_age(bench)
     tables["tuned_rules"], tuned = tuned_rules(bench)
     tables["estimator_check"] = estimator_check(bench, tuned)
-    tables["council_rule"] = council.on_fit(bench, **running)
+    tables["council_rule"] = council.on_fit(bench)
     tables["assessed_control"] = assessed_control(bench)
     return tables
 
 
 def _needed(bench: Bench, setting: dict[str, Any]) -> Iterator[dict[str, Any]]:
     ladder = _ladder(bench, setting)
-    cuts = np.array(sorted(ladder))
-    rungs = bench.summarise(ladder[cut] for cut in cuts)
+    cuts = np.array(list(ladder))
 
     def solve(shares: Floats) -> Floats:
         realised = shares.mean(axis=0)
         return np.array([cut_for_risk(cuts, realised, p) for p in bench.design.p_stars])
 
-    solved = resampled(solve, np.column_stack([rung[1] for rung in rungs]), bench.design.seed)
+    solved = resampled(solve, _shares(bench, ladder.values()), bench.design.seed)
     for p_star, cut, low, high in zip(bench.design.p_stars, *solved, strict=True):
         z = -ndtri(p_star)
         row = setting | {"p_star": p_star, "sigma": cut / z, "low": low / z, "high": high / z}
         if np.isfinite(cut):
             rules = bench.with_cut(cut, **setting), bench.procedure(p_star, SIGMA, **setting)
-            (measures, _, catch), usual = bench.summarise(rules)
-            row |= {"buffer": np.exp(-cut)} | measures
-            for name, (_, _, other) in zip(_COSTS, (usual, rungs[0]), strict=True):
-                row[name], row[f"{name}_se"] = percent_change(catch, other)
+            found, *others = bench.summarise([*rules, ladder[0]])
+            row |= {"buffer": np.exp(-cut)} | found
+            for name, other in zip(COSTS, others, strict=True):
+                row[name], row[f"{name}_se"] = percent_change(found["catches"], other["catches"])
         yield row
 
 
 def _ladder(bench: Bench, setting: dict[str, Any]) -> dict[float, Procedure]:
-    """Rules by their cut, close enough together to interpolate between at every P*."""
+    """Rules by their rising cut, close enough together to interpolate between at every P*."""
     ladder = {cut: bench.with_cut(cut, **setting) for cut in _ANCHORS}
     for p_star, sigma in itertools.product(bench.design.p_stars, bench.design.sigmas):
         ladder[-sigma * ndtri(p_star)] = bench.procedure(p_star, sigma, **setting)
-
-    def realised(rules: Iterable[Procedure]) -> Floats:
-        return np.column_stack([shares for _, shares, _ in bench.summarise(rules)]).mean(axis=0)
-
     for _, p_star in itertools.product(range(_REFINEMENTS), bench.design.p_stars):
         cuts = np.array(sorted(ladder))
-        if 0 < (cut := cut_for_risk(cuts, realised(ladder[c] for c in cuts), p_star)) < np.inf:
+        realised = _shares(bench, (ladder[c] for c in cuts)).mean(axis=0)
+        if 0 < (cut := cut_for_risk(cuts, realised, p_star)) < np.inf:
             rule = bench.with_cut(cut, **setting)
-            if abs(realised([rule])[0] - p_star) > _NEAR_ENOUGH:
+            if abs(_shares(bench, [rule]).mean() - p_star) > _NEAR_ENOUGH:
                 ladder[cut] = rule
-    return ladder
+    return dict(sorted(ladder.items()))
+
+
+def _shares(bench: Bench, rules: Iterable[Procedure]) -> Floats:
+    """Realised risk, with axes (replicate, rule)."""
+    return np.column_stack([found["shares"] for found in bench.summarise(rules)])
 
 
 def _best_buffer(bench: Bench, bias: float, ceiling: float) -> Procedure | None:
     rules = [bench.with_cut(-np.log(buffer), bias=bias) for buffer in _TUNED_BUFFERS]
-    found = {rule: s[0] for rule, s in zip(rules, bench.summarise(rules), strict=True)}
+    found = dict(zip(rules, bench.summarise(rules), strict=True))
     safe = [rule for rule in rules if found[rule]["blim_risk_pct"] <= ceiling + 1e-9]
     return max(safe, key=lambda rule: found[rule]["catch"], default=None)
 
 
 def _pair(bench: Bench, hockey: Trajectories | None, buffered: Procedure | None) -> dict[str, Any]:
     runs = {"hockey": hockey, "pstar": bench.run([buffered])[0] if buffered else None}
-    row: dict[str, Any] = {}
-    catches = []
+    row: dict[str, Any] = dict(vars(hockey.procedure.rule)) if hockey else {}
     for name, run in runs.items():
-        if run:
-            row |= {f"{name}_{key}": value for key, value in bench.measure(run).items()}
-            catches.append(run.catch[:, period_steps(run, bench.long_term)])
-    if hockey:
-        row |= vars(hockey.procedure.rule)
+        row |= {f"{name}_{key}": v for key, v in bench.measure(run).items()} if run else {}
     if buffered and isinstance(buffered.rule, PStar):
         row["buffer"] = buffered.rule.buffer(1)
         row["p_star"] = ndtr(np.log(row["buffer"]) / SIGMA)
+    catches = [run.catch[:, period_steps(run, bench.long_term)] for run in runs.values() if run]
     if len(catches) == 2:
         gain = resampled(_median_gain, np.stack(catches, axis=1), bench.design.seed)
-        row |= dict(zip(("catch_gain_pct", "low", "high"), map(float, gain), strict=True))
+        row["catch_gain_pct"], row["low"], row["high"] = map(float, gain)
     return row
 
 
@@ -308,6 +303,6 @@ def _median_gain(catches: Floats) -> float:
     return float(100 * (np.median(catches[:, 1]) / np.median(catches[:, 0]) - 1))
 
 
-def _stack(column: str, tables: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+def _stack(column: str, tables: Tables) -> pd.DataFrame:
     """Named tables one below another, with the names in a first `column`."""
-    return pd.concat(dict(tables), names=[column, None]).reset_index(0).reset_index(drop=True)
+    return pd.concat(tables, names=[column, None]).reset_index(0).reset_index(drop=True)
