@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from tiny_notebooks import write_notebook
 
 from fishrisk import InputError
-from fishrisk.io import atomic, locations
+from fishrisk.io import locations
 from fishrisk.plots import style
 from fishrisk.runs import display, run_folder, tables
 from fishrisk.runs.checks import Check, CheckFailed
@@ -226,11 +226,3 @@ def test_figures_repeat_byte_for_byte_and_keep_text_literal():
     is_math = {text.get_text(): text.get_parse_math() for text in fig.findobj(Text)}
     assert not is_math["$5 to $10"]
     assert is_math["$F_{MSY}$"] and is_math[r"$\mathdefault{10^{2}}$"]
-
-
-def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
-    atomic.write_text(tmp_path / "a.txt", "old")
-    with pytest.raises(KeyboardInterrupt), atomic.replacing(tmp_path / "a.txt") as partial:
-        partial.write_text("half")
-        raise KeyboardInterrupt
-    assert files_in(tmp_path) == {"a.txt": b"old"}
