@@ -46,13 +46,12 @@ def checked_history(history: pd.DataFrame) -> pd.DataFrame:
 
 
 def list_assessments(history: pd.DataFrame) -> pd.DataFrame:
-    """One row per series, each stock's oldest first: first_year, last_year, assessed and order.
+    """One row per series, each stock's oldest first, with `last_year` and `assessed`.
 
     `assessed` is the latest year in the assessment's label or, lacking one, in its series.
-    Ties go by the last year and then by the label. `order` counts from 0 within a stock.
+    Ties go by the last year and then by the label.
     """
-    series = history.groupby(SERIES, sort=False)["year"].agg(first_year="min", last_year="max")
-    series = series.reset_index()
+    series = history.groupby(SERIES, sort=False)["year"].max().reset_index(name="last_year")
     labels = [str(label) for label in series["assessment"]]
     found = [YEAR_IN_LABEL.findall(label) for label in labels]
     series["assessed"] = [
@@ -64,6 +63,5 @@ def list_assessments(history: pd.DataFrame) -> pd.DataFrame:
         # Padded, so that "run 10" follows "run 9".
         label=[re.sub(r"\d+", lambda digits: digits[0].zfill(12), label) for label in labels],
     )
-    series = series.loc[keys.sort_values(["stock", "assessed", "last_year", "label"]).index]
-    series["order"] = series.groupby("stock", sort=False).cumcount()
-    return series.reset_index(drop=True)
+    order = keys.sort_values(["stock", "assessed", "last_year", "label"]).index
+    return series.loc[order].reset_index(drop=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishrisk import limits
-from fishrisk.sigma.history import checked_history, list_assessments
+from fishrisk.sigma.history import SERIES, checked_history, list_assessments
 
 # A real revision changes a series' shape too, so a step that is the same every year is suspect
 # even when small. Rounding in a printed table leaves about this much scatter in the log ratio.
@@ -20,23 +20,15 @@ def assessment_steps(history: pd.DataFrame) -> pd.DataFrame:
     scatter (the standard deviation of the log ratios).
     """
     history = checked_history(history)
-    order = list_assessments(history)[["stock", "assessment", "order"]]
-    rows = history.merge(order).assign(log=lambda frame: np.log(frame["biomass"]))
-    rows = rows.sort_values("order", kind="stable")
-    before = rows.groupby(["stock", "year"], sort=False)[["order", "log"]].shift()
-    rows = rows.assign(previous=before["order"], step=rows["log"] - before["log"])
-    nearest = rows.groupby(["stock", "order"], sort=False)["previous"].transform("max")
-    steps = (
-        rows[rows["previous"] == nearest]
-        .astype({"previous": "int64"})
-        .groupby(["stock", "order", "previous"], sort=False)["step"]
-        .agg(years="size", ratio="median", scatter="std")
-        .reset_index()
-    )
-    steps = order.rename(columns={"assessment": "later"}).merge(steps)
-    steps = steps.merge(order.rename(columns={"assessment": "earlier", "order": "previous"}))
-    steps["ratio"] = np.exp(steps["ratio"])
-    return steps[["stock", "earlier", "later", "years", "ratio", "scatter"]]
+    series = list_assessments(history)[SERIES]  # each stock's oldest first
+    rows = history.merge(series.reset_index(names="later")).sort_values("later", kind="stable")
+    before = rows.groupby(["stock", "year"], sort=False)[["later", "biomass"]].shift()
+    rows = rows.assign(earlier=before["later"], step=np.log(rows["biomass"] / before["biomass"]))
+    rows = rows[rows["earlier"] == rows.groupby("later")["earlier"].transform("max")]
+    pairs = rows.groupby(["stock", "earlier", "later"], sort=False)["step"]
+    steps = pairs.agg(years="size", ratio="median", scatter="std").reset_index()
+    labels = {end: steps[end].astype(int).map(series["assessment"]) for end in ("earlier", "later")}
+    return steps.assign(**labels, ratio=np.exp(steps["ratio"]))
 
 
 def suspect_units(history: pd.DataFrame, factor: float = 3.0) -> pd.DataFrame:
