@@ -56,7 +56,7 @@ _PHRASES = (
     ("kind", RELATIVE, r"relative|rel|ratio|depl\w*|index|indices|survey|[cl]pue"),
     ("kind", RELATIVE, r"dimensionless|rate"),
     ("kind", RELATIVE, r"per|over|percent|pct|frac\w*|proportion|b ?ratio|\w*div[bs]\w*|scaled"),
-    ("era", "unfished", r"virgin|virg|unfished|unexploited|equil\w*|pristine|(ss?b|b) (0|zero)"),
+    ("era", "unfished", r"virgin|virg|unfished|unexploited|eq(uil\w*)?|pristine|s{0,2}b (0|zero)"),
     ("era", "forecast", r"forecasts?|forecasted|fore|fcast|proj|project(ed|ions?)|future"),
     ("purpose", "side", r"init(ial)? ?advice|sens|sensitivity|exploratory|rejected|draft|alt"),
     ("purpose", "side", r"prelim\w*|provisional|superseded|replaced|alternative|unofficial|trial"),

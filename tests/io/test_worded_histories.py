@@ -209,6 +209,7 @@ def test_row_names_without_a_place_in_the_header(read):
     [
         ("Era", "TIME", ["VIRG", "INIT"]),
         ("label", "SSB_2001", ["SSB_unfished", "SPB_Initial"]),
+        ("label", "SSB_2001", ["SSB_0", "SSB_eq"]),
         ("period", "historical", ["equilibrium", "Forecast"]),
         ("is_projection", "FALSE", ["TRUE", "TRUE"]),
         ("notes", "", ["virgin", "initial"]),
