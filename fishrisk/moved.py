@@ -11,7 +11,7 @@ from typing import Any
 MOVES = {
     "advice.choices": "jobs.catch_limits.choices",
     "advice.review": "jobs.catch_limits.review",
-    "advice.sigma_buffers": "jobs.estimate_sigma.buffers",
+    "advice.sigma_buffers": "jobs.estimate_sigma.estimates",
     "advice.targets": "jobs.catch_limits.targets",
     "assessment.catch_options": "jobs.assess_stock.catch_options",
     "assessment.catch_options:stock_history": "assessment.history",
