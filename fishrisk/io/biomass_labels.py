@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishrisk.io.biomass_layouts import SUMMARIES, Cells, is_dated
 from fishrisk.io.headings import BIOMASS, OTHER, OUTPUT, RELATIVE, SIZE, SPAWNING, meaning, words
-from fishrisk.io.numerals import is_missing, is_number
+from fishrisk.io.numerals import is_missing, is_number, whole_in
 from fishrisk.io.table_choices import HEADING
 from fishrisk.io.tables import quoted, setting
 from fishrisk.sigma.history import YEAR_IN_LABEL
@@ -149,7 +149,8 @@ def check_series(cells: Cells) -> None:
     for _, columns in series.groupby("stock", sort=False):
         names = pd.Series(columns["assessment"].to_numpy(), columns["column"])
         dated, years = names.map(is_dated), names.str.findall(YEAR_IN_LABEL).str.join(" ")
-        unknown, runs = names.map(lambda n: meaning(n).unknown), names.map(lambda n: meaning(n).run)
+        unknown = names.map(lambda name: "" if whole_in(name) else meaning(name).unknown)
+        runs = names.map(lambda name: meaning(name).run)
         shared, is_odd = years.duplicated(keep=False) & dated, unknown != ""
         stems = tuple(words(name) + " " for name in names)
         is_left = names.index < cells.year
