@@ -1,6 +1,7 @@
 """Catches that are already decided, from what a user gives and what a stock's file holds."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -71,12 +72,10 @@ def interim_catches(
 ) -> dict[int, float]:
     """Tonnes by year, with no gap from `stock.year`. The default is the stock's own."""
     if given is None:
-        own, count = stock.fixed_catches, 0
-        while stock.year + count in own:
-            count += 1
-        if not stock.forecast or count >= stock.forecast.years:  # a scenario, not catches decided
-            count = min(count, INTERIM_YEARS)
-        given = [own[stock.year + later] for later in range(count)]
+        own = stock.fixed_catches
+        given = [own[year] for year in takewhile(own.__contains__, count(stock.year))]
+        if not stock.forecast or len(given) >= stock.forecast.years:  # a scenario, not a decision
+            given = given[:INTERIM_YEARS]
     catches = catches_by_year(name, given, stock.year, stock.year + MAX_YEARS)
     years = range(stock.year, stock.year + len(catches))
     if set(catches) != set(years):

@@ -5,7 +5,6 @@ its 2023 assessment of eastern Bering Sea pollock.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -142,28 +141,29 @@ def north_pacific_scenarios(
     def share(ssb: Floats) -> Floats:
         return slope(ssb / (TARGET * unfished))
 
-    # Each gives F from the years since the first, the maximum F_ABC and F_OFL.
-    plans: list[tuple[str, Callable[[int, Floats, Floats], Floats | float]]] = [
-        ("the maximum ABC", lambda t, abc, ofl: abc),
-        (f"{author:.0%} of the maximum ABC's F", lambda t, abc, ofl: author * abc),
-        ("the recent F", lambda t, abc, ofl: stock.current_f),
-        ("no fishing", lambda t, abc, ofl: 0.0),
-        ("the OFL", lambda t, abc, ofl: ofl),
-        ("the maximum ABC for two years, then the OFL", lambda t, abc, ofl: abc if t < 3 else ofl),
-    ]
-    if limits.choice("program", program, ("spm", "proj")) == "spm":
-        other = f_at_spr(stock, other_spr)
-        plans.insert(3, (f"F{other_spr:.0%}", lambda t, abc, ofl: other))
-    else:
-        plans.insert(2, ("half the maximum ABC's F", lambda t, abc, ofl: abc / 2))
+    is_spm = limits.choice("program", program, ("spm", "proj")) == "spm"
+    recent = ("the recent F", stock.current_f)
+    other = (f"F{other_spr:.0%}", f_at_spr(stock, other_spr) if is_spm else np.nan)
+
+    def plans(t: int, abc: Floats, ofl: Floats) -> list[tuple[str, Floats | float]]:
+        """Each scenario's name and F, `t` years on, from the maximum ABC's F and the OFL's."""
+        return [
+            ("the maximum ABC", abc),
+            (f"{author:.0%} of the maximum ABC's F", author * abc),
+            recent if is_spm else ("half the maximum ABC's F", abc / 2),
+            other if is_spm else recent,
+            ("no fishing", 0.0),
+            ("the OFL", ofl),
+            ("the maximum ABC for two years, then the OFL", abc if t < 3 else ofl),
+        ]
 
     rows, names, factors = [], {}, _recruit_factors(stock, years, count, seed)
-    for scenario, (name, plan) in enumerate(plans, 1):
-        now, names[scenario] = Population.of(stock), name
+    for scenario in range(1, 8):
+        now = Population.of(stock)
         for t in range(years):
             abc, ofl = now.f_on_slope(f_abc, share), now.f_on_slope(f_ofl, share)
             abc = abc * (now.ssb_at(abc) >= floor)
-            f, capped = plan(t, abc, ofl), np.zeros(1, dtype=bool)
+            (names[scenario], f), capped = plans(t, abc, ofl)[scenario - 1], np.array(False)
             if now.year in fixed and (scenario < 6 or t == 0):
                 f, capped = now.f_for(fixed[now.year])
             values = (now.ssb_at(f), f, *map(now.catch_at, (f, abc, ofl)), capped)

@@ -58,20 +58,15 @@ def pacific_buffers(
     buffer is rounded to three decimals.
     """
     assessed = whole("assessment_year", assessment_year)
-    fishing_years = np.ravel(numbers("years", years, assessed))
-    if (fishing_years % 1).any():
+    fished = np.ravel(numbers("years", years, assessed))
+    if (fished % 1).any():
         raise InputError("years must be whole numbers")
-    age = fishing_years - assessed
-    baseline = number("sigma", sigma)
-    sigmas = np.minimum(aged_sigma(baseline, age, growth_rate(natural_mortality)), SIGMA_CAP)
+    age = fished - assessed
+    aged = aged_sigma(number("sigma", sigma), age, growth_rate(natural_mortality))
+    sigmas = np.minimum(aged, SIGMA_CAP)
     ratios = np.round(buffer(sigmas, number("p_star", p_star)), BUFFER_DECIMALS)
-    return pd.DataFrame(
-        {
-            "year": fishing_years.astype(int),
-            "sigma": sigmas.round(4),
-            "buffer": np.where(age < INTERIM_YEARS, 1.0, ratios),
-        }
-    )
+    ratios[age < INTERIM_YEARS] = 1.0
+    return pd.DataFrame({"year": fished.astype(int), "sigma": sigmas.round(4), "buffer": ratios})
 
 
 def recognised_buffers(buffers: pd.Series) -> tuple[float, float, float, int] | None:

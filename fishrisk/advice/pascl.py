@@ -1,5 +1,6 @@
 """PASCL, the probabilistic approach to setting catch levels (Shertzer, Prager & Williams 2010)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,7 +75,7 @@ class Pascl(Summarised):
         ssb[year + 1] = np.quantile(stocks.ssb_at(f), _QUARTILES)  # as if F stayed the same
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
         by_year = pd.DataFrame(ssb, ["lower", "median", "upper"]).T.rename_axis("year")
-        (ofls, taken), notes = np.stack(draws, axis=-1), _notes(stocks, table, capped_in)
+        (ofls, taken), notes = np.stack(draws, axis=-1), tuple(_notes(stocks, table, capped_in))
         vars(self).update(table=table, ssb=by_year, ofl_draws=ofls, catch_draws=taken, notes=notes)
 
     @property
@@ -202,31 +203,24 @@ def _probability(name: str, value: float, replicates: int) -> float:
     return probability
 
 
-def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> tuple[str, ...]:
-    given, members, notes = stocks.uncertainty, len(stocks.members), []
+def _notes(stocks: Replicates, table: pd.DataFrame, capped: dict[int, int]) -> Iterator[str]:
+    given, members, count = stocks.uncertainty, len(stocks.members), f"{stocks.count:,} replicates"
     if 1 < members < FEW_MEMBERS:
-        notes.append(
+        yield (
             f"The risks rest on only {members} members. The standard errors count the replicates, "
             "and not how far another set of members would move the levels."
         )
     if members == 1 and not (given.limit_varies or given.abundance_varies):
-        notes.append(
+        yield (
             "Neither the limit F nor the assessed numbers were given any uncertainty, so the ABC "
             "allows for recruitment alone and is close to the OFL."
         )
-    if held := table.index[table.held_to_abc].tolist():
-        notes.append(
-            f"The ACT was lowered to the ABC in {', '.join(map(str, held))}, so its risk is below "
-            "the stated one."
-        )
-    if counts := [f"{count:,} in {year}" for year, count in capped.items() if count]:
-        notes.append(
-            f"Of {stocks.count:,} replicates, some could not yield their catch, and were fished at "
-            f"the highest F allowed: {', '.join(counts)}."
+    if held := ", ".join(map(str, table.index[table.held_to_abc])):
+        yield f"The ACT was lowered to the ABC in {held}, so its risk is below the stated one."
+    if short := ", ".join(f"{some:,} in {year}" for year, some in capped.items() if some):
+        yield (
+            f"Of {count}, some could not yield their catch, and were fished at the highest F "
+            f"allowed: {short}."
         )
     if lowered := sum(member.limits_capped for member in stocks.members):
-        notes.append(
-            f"The limit F was lowered to the highest F allowed in {lowered:,} of "
-            f"{stocks.count:,} replicates."
-        )
-    return tuple(notes)
+        yield f"The limit F was lowered to the highest F allowed in {lowered:,} of {count}."

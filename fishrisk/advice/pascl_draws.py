@@ -86,9 +86,7 @@ class PasclUncertainty:
         if self.paired and (counts[0] != counts[1] or not counts[0]):
             raise InputError("paired needs equally many draws of f_limit and of numbers")
         if self.f_limit_correlation and self.paired:
-            raise InputError(
-                "paired draws carry their own correlation; f_limit_correlation must be 0"
-            )
+            raise InputError("f_limit_correlation must be 0, since paired draws carry their own")
         if self.f_limit_correlation and not (self.abundance_varies and self.limit_varies):
             raise InputError("f_limit_correlation needs both an uncertain limit and abundance")
 

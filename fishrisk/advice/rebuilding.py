@@ -55,7 +55,7 @@ class Futures(NamedTuple):
 
     def at(self, f: float) -> Iterator[dict[str, Any]]:
         """A row for every year, without end: the `fixed` catches, and then `f`."""
-        now, before = self.first, False
+        now, before = self.first, np.array(False)
         for elapsed in count():
             rate, capped = np.array(f), np.array(False)
             if now.year in self.fixed:

@@ -156,8 +156,8 @@ class ControlRule:
         """The rule with that year's value of `buffers`; before their first year, the first."""
         if self.buffers is None:
             return self
-        value = next((v for y, v in self.buffers[::-1] if y <= year), self.buffers[0][1])
-        return replace(self, **{self._sets_abc: value, "buffers": None})
+        value: Any = next((v for y, v in self.buffers[::-1] if y <= year), self.buffers[0][1])
+        return replace(self, buffers=None, **{self._sets_abc: value})
 
     def changed(self, **settings: Any) -> "ControlRule":
         """The rule with other settings. A new way to set the ABC displaces the old one."""

@@ -110,7 +110,6 @@ def states_together(
     return fig
 
 
-@style.themed
 def p_star(specs: Specifications, yields: pd.DataFrame | None = None) -> Figure:
     """Yield against P*: from 0.1 to 0.5, unless `yields` is a result of `yield_by_p_star`."""
     yields = yield_by_p_star(specs, np.arange(2, 11) / 20) if yields is None else yields

@@ -52,7 +52,7 @@ def committee_table(specs: Specifications) -> tuple[pd.DataFrame, dict[str, int]
 
 def cautions(specs: Specifications) -> list[str]:
     """What is unusual about these specifications, in sentences."""
-    stock, rule, table, found = specs.stock, specs.rule, specs.table, []
+    stock, rule, marks, table, found = specs.stock, specs.rule, specs.benchmarks, specs.table, []
     if years := year_ranges(table["year"][table["capped"]]):
         found.append(f"The stock cannot yield the fixed catch in {years}; it gives what it can.")
     over = table["year"][table["catch"] > 1.001 * table["ofl"]]
@@ -66,12 +66,10 @@ def cautions(specs: Specifications) -> list[str]:
             f"The file's forecast fixes a catch or F in {years}. Here it is not fixed; "
             "fixed_catches changes that."
         )
-    lower, at_limit = equilibrium(stock, specs.benchmarks.f * np.array([0.9, 1.0])).catch
+    lower, at_limit = equilibrium(stock, marks.f * np.array([0.9, 1.0])).catch
     if lower >= at_limit and has_limit(specs):
         outcome = "a lower F would yield more" if at_limit else "the stock collapses at it"
-        found.append(
-            f"The limit, {specs.benchmarks.basis}, is above Fmsy: in the long run {outcome}."
-        )
+        found.append(f"The limit, {marks.basis}, is above Fmsy: in the long run {outcome}.")
     if rule.previous_year and not stock.past_ssb:
         found.append(
             f"The rule reads the previous year's status, which the file lacks for {stock.year}; "

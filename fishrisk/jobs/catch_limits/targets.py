@@ -36,10 +36,11 @@ def catch_targets(
     seed: int = 0,
 ) -> Targets:
     """PASCL at the P* of the first advised year, beside the rule's ACL."""
-    run = risks(specs.first["p_star"], p_act, method) | {"replicates": replicates, "seed": seed}
+    lowered = risks(specs.first["p_star"], p_act, method)
     if reason := why_not(specs, uncertainty, replicates):
         return Targets(pd.DataFrame(), [NONE.format(reason)])
-    return of(pascl(**arguments(specs, uncertainty, years), **run, method=method), p_act, specs)
+    settled = arguments(specs, uncertainty, years) | lowered
+    return of(pascl(**settled, method=method, replicates=replicates, seed=seed), p_act, specs)
 
 
 def why_not(specs: Specifications, uncertainty: PasclUncertainty, replicates: int) -> str:

@@ -46,9 +46,7 @@ def agepro_catches(case: AgeproCase, *, replicates: int, seed: int) -> pd.DataFr
         if kind == "catch":
             f, capped = dynamics.solve_f(amount, numbers, selectivity, m, selectivity * tonnes)
             if capped.any():
-                raise InputError(
-                    f"{capped.sum()} replicates cannot yield the catch of {amount:g} t"
-                )
+                raise InputError(f"{capped.sum()} replicates cannot yield a catch of {amount:g} t")
         recruits = np.quantile(case.recruits, stream(seed, "recruits", year).random(replicates))
         survivors = numbers * dynamics.survival(f[:, None] * selectivity, m)
         numbers = dynamics.age_one_year(survivors, recruits)

@@ -11,7 +11,7 @@ from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.pascl import Pascl
 from fishrisk.io.bam import BamRun, read_bam_run
 from fishrisk.io.ensembles import read_ensemble
-from fishrisk.plots import style
+from fishrisk.plots import parts, style
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.runs.report import Report
 
@@ -27,12 +27,8 @@ def load_run(report: Report, bam_file: str) -> BamRun:
 def load_refits(report: Report, run: BamRun) -> Ensemble | None:
     """Vermilion snapper's. In a simulated run, copies of its stock that differ in M."""
     if report.simulated:
-        members = {
-            f"M × {factor:.2f}": replace(
-                run.stock, natural_mortality=run.stock.natural_mortality * factor
-            )
-            for factor in np.geomspace(0.7, 1.3, 10)
-        }
+        m, factors = run.stock.natural_mortality, np.geomspace(0.7, 1.3, 10)
+        members = {f"M × {k:.2f}": replace(run.stock, natural_mortality=m * k) for k in factors}
         return Ensemble.from_stocks(members, name="simulated refits", f_limit="msy")
     if folder := report.optional_input("councils/vermilion_mcbe"):
         return replace(read_ensemble(folder), name="trial refits")
@@ -79,5 +75,4 @@ def refits_figure(assumed: Pascl, refitted: Pascl, refits: Ensemble) -> Figure:
     for key in levels.legend([abc, act], ["ABC", "ACT"], loc="lower right").get_lines():
         key.set_color(style.BLACK)
     style.whole_numbers(levels)
-    fig.legend(*limit.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return fig
+    return parts.legend(fig)

@@ -41,16 +41,14 @@ def factorial(
 
 def design_table(design: Design) -> pd.DataFrame:
     """One row for each CV, probability and year, the year past the last catch included."""
-    tables = {
-        key: run.table.join(run.ssb.add_prefix("ssb_"), how="outer") for key, run in design.items()
-    }
-    return pd.concat(tables, names=["cv", "p_act"]).reset_index()
+    tables = [run.table.join(run.ssb.add_prefix("ssb_"), how="outer") for run in design.values()]
+    return pd.concat(tables, keys=list(design), names=["cv", "p_act"]).reset_index()
 
 
-def by_year(design: Design, columns: Sequence[str] = ("abc", "act")) -> pd.DataFrame:
+def by_year(design: Design) -> pd.DataFrame:
     """The catch levels with years across the page."""
     table = design_table(design).dropna(subset="abc")
-    wide = table.pivot(index=["cv", "p_act"], columns="year", values=list(columns))
+    wide = table.pivot(index=["cv", "p_act"], columns="year", values=["abc", "act"])
     return wide.set_axis([f"{name.upper()} {year}" for name, year in wide.columns], axis=1)
 
 
@@ -96,11 +94,9 @@ def proof(design: Design, *, seed: int, replicates: int) -> pd.DataFrame:
 
 def proofs(*designs: Design, seed: int, replicates: int) -> pd.DataFrame:
     """`proof` of several designs, with the `method` of each."""
-    tables = {
-        next(iter(design.values())).method: proof(design, seed=seed, replicates=replicates)
-        for design in designs
-    }
-    return pd.concat(tables, names=["method", None]).droplevel(-1).reset_index()
+    methods = [next(iter(design.values())).method for design in designs]
+    tables = [proof(design, seed=seed, replicates=replicates) for design in designs]
+    return pd.concat(tables, keys=methods, names=["method", None]).droplevel(-1).reset_index()
 
 
 def sensitivity(run: Pascl) -> pd.DataFrame:

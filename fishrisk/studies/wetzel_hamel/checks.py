@@ -113,9 +113,9 @@ def check_scaled(report: Report, growth: pd.DataFrame) -> None:
         worst = values[np.abs(values - published).argmax()]
         note = "the furthest model; met by construction, unless the equations are at fault"
         report.check(f"{item}, {SCALED}", published, worst, margin, note, basis=RECOMPUTED)
-    medians = study.table_3(growth, study.published_table(report, 3))
-    last = medians[(medians["projection_year"] == YEARS) & (medians["group"] == "all")]
-    for published, ours in last[["published", f"median, {SCALED}"]].to_numpy():
+    if growth["projection_year"].max() == YEARS:
+        published = study.published_table(report, 3)["all"].iloc[YEARS - 1]
+        ours = study.rates(growth)["last_median"].item()
         _approximate(report, f"Table 3, year {YEARS}, all", published, ours, 0.005, SCALED)
 
 

@@ -53,7 +53,7 @@ def ratios_by_model(growth: pd.DataFrame, published: Mapping[str, str] | None = 
     states = growth.groupby("state", sort=False)
     fig, panels = parts.facets(states.ngroups, 2, 2.9, style.WIDE, sharey=True)
     top, last = _top(growth["ratio"]), growth["projection_year"].max()
-    bottom = growth["ratio"].min() - 0.05
+    bottom, leader = growth["ratio"].min() - 0.05, [1.01 * last, 1.06 * last]
     for ax, (state, rows) in zip(panels, states, strict=True):
         for _, path in rows.groupby("model", sort=False):
             group = path["group"].iloc[0]
@@ -66,9 +66,7 @@ def ratios_by_model(growth: pd.DataFrame, published: Mapping[str, str] | None = 
             words = f"{end.model} {end.ratio:.2f}".replace(" inf", " (dies out)")
             if published and end.model in published:
                 words += f" (paper: {published[str(end.model)]})"
-            ax.plot(
-                [1.01 * last, 1.06 * last], [height, place], c=style.GREY, lw=0.4, clip_on=False
-            )
+            ax.plot(leader, [height, place], c=style.GREY, lw=0.4, clip_on=False)
             ax.text(1.07 * last, place, words, va="center", size=7)
         ax.set(title=f"Low state: {state}", xlim=(1, last), ylim=(bottom, top))
         ax.set_xlabel("Projection year")
