@@ -19,7 +19,7 @@ from fishrisk.limits import number, numbers, whole
 from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
 from fishrisk.population.stock import Stock
-from fishrisk.population.summaries import html_summary, text_summary
+from fishrisk.population.summaries import Summarised
 
 _COPIED = (
     "No one rule gives the run's catches, so each year's share of the OFL is copied from them. A "
@@ -29,7 +29,7 @@ _COPIED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Specifications:
+class Specifications(Summarised):
     """Catch limits for `years` years, and all that sets them. `given` is all that is fixed.
 
     `table` has a row for each fishing year and no blanks: `year`, `ssb`, `depletion`, `status`
@@ -159,12 +159,6 @@ class Specifications:
         own = self.from_file
         first = [] if own.empty else ["The file's own OFLs, with the buffer:", own]
         return [_unverified(self.stock), *first, f"Unverified: {heading}.", *ours]
-
-    def __repr__(self) -> str:
-        return text_summary(*self._shown(), max_rows=20)
-
-    def _repr_html_(self) -> str:
-        return html_summary(*self._shown(), max_rows=30)
 
 
 def _unverified(stock: Stock) -> str:
