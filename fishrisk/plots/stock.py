@@ -127,6 +127,8 @@ def projected(path: Projection, name: str, *, ax: Axes | None = None) -> Figure:
 def by_year(ax: Axes, label: str, title: str = "", **legend: Any) -> None:
     """Finish a panel of a quantity by year, from zero, with a legend if any is asked for."""
     ax.set(title=title, xlabel="Year", ylabel=label, ylim=(0, 1.1 * ax.get_ylim()[1]))
+    if not ax.dataLim.width:  # matplotlib would give a single year two centuries
+        ax.set_xlim(ax.dataLim.x0 - 0.5, ax.dataLim.x0 + 0.5)
     style.whole_numbers(ax, 6)
     if legend:
         ax.legend(**legend)

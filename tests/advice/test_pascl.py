@@ -198,6 +198,11 @@ def test_a_catch_that_cannot_be_taken_is_counted(stock):
     assert f"100 in {stock.year}" in " ".join(run.notes)
 
 
+def test_a_single_year_fills_its_figure(stock):
+    ax = fr.plot(fr.pascl(stock, USUAL, years=1, replicates=100)).axes[0]
+    assert ax.get_xlim() == (stock.year - 0.5, stock.year + 0.5)
+
+
 def test_more_years_leave_the_first_unchanged(stock):
     short, long = (fr.pascl(stock, USUAL, years=years, replicates=200) for years in (1, 4))
     assert short.table.equals(long.table.head(1))
