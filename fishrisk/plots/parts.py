@@ -51,7 +51,8 @@ def fan(ax: Axes, years: Any, percentiles: Any) -> None:
 def legend(fig: Figure, *more: Artist, loc: str = "upper center", **options: Any) -> Figure:
     """One legend outside the panels, of each label in them once, and of `more`."""
     keys = [*(key for ax in fig.axes for key in ax.get_legend_handles_labels()[0]), *more]
-    by_label = {key.get_label(): key for key in keys}
+    by_label = {str(key.get_label()): key for key in keys}
     options.setdefault("ncols", 1 if "right" in loc else len(by_label))
-    fig.legend(by_label.values(), by_label.keys(), loc=f"outside {loc}", **options)
+    options["loc"] = f"outside {loc}"
+    fig.legend(by_label.values(), by_label.keys(), **options)
     return fig
