@@ -55,7 +55,7 @@ def starting_states(model: OperatingModel) -> Figure:
     numbers.set(title=f"(a) Numbers in {year}", xlabel="Age", ylabel="Millions", yscale="log")
     f.set(title=f"(b) F in {year}", xlabel="Age", ylabel="F (per year)", ylim=(0, None))
     errors = {"survival": draws.process_error[..., 1:]}
-    errors |= {_name(fleet, data): part for fleet, part in _by_fleet(data, draws.observation_error)}
+    errors |= {name: part for name, _, part in _by_fleet(data, draws.observation_error)}
     sds = {name: np.sqrt((part**2).mean(axis=(1, 2))) for name, part in errors.items()}
     sns.boxplot(pd.DataFrame(sds), ax=spread, orient="h", **_BOX)
     spread.set(title="(c) Simulated errors", xlabel="Log-scale SD", xlim=(0, None))
@@ -153,10 +153,9 @@ def wrong_m(ratios: pd.DataFrame) -> Figure:
 
 def _indices(data: AssessmentData, columns: Floats) -> Iterator[tuple[str, pd.Series, Floats]]:
     """For each index at each age: a name, its observations, and its own of `columns`."""
-    for fleet, part in _by_fleet(data, columns)[1:]:
+    for name, fleet, part in list(_by_fleet(data, columns))[1:]:
         for column, (age, observed) in enumerate(_observed(fleet).items()):
-            name = _name(fleet, data) + (f", age {age}" if len(fleet.ages) else "")
-            yield name, observed, part[..., column]
+            yield f"{name}, age {age}" if len(fleet.ages) else name, observed, part[..., column]
 
 
 def _observed(fleet: Fleet) -> pd.DataFrame:
@@ -164,12 +163,9 @@ def _observed(fleet: Fleet) -> pd.DataFrame:
     return pd.DataFrame(fleet.values, years, list(fleet.ages) or ["index"])
 
 
-def _name(fleet: Fleet, data: AssessmentData) -> str:
-    """Its kind, numbered if another fleet shares that."""
-    same = [other for other in data.fleets if other.kind == fleet.kind]
-    return fleet.kind + f" #{same.index(fleet) + 1}" * (len(same) > 1)
-
-
-def _by_fleet(data: AssessmentData, columns: Floats) -> list[tuple[Fleet, Floats]]:
+def _by_fleet(data: AssessmentData, columns: Floats) -> Iterator[tuple[str, Fleet, Floats]]:
+    """Each fleet with its own of `columns`, named by its kind and, if that is shared, a number."""
     ends = np.cumsum([fleet.values.shape[1] for fleet in data.fleets])[:-1]
-    return list(zip(data.fleets, np.split(columns, ends, axis=-1), strict=True))
+    for fleet, part in zip(data.fleets, np.split(columns, ends, axis=-1), strict=True):
+        same = [other for other in data.fleets if other.kind == fleet.kind]
+        yield fleet.kind + f" #{same.index(fleet) + 1}" * (len(same) > 1), fleet, part

@@ -119,10 +119,9 @@ def error_by_age(table: pd.DataFrame, stocks: pd.DataFrame) -> Figure:
 @style.themed
 def needed_sigma(table: pd.DataFrame) -> Figure:
     """The sigma that delivers P*: a panel for each stock and P*."""
-    found = table[np.isfinite(table["sigma"])]
-    bars = {"value": found["sigma"], "below": found["sigma"] - found["low"]}
-    bars["above"] = found["high"] - found["sigma"]
-    return _by_interval(table.assign(**bars), SIGMA, f"σ {SIGMA}", "σ that delivers P*")
+    sigma = table["sigma"].replace(np.inf, np.nan)
+    table = table.assign(value=sigma, below=sigma - table["low"], above=table["high"] - sigma)
+    return _by_interval(table, SIGMA, f"σ {SIGMA}", "σ that delivers P*")
 
 
 @style.themed
