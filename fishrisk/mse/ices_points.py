@@ -289,5 +289,5 @@ def _recent_recruitment(pairs: pd.DataFrame, curves: Curves) -> list[str]:
     shortfall = 1 - np.exp(np.log(recent["recruits"] / expected).mean())
     return [
         f"The last {len(recent)} year classes were {shortfall:.0%} below the stock-recruit curve. "
-        "If that lasts, these reference points are too hopeful: see recruitment_years."
+        "If that lasts, these reference points are too hopeful: base them on recent years."
     ] * bool(shortfall > 0.25)

@@ -1,1 +1,1 @@
-"""The compiled core of the assessment: the Laplace approximation, four data sets at a time."""
+"""The compiled core of the assessment: the Laplace approximation, several data sets at a time."""

@@ -12,7 +12,7 @@ The same residuals recur every year; `*_start` arrays give the range that belong
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -90,80 +90,52 @@ def span(starts: Ints, item: int) -> range:
 
 
 class Scratch(NamedTuple):
-    """Float arrays whose last axis is the lane. Kernels view them through `as_lanes`."""
+    """Float arrays with these axes, and then the lane. Kernels view them through `as_lanes`."""
 
-    parameters: Any
-    covariance: Any  # packed
-    observed: Any  # (year, residual), less offsets
-    present: Any  # (year, residual)
-    precision: Any  # (year, packed)
-    states: Any
-    trial: Any
-    step: Any
-    gradient: Any
-    direction: Any
-    f: Any  # exp of the log F states
-    slopes: Any  # (year, atom, 3): derivatives in log F
-    share: Any  # (year, atom) of its part's sum
-    jacobian: Any  # (year, slot)
-    weighted: Any  # (year, residual): precision times residual
-    factor: Any
-    inverse: Any
-    d_parameters: Any
-    d_covariance: Any
-    by_residual: Any  # (2, residual)
-    by_slot: Any  # (2, slot)
-    by_part: Any
-    by_packed: Any  # (2, packed)
-    structure: Any  # (3, packed): what `covariance` works with
-    unseen: Any  # what UNSEEN cells add to the value, and log det(H) / 2 takes back
-    inner: Any  # (year, residual); this and the rest serve general blocks only
-    counts: Any  # (year, residual): whether it has a density
-    shift: Any  # (year, residual)
-    whitening: Any  # (year, packed)
-    spread: Any  # (year, packed)
-    work: Any  # (residual, quantity)
+    parameters: Annotated[Any, "parameter"]
+    covariance: Annotated[Any, "packed"]
+    observed: Annotated[Any, "year", "residual"]  # less offsets
+    present: Annotated[Any, "year", "residual"]
+    precision: Annotated[Any, "year", "packed"]
+    states: Annotated[Any, "state"]
+    trial: Annotated[Any, "state"]
+    step: Annotated[Any, "state"]
+    gradient: Annotated[Any, "state"]
+    direction: Annotated[Any, "state"]
+    f: Annotated[Any, "state"]  # exp of the log F states
+    slopes: Annotated[Any, "year", "atom", 3]  # derivatives in log F
+    share: Annotated[Any, "year", "atom"]  # of its part's sum
+    jacobian: Annotated[Any, "year", "slot"]
+    weighted: Annotated[Any, "year", "residual"]  # precision times residual
+    factor: Annotated[Any, "state", "band"]
+    inverse: Annotated[Any, "state", "band"]
+    d_parameters: Annotated[Any, "parameter"]
+    d_covariance: Annotated[Any, "packed"]
+    by_residual: Annotated[Any, 2, "residual"]
+    by_slot: Annotated[Any, 2, "slot"]
+    by_part: Annotated[Any, "part"]
+    by_packed: Annotated[Any, 2, "packed"]
+    structure: Annotated[Any, 3, "packed"]  # what `covariance` works with
+    unseen: Annotated[Any, 1]  # what UNSEEN cells add to the value, and log det(H) / 2 takes back
+    # The rest serve general blocks only.
+    inner: Annotated[Any, "general", "residual"]
+    counts: Annotated[Any, "general", "residual"]  # whether it has a density
+    shift: Annotated[Any, "general", "residual"]
+    whitening: Annotated[Any, "general", "packed"]
+    spread: Annotated[Any, "general", "packed"]
+    work: Annotated[Any, "residual", 13]
 
 
-def allocate(tables: Tables, parameters: int) -> Scratch:
-    years, residuals = tables.offset_key.shape
-    states, packed = len(tables.reach), int(tables.packed_start[-1])
-    atoms, slots = len(tables.atom_kind), len(tables.slot_state)
-    band = (states, width(tables.reach))
-    general = years if len(tables.general_blocks) else 0
-    shapes: dict[str, tuple[int, ...]] = dict(
-        parameters=(parameters,),
-        covariance=(packed,),
-        observed=(years, residuals),
-        present=(years, residuals),
-        precision=(years, packed),
-        states=(states,),
-        trial=(states,),
-        step=(states,),
-        gradient=(states,),
-        direction=(states,),
-        f=(states,),
-        slopes=(years, atoms, 3),
-        share=(years, atoms),
-        jacobian=(years, slots),
-        weighted=(years, residuals),
-        factor=band,
-        inverse=band,
-        d_parameters=(parameters,),
-        d_covariance=(packed,),
-        by_residual=(2, residuals),
-        by_slot=(2, slots),
-        by_part=(len(tables.part_sign),),
-        by_packed=(2, packed),
-        structure=(3, packed),
-        unseen=(1,),
-        inner=(general, residuals),
-        counts=(general, residuals),
-        shift=(general, residuals),
-        whitening=(general, packed),
-        spread=(general, packed),
-        work=(residuals, 13),
-    )
+_AXES = {name: hint.__metadata__ for name, hint in Scratch.__annotations__.items()}
+
+
+def allocate(t: Tables, parameters: int) -> Scratch:
+    years, residuals = t.offset_key.shape
+    sizes = dict(year=years, general=years * bool(len(t.general_blocks)), residual=residuals)
+    sizes |= dict(parameter=parameters, packed=int(t.packed_start[-1]), part=len(t.part_sign))
+    sizes |= dict(state=len(t.reach), band=width(t.reach))
+    sizes |= dict(atom=len(t.atom_kind), slot=len(t.slot_state))
+    shapes = {name: [sizes.get(axis, axis) for axis in axes] for name, axes in _AXES.items()}
     # One allocation, which the system hands back warm. It starts on a vector boundary, so that no
     # load straddles two cache lines.
     raw = np.zeros(WIDTH * (1 + sum(map(math.prod, shapes.values()))))
