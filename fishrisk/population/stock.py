@@ -50,6 +50,7 @@ class Span(NamedTuple):
 class Stock:
     """Numbers, biology and fishery of one stock. Change one with `dataclasses.replace`.
 
+    What `later`, `benchmark` and `measures` hold is not changed with it: see `with_constant`.
     A *group* is one sex or growth morph in one area. Wherever a function takes `f`, it is a
     multiplier: F at age is f x the sum over fleets of `relative_f` x `selectivity`.
 

@@ -189,6 +189,8 @@ class CatchLimits:
         if rule.limit_fraction is None:
             return None
         if rule.abc_spr and year in specs.fixed_catches:
+            if self.chosen["f_limit"] not in (None, ""):
+                self._cautions.append("The scenarios and status tests take no account of f_limit.")
             sprs = {"abc_spr": rule.abc_spr, "ofl_spr": self.chosen["spr"] or rule.limit_spr}
             return sprs | {k: getattr(spm, k) for k in ("author_fraction", "sea_lion_prey") if spm}
         self._cautions += review.overfished(specs)
