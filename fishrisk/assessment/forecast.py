@@ -116,20 +116,8 @@ def last_catch_year(fit: Fit) -> int:
     return int(catch.years[known][-1])
 
 
-def forecast_assumptions(fit: Fit, average_years: Years, recruitment_years: Years) -> str:
-    """The years that a forecast draws on, as a sentence."""
-    averaged, (start, end) = _periods(fit, average_years, recruitment_years)
-    recruits = fit.estimates.loc[start:end, "recruits"]
-    return (
-        "Selectivity, weights, maturity and natural mortality are the means of {}–{}. ".format(
-            *averaged
-        )
-        + f"Recruits are drawn from those of {start}–{end} (mean {recruits.mean():,.0f} thousand)"
-        + (", not from the fitted curve." if fit.config.has_curve else ".")
-    )
-
-
-def _periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, int], ...]:
+def periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, int], ...]:
+    """The first and last years that a forecast averages, and that it draws recruits from."""
     catch_years = int(fit.data.fleets[0].years[0]), last_catch_year(fit)
     first, last = fit.data.years[[0, -1]].tolist()
     if fit.config.recruitment == CONSTANT and not isinstance(recruited, list | tuple):
@@ -170,7 +158,7 @@ class _Future:
     ) -> None:
         self.fit, self.draws, self.seed = fit, draws, seed
         first, self.base = fit.data.years[[0, -1]].tolist()
-        (start, end), (first_recruits, last_recruits) = _periods(fit, averaged, recruited)
+        (start, end), (first_recruits, last_recruits) = periods(fit, averaged, recruited)
         recent = slice(start - first, end - first + 1)
         tables = {name: pd.DataFrame(table) for name, table in fit.data.tables().items()}
         self.mean = {name: table[recent].mean().to_numpy() for name, table in tables.items()}

@@ -133,6 +133,8 @@ def test_an_spm_file_gets_tier_3(real_data):
     report = run(real_data / "councils/goa_pop_2023/goa_pop.dat")
     assert "47,466 t and 39,719 t in 2024 (Tier 3a)" in report.paragraphs[0]
     assert "is not overfished" in report.text
+    own_limit = run(real_data / "councils/goa_pop_2023/goa_pop.dat", f_limit=0.2)
+    assert "no account of f_limit" in own_limit.text and "f_limit" not in report.text
     with pytest.raises(fr.InputError, match="spm_scale"):
         run(real_data / "councils/goa_pop_2023/goa_pop.dat", spm_scale=1000)
 

@@ -17,8 +17,9 @@ from fishrisk.io.locations import EXAMPLES
 from fishrisk.jobs.evaluate_rules import answer, review, subject
 from fishrisk.jobs.evaluate_rules.choices import choose_procedures, choose_scenarios, describe_rule
 from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
+from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.mse.comparison import Objectives, compare, run_at_biases
-from fishrisk.mse.reference import Levels, default_periods, limit_f, typical_stock
+from fishrisk.mse.reference import limit_f, typical_stock
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.runs import catalogue

@@ -9,8 +9,8 @@ import fishrisk as fr
 from fishrisk.io.locations import EXAMPLES
 from fishrisk.jobs.explore.explorer import PLAIN_RULE, Explorer, Settings
 from fishrisk.jobs.explore.sliders import Sliders
+from fishrisk.jobs.levels import Levels
 from fishrisk.jobs.loading import load_sigma
-from fishrisk.mse.reference import Levels
 from fishrisk.runs.report import Report
 
 Z_40 = -0.2533471031  # the standard normal quantile of 0.4

@@ -11,9 +11,9 @@ from matplotlib.text import Text
 
 import fishrisk as fr
 from fishrisk.jobs.evaluate_rules import answer
+from fishrisk.jobs.levels import Levels
 from fishrisk.mse.comparison import Objectives, compare
 from fishrisk.mse.grid import best_rules, confirm, run_grid
-from fishrisk.mse.reference import Levels
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.plots import closed_loop, style
 from fishrisk.plots.grid import heat_map

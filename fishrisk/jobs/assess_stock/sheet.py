@@ -6,7 +6,7 @@ import pandas as pd
 
 from fishrisk.assessment.choose import Choice
 from fishrisk.assessment.fit import Fit
-from fishrisk.assessment.forecast import forecast_assumptions
+from fishrisk.assessment.forecast import Years, periods
 from fishrisk.assessment.history import stock_history
 from fishrisk.assessment.residuals import residual_summary
 from fishrisk.assessment.retrospective import Retrospective
@@ -175,3 +175,14 @@ class Sheet:
     def _levels(self) -> dict[str, Any]:
         ssb = {"Btrigger": self.rule.b_trigger, "Blim": self.rule.b_lim}
         return {"ssb_levels": ssb, "f_levels": {"F target": self.rule.f_target}}
+
+
+def forecast_assumptions(fit: Fit, average_years: Years, recruitment_years: Years) -> str:
+    """The years that a forecast draws on, as a sentence."""
+    (first, last), (start, end) = periods(fit, average_years, recruitment_years)
+    recruits = fit.estimates.loc[start:end, "recruits"].mean()
+    return (
+        f"Selectivity, weights, maturity and natural mortality are the means of {first}–{last}. "
+        f"Recruits are drawn from those of {start}–{end} (mean {recruits:,.0f} thousand)"
+        + (", not from the fitted curve." if fit.config.has_curve else ".")
+    )

@@ -7,11 +7,11 @@ import pandas as pd
 
 from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules.subject import Subject
+from fishrisk.jobs.levels import GIVEN, Levels
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.grid import best_rules
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.performance import risk_error
-from fishrisk.mse.reference import GIVEN, Levels
 from fishrisk.mse.stock_model import StockModel
 
 ENOUGH_REPLICATES = 1000  # as in Goto et al. (2022): a risk of 5% then has an error of 0.7 points

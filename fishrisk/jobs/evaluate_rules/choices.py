@@ -12,9 +12,10 @@ from fishrisk.advice.rules import RULES, ControlRule, control_rule
 from fishrisk.errors import InputError
 from fishrisk.jobs.evaluate_rules.answer import biomass
 from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
+from fishrisk.jobs.levels import Levels
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels, typical_stock
+from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.rules import ConstantCatch, ConstantF, CouncilRule, HockeyStick, PStar, Rule
 from fishrisk.mse.scenarios import BASE, SCENARIOS, Scenario, as_scenario
 from fishrisk.mse.stock_model import StockModel

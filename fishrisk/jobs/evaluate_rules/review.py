@@ -10,10 +10,10 @@ from fishrisk.assessment.retrospective import RHO_RANGE
 from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules import choices
 from fishrisk.jobs.evaluate_rules.answer import LEVELS, verdict
+from fishrisk.jobs.levels import Levels
 from fishrisk.mse.comparison import Objectives, Runs
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels
 from fishrisk.mse.scenarios import Scenario
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories

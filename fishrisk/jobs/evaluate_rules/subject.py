@@ -17,11 +17,12 @@ from fishrisk.errors import InputError
 from fishrisk.io.ss3 import read_ss3_results
 from fishrisk.io.stocks import SS3, read_stock_file
 from fishrisk.jobs.assess_stock.cautions import cautions
+from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.jobs.loading import LOWESTOFT, check_tonnages, load_assessment
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.ices_points import IcesReferencePoints
 from fishrisk.mse.operating_model import OperatingModel
-from fishrisk.mse.reference import Levels, default_periods, typical_stock
+from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import lag_one_correlation
 from fishrisk.population.plausible import check_size

@@ -18,12 +18,13 @@ from fishrisk.jobs.catch_limits.choices import choose_rule
 from fishrisk.jobs.evaluate_rules.answer import biomass, defaults, describe_error
 from fishrisk.jobs.evaluate_rules.review import signed
 from fishrisk.jobs.evaluate_rules.subject import TABLE_OPTIONS, Subject
+from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.jobs.loading import load_sigma
 from fishrisk.mse.comparison import Objectives, compare
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels, default_periods, typical_stock
+from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.rules import HockeyStick
 from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.stock_model import StockModel

@@ -6,17 +6,18 @@ from typing import Any
 
 from scipy.special import ndtr
 
+from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.mse.comparison import counts
 from fishrisk.mse.conditioning import condition
-from fishrisk.mse.overfishing import assessment_ages, overfished
 from fishrisk.mse.performance import performance, replicate_mean
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import Levels, default_periods, typical_stock
+from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.rules import PStar
 from fishrisk.mse.shortcut import KnownError
 from fishrisk.mse.simulation import ClosedLoop
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.studies.pstar.design import SIGMA, YEARS, Design, Subject
+from fishrisk.studies.pstar.overfishing import assessment_ages, overfished
 
 _CONTROL_REPLICATES = 1000  # they cost next to nothing
 

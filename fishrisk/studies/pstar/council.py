@@ -8,9 +8,10 @@ import pandas as pd
 
 from fishrisk.advice.benchmarks import Benchmarks
 from fishrisk.advice.rules import control_rule
+from fishrisk.jobs.levels import default_periods
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.reference import default_periods, limit_f, typical_stock
+from fishrisk.mse.reference import limit_f, typical_stock
 from fishrisk.mse.rules import CouncilRule, PStar
 from fishrisk.mse.scenarios import SCENARIOS
 from fishrisk.mse.simulation import ClosedLoop

@@ -13,14 +13,6 @@ from fishrisk.advice.buffers import GROWTH_PER_M
 from fishrisk.arrays import Floats
 from fishrisk.mse.comparison import Objectives, counts
 from fishrisk.mse.grid import best_rules, run_grid
-from fishrisk.mse.overfishing import (
-    cut_for_risk,
-    error_growth,
-    overfished,
-    percent_change,
-    resampled,
-    spread,
-)
 from fishrisk.mse.performance import period_steps, replicate_mean
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.rules import HockeyStick, PStar
@@ -30,6 +22,14 @@ from fishrisk.population.stock import Stock
 from fishrisk.studies.pstar import council
 from fishrisk.studies.pstar.bench import Bench
 from fishrisk.studies.pstar.design import P_STAR, SIGMA, Design, Subject
+from fishrisk.studies.pstar.overfishing import (
+    cut_for_risk,
+    error_growth,
+    overfished,
+    percent_change,
+    resampled,
+    spread,
+)
 
 Tables = dict[str, pd.DataFrame]
 

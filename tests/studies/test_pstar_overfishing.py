@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import fishrisk as fr
-from fishrisk.mse import overfishing
 from fishrisk.mse.trajectories import Trajectories
+from fishrisk.studies.pstar import overfishing
 
 
 def made_up(errors, interval=1, buffer=1.0):
