@@ -179,7 +179,7 @@ def command(version: Path, *words: str) -> np.ndarray:
 
 def waiting() -> None:
     print(f"\n{'What a person waits for, s':<42}{RELEASE:>9}{'today':>9}")
-    runs = np.array([[command(v, "run", "catch_limits") for v in VERSIONS] for _ in range(4)])[1:]
+    runs = np.array([[command(v, "run", "catch_limits") for v in VERSIONS] for _ in range(8)])[1:]
     grid = "-g", "p_star", "[0.3, 0.35, 0.4, 0.45]", "--workers", "1"
     sweep = np.array([4 * np.median(runs[:, 0], 0), command(ROOT, "sweep", "catch_limits", *grid)])
     for clock, name in enumerate(("wall", "CPU")):

@@ -2,14 +2,14 @@
 
 import math
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from numbers import Real
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
-from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
+
+if TYPE_CHECKING:
+    from fishrisk.arrays import Floats
 
 MAX_FILE_BYTES = 500_000_000  # on disk, and again once unzipped
 MAX_TABLE_BYTES = 100_000_000  # a CSV file or workbook, on disk and unzipped
@@ -26,9 +26,9 @@ MAX_RUN_VALUES = 500_000_000  # numbers held at once: 4 GB
 T = TypeVar("T")
 
 
-def shown(value: object) -> str:
+def shown(value: Any) -> str:
     """A value as a message quotes it: short, whatever its size."""
-    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    return reprlib.repr(value.item() if getattr(value, "shape", None) == () else value)
 
 
 def number(
@@ -37,13 +37,17 @@ def number(
     """`value` as a finite float from `low` to `high`; with `strict`, not equal to either."""
     if not _is_real(value):
         raise InputError(f"{name} must be a number{_span(low, high, strict)}; got {shown(value)}")
+    if low < value < high and abs(value) < 1e300:  # as nearly always
+        return float(value)
     return float(numbers(name, value, low, high, strict=strict))
 
 
 def numbers(
     name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
-) -> Floats:
+) -> "Floats":
     """Like `number`, for a scalar or an array of any shape."""
+    import numpy as np  # here, as the command line needs none and every run waits for it
+
     expected = f"{name} must be a number{_span(low, high, strict)}"
     try:
         array = np.asarray(values)
@@ -70,7 +74,7 @@ def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
 
 def window(name: str, years: Any, first: int, last: int) -> tuple[int, int]:
     """The first and last of `years`, which is either those two or a count back from `last`."""
-    if not isinstance(years, list | tuple | np.ndarray):
+    if not isinstance(years, list | tuple) and not getattr(years, "ndim", 0):
         count = whole(name, years, 1, 999)  # so that a lone year is not taken for one
         return max(last + 1 - count, first), last
     if len(years) != 2:
@@ -85,7 +89,7 @@ def window(name: str, years: Any, first: int, last: int) -> tuple[int, int]:
 
 def choice(name: str, value: T, options: Collection[T]) -> T:
     """`value`, if it is one of `options`."""
-    if not (value is None or np.isscalar(value)) or value not in options:
+    if isinstance(value, tuple) or not isinstance(value, Hashable) or value not in options:
         listed = ", ".join(map(repr, options))
         raise InputError(f"{name} must be one of {listed}; got {shown(value)}")
     return value

@@ -96,7 +96,7 @@ def test_numerics_never_read_files_print_or_plot():
 def test_slow_libraries_load_only_when_used():
     code = "import sys, fishrisk.runs.cli; fishrisk.InputError; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"numba", "matplotlib", "pandas", "scipy"} & set(loaded) == set()
+    assert {"numba", "matplotlib", "numpy", "pandas", "scipy"} & set(loaded) == set()
 
 
 def test_every_export_exists():

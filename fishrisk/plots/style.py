@@ -163,7 +163,7 @@ def stamp(fig: Figure, words: str) -> Figure:
     if words not in drawn:
         for line in textwrap.wrap(words, int(18 * fig.get_figwidth())):
             drop = _STAMP_LINE * len(_stamps(fig)) / fig.get_figheight()
-            text = fig.text(0.99, -drop, line, ha="right", va="top", size=6.5, style="italic")
+            text = fig.text(0.99, -drop, line, ha="right", va="top", size=6.5)
             text.set(color=GREY, gid=_STAMP)
     return fig
 
