@@ -48,7 +48,7 @@ figures: $(READY) ## regenerate figures/ (needs the real inputs)
 	set -e; for name in $(STUDIES); do $(BIN)/fishrisk run $$name; $(STORE) figures $$name; done
 	$(STORE) figures
 
-full: $(READY) ## run the Goto study at paper size (30 CPU-minutes; resumes if stopped)
+full: $(READY) ## run the Goto study at paper size (15 minutes on two cores; resumes if stopped)
 	$(BIN)/fishrisk run goto_2022_full
 	$(STORE) results goto_2022_full
 	$(BIN)/fishrisk reproduce goto_2022
