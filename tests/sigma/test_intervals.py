@@ -40,6 +40,13 @@ def test_stocks_that_agree_still_have_an_interval():
     assert resampled_interval([10] * 6, [40] * 6, assessments=[3] * 6) == pytest.approx(expected)
 
 
+def test_the_upper_limit_allows_for_two_more_stocks_like_the_worst():
+    """The same mean variance, with a worst stock whose sum of squares is 2 above it."""
+    variance = 0.25 * 6 / 1.22 / stats.chi2.ppf(0.025, 6 / 1.22) + 2 * 2 / 240
+    _, high = resampled_interval([8, 9, 10, 10, 11, 12], [40] * 6, assessments=3)
+    assert high == pytest.approx(np.sqrt(variance))
+
+
 def test_many_unlike_stocks_approach_the_normal_interval():
     variances = np.random.default_rng(1).gamma(0.2, size=40_000)
     half = 1.96 * stats.sem(variances)
