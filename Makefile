@@ -54,7 +54,7 @@ full: $(READY) ## run the Goto study at paper size (15 minutes on two cores; res
 	$(BIN)/fishrisk reproduce goto_2022
 	$(STORE) figures goto_2022
 
-full-pstar: $(READY) ## run the P* study at full size (13 minutes on one core; resumes if stopped)
+full-pstar: $(READY) ## run the P* study at full size (16 CPU-minutes; resumes if stopped)
 	$(BIN)/fishrisk run pstar_in_the_loop -p full true
 	$(STORE) results pstar_in_the_loop
 	$(BIN)/fishrisk run pstar_in_the_loop
