@@ -162,10 +162,11 @@ def _check_units(data: AssessmentData) -> None:
 
 def check_tonnages(report: Report, fit: Fit) -> None:
     """Stop the run if a biomass or catch among its parameters is absurd for this stock."""
+    estimates = fit.estimates
     for name in ("b_lim", "b_trigger", "b_close", "b_triggers", "breakpoint"):
-        check_size(name, report.parameters.get(name), fit.estimates["ssb"])
+        check_size(name, report.parameters.get(name), estimates["ssb"])
     for name in ("interim_catch", "catches"):
-        check_size(name, report.parameters.get(name), fit.estimates["catch"], "catch")
+        check_size(name, report.parameters.get(name), estimates["catch"], "catch")
 
 
 def spread(choice: Choice) -> list[str]:

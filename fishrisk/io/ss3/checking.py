@@ -89,12 +89,12 @@ def _forecast_rows(
             year, ours = year - 1, stock.past_ssb[-1]
         yield "ssb", year, ssb.get(year, np.nan), ours
         return
+    limit = own_benchmarks(stock, own).f if run.last_season_only else None
     for each, (numbers, rate) in zip(years, _as_printed(stock, years, ratios), strict=True):
         year, now = each.year, each.stock
         yield "ssb", year, ssb.get(year, np.nan), float(projection.ssb_at(now, numbers, rate))
         quantity, ofl = "ofl", each.limits.ofl
-        if run.last_season_only:
-            limit = own_benchmarks(stock, own).f
+        if limit is not None:
             at_limit = projection.recruited(now, each.state, limit)
             quantity, ofl = _LAST_SEASON, run.printed_ofl(now, at_limit, limit)
         yield quantity, year, results.ofl.value.get(year, np.nan), ofl

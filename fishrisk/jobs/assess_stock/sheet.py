@@ -56,7 +56,7 @@ class Sheet:
 
     def show_points(self, points: IcesReferencePoints) -> None:
         self.rule = self.rule.completed(points)
-        self._notes += [note.replace(*_RENAMED) for note in points.notes]
+        self._notes += points.notes
         self.report.table("reference_points", points.table, show=False)
         shown = points.table.astype({"value": object, "monte_carlo_se": object})
         self.report.show(shown, "ICES reference points. F is mean F, and biomass is SSB.")
