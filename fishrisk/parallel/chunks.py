@@ -4,6 +4,7 @@ import contextlib
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +15,6 @@ from fishrisk.errors import InputError
 from fishrisk.parallel.digest import Undigestable, digest
 from fishrisk.parallel.workers import Arrays, Work, in_processes, in_this_process, on_cluster
 
-METHOD_VERSION = 1  # raise it to retire every checkpoint written so far
 MAX_WORKERS = 512
 
 Progress = Callable[[int, int], object]
@@ -46,8 +46,8 @@ def run_chunks(
     `scheduler` ("tcp://host:port").
 
     A chunk is saved to `store` as it finishes, and reused only for the same `shared`, task and
-    code. The code is `work` and all that it calls. Name a `method` version instead, and chunks
-    outlive edits to fishrisk's own code until that name changes.
+    code. The code is `work`, all that it calls, and fishrisk. Name a `method` version, and chunks
+    outlive edits to fishrisk until that name changes.
 
     `progress(done, total)` is called once the stored chunks are counted, then after each new one.
     """
@@ -84,14 +84,17 @@ def _check_scheduler(scheduler: str | None) -> None:
 
 
 def _keys(work: Work, shared: Any, tasks: list[Any], method: str | None) -> list[str] | None:
-    follow = method is None
-    versions = (METHOD_VERSION, method, fishrisk.__version__, np.__version__)
+    versions = (method or _package_source(), fishrisk.__version__, np.__version__)
     try:
-        job = digest((versions, work, shared), follow_package_code=follow)
-        return [digest((job, task), follow_package_code=follow) for task in tasks]
+        job = digest((versions, work, shared))
+        return [digest((job, task)) for task in tasks]
     except Undigestable as reason:
         warnings.warn(f"This run has no checkpoints, because {reason}.", stacklevel=3)
         return None
+
+
+def _package_source() -> list[bytes]:
+    return [path.read_bytes() for path in sorted(Path(fishrisk.__file__).parent.rglob("*.py"))]
 
 
 def _as_arrays(result: Mapping[str, Any]) -> Arrays:

@@ -10,7 +10,6 @@ import dis
 import enum
 import functools
 import hashlib
-import importlib
 import sys
 import types
 from collections.abc import Iterator, Sequence
@@ -36,13 +35,13 @@ class Undigestable(Exception):
     """Equal digests would not prove equal content. The message says what is in the way."""
 
 
-def digest(content: object, *, follow_package_code: bool = True) -> str:
+def digest(content: object) -> str:
     """SHA-256 of `content`, in hexadecimal.
 
-    A function counts with its code, defaults, closure and the globals it uses. So do fishrisk's
-    own, unless `follow_package_code` is false, when they count by name.
+    A user's function counts with its code, defaults, closure and the globals it uses. fishrisk's
+    own functions and classes count by name, so the caller adds a version for their code.
     """
-    walker = _Walker(follow_package_code)
+    walker = _Walker()
     try:
         walker.add(content)
     except RecursionError:
@@ -52,6 +51,10 @@ def digest(content: object, *, follow_package_code: bool = True) -> str:
 
 def _library(module: str | None) -> str:
     return (module or "").partition(".")[0]
+
+
+def _looks_outside(name: str) -> bool:
+    return name in _OUTSIDE_STATE or name.startswith("read_")
 
 
 def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -70,9 +73,8 @@ def _is_importable(thing: Any) -> bool:
 
 
 class _Walker:
-    def __init__(self, follow_package_code: bool) -> None:
+    def __init__(self) -> None:
         self.hash = hashlib.sha256()
-        self.follow_package_code = follow_package_code
         self.definitions: dict[int, tuple[int, object]] = {}  # kept alive, so that ids stay unique
 
     def write(self, *parts: object) -> None:
@@ -157,18 +159,17 @@ class _Walker:
             self.write("again", self.definitions[id(thing)][0])
             return
         self.definitions[id(thing)] = len(self.definitions), thing
-        ours = _library(thing.__module__) == "fishrisk"
         self.write("definition", thing.__qualname__)
-        if ours and not self.follow_package_code and _is_importable(thing):
+        if _library(thing.__module__) == "fishrisk" and _is_importable(thing):
             self.write(thing.__module__)
         elif isinstance(thing, type):
-            self.add_class(thing, ours)
+            self.add_class(thing)
         else:
-            self.add_function(thing, _library(thing.__globals__.get("__name__")) == "fishrisk")
+            self.add_function(thing)
 
-    def add_class(self, kind: type, ours: bool) -> None:
+    def add_class(self, kind: type) -> None:
         for base in kind.__bases__:
-            self.add_referred(base, (), ours)
+            self.add_referred(base)
         for name, member in vars(kind).items():
             if isinstance(member, property | functools.cached_property):
                 member = member.fget if isinstance(member, property) else member.func
@@ -182,72 +183,57 @@ class _Walker:
                 counts = not slot and not name.startswith(("__", "_abc_")) and name != "_make"
             if counts:
                 self.write(name)
-                self.add_referred(member, (), ours)
+                self.add_referred(member)
 
-    def add_function(self, function: types.FunctionType, ours: bool) -> None:
+    def add_function(self, function: types.FunctionType) -> None:
         codes = list(_code_objects(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
-        steps = [step for code in codes for step in dis.get_instructions(code)]
-        imports = sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"})
-        for name in (name for name in imports if _library(name) == "fishrisk"):
-            self.add_module(importlib.import_module(name), names, ours)
-        if not ours:
-            imported = set(map(_library, imports)) - {"fishrisk"}
-            outside = [n for n in names if n in _OUTSIDE_STATE or n.startswith("read_")]
-            for name in (*outside, *sorted(imported - _PURE_LIBRARIES)):
-                raise Undigestable(f"{function.__name__} uses {name}, whose result may change")
         for code in codes:  # file names and line numbers differ each time a notebook's cell runs
             self.write(code.co_code, code.co_names, code.co_varnames, code.co_exceptiontable)
             self.write(code.co_argcount, code.co_kwonlyargcount, code.co_freevars)
-            constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
-            self.add([None if ours and c == function.__doc__ else c for c in constants])
-        self.add_referred((function.__defaults__, function.__kwdefaults__), names, ours)
-        self.add_referred(vars(function), names, ours)
+            self.add([c for c in code.co_consts if not isinstance(c, types.CodeType)])
+        self.add((function.__defaults__, function.__kwdefaults__, vars(function)))
         for cell in function.__closure__ or ():
             try:
                 value = cell.cell_contents
-            except ValueError:
+            except ValueError:  # not yet assigned
                 value = None
-            self.add_referred(value, names, ours=False)  # a closure holds inputs, whoever made it
+            self.add_referred(value, names)
+        if _library(function.__globals__.get("__name__")) == "fishrisk":
+            return
+
+        steps = [step for code in codes for step in dis.get_instructions(code)]
+        imported = {_library(step.argval) for step in steps if step.opname == "IMPORT_NAME"}
+        outside = [
+            *filter(_looks_outside, names),
+            *sorted(imported - _PURE_LIBRARIES - {"fishrisk"}),
+        ]
+        if outside:
+            raise Undigestable(f"{function.__name__} uses {outside[0]}, whose result may change")
         used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         for name in sorted(used & function.__globals__.keys()):
             self.write(name)
-            self.add_referred(function.__globals__[name], names, ours)
+            self.add_referred(function.__globals__[name], names)
 
-    def add_referred(self, thing: Any, names: Sequence[str], ours: bool) -> None:
+    def add_referred(self, thing: Any, names: Sequence[str] = ()) -> None:
         """Something that code refers to. `names` are the attributes which that code looks up."""
-        is_module = isinstance(thing, types.ModuleType)
-        home = _library(thing.__name__ if is_module else getattr(thing, "__module__", None))
-        if (
-            ours
-            and home not in ("fishrisk", "", *_PURE_LIBRARIES)
-            and not hasattr(thing, "py_func")
-        ):
-            self.write("outside", home)
-        elif is_module and home in _PURE_LIBRARIES:
-            self.add_library(thing.__name__, "")
-        elif is_module:
-            self.add_module(thing, names, ours)
-        elif ours:
-            try:
-                self.add(thing)
-            except Undigestable:  # a constant of the package, which its version covers
-                self.write("constant", type(thing).__qualname__)
-        else:
-            name = getattr(thing, "__name__", "") if callable(thing) else ""
-            module = getattr(thing, "__module__", None) or ""
-            if name in _OUTSIDE_STATE or name.startswith("read_") or ".random" in module:
-                raise Undigestable(f"{name} is used, whose result may change")
-            self.add(thing)
+        if isinstance(thing, types.ModuleType):
+            self.add_module(thing, names)
+            return
+        name = getattr(thing, "__name__", "") if callable(thing) else ""
+        if _looks_outside(name) or ".random" in (getattr(thing, "__module__", None) or ""):
+            raise Undigestable(f"{name} is used, whose result may change")
+        self.add(thing)
 
-    def add_module(self, module: types.ModuleType, names: Sequence[str], ours: bool) -> None:
-        """The members that go by `names`, of one of fishrisk's modules or a user's own."""
-        home, members = _library(module.__name__), dict(vars(module))
-        if home == "fishrisk":  # its exports load on first use
-            members |= {n: getattr(module, n) for n in names if n in members.get("__all__", ())}
-        elif home in sys.stdlib_module_names or "__getattr__" in members:
+    def add_module(self, module: types.ModuleType, names: Sequence[str]) -> None:
+        """A library by its version, or a user's own module by the members that go by `names`."""
+        home, members = _library(module.__name__), vars(module)
+        if home in _PURE_LIBRARIES or home == "fishrisk":
+            self.add_library(module.__name__, "")
+            return
+        if home in sys.stdlib_module_names or "__getattr__" in members:
             raise Undigestable(f"the module {module.__name__} is used, whose results may change")
         for name in (name for name in names if name in members):
             self.write(name)
             # Modules may refer to each other, so a name is followed only once on the way down.
-            self.add_referred(members[name], [n for n in names if n != name], ours)
+            self.add_referred(members[name], [n for n in names if n != name])

@@ -114,6 +114,16 @@ def test_only_unchanged_runs_reuse_chunks(tmp_path):
     assert [resumed(store, method=name)[0] for name in ("1", "2", "1")] == [0, 0, 4]
 
 
+def test_an_edit_to_the_package_retires_chunks_unless_a_method_is_named(tmp_path, monkeypatch):
+    store, source = Checkpoints(tmp_path / "kept"), tmp_path / "__init__.py"
+    monkeypatch.setattr("fishrisk.__file__", str(source))
+    found = []
+    for text in ("a = 1", "a = 1", "a = 2"):
+        source.write_text(text)
+        found.append((resumed(store)[0], resumed(store, method="1")[0]))
+    assert found == [(0, 0), (4, 4), (0, 4)]
+
+
 @pytest.mark.parametrize(
     "damage",
     [

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fishrisk import streams
 from fishrisk.parallel.digest import Undigestable, digest
 
 CELL = """
@@ -107,11 +106,13 @@ def test_a_users_own_module_counts_by_content():
     assert digest(rule) != before
 
 
-def test_the_packages_code_counts_unless_pinned(monkeypatch):
-    before = digest(streams.stream), digest(streams.stream, follow_package_code=False)
-    monkeypatch.setattr(streams.stream, "__code__", (lambda seed: 0).__code__)
-    assert digest(streams.stream) != before[0]
-    assert digest(streams.stream, follow_package_code=False) == before[1]
+def test_the_packages_own_closures_count_with_what_they_hold():
+    def made_by_fishrisk(scale):
+        namespace = {"__name__": "fishrisk.somewhere"}
+        exec("import os\ndef make(k): return lambda x: k * x + len(os.sep)", namespace)
+        return namespace["make"](scale)
+
+    assert digest(made_by_fishrisk(2)) == digest(made_by_fishrisk(2)) != digest(made_by_fishrisk(3))
 
 
 @pytest.mark.parametrize(
