@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fishrisk.population import Recruitment, Stock
+from fishrisk.population import Recruitment, Stock, fishing
 from fishrisk.population import projection as pr
 from fishrisk.population import reference_points as points
 from fishrisk.streams import stream
@@ -75,7 +75,7 @@ def report(stock, factors, assessed, catches, deviations):
     run = pr.project(stock, len(wanted), catch=wanted, f=0.9 * f_target, recruit_factors=classes)
     assert not run.capped.any()
     years, numbers, ssb = run.years[:-1], run.numbers[:-1], run.ssb[:-1]
-    ofl = pr.catch_at(stock, numbers, f_target)
+    ofl = fishing.catch_at(stock, numbers, f_target)
     target, best = points.equilibrium(stock, f_target), points.msy(stock)
     age_of_class = assessed - years[:past]
     se = SIGMA_R * (0.3 + 0.7 * np.exp(-age_of_class / 3))
@@ -95,7 +95,7 @@ def report(stock, factors, assessed, catches, deviations):
     eras = ["VIRG", "INIT", *["TIME"] * past, *["FORE"] * FORECAST_YEARS]
     years = np.r_[START - 2, START - 1, years]
     numbers, f = np.concatenate([numbers[[0, 0]], numbers]), np.r_[0, 0, run.f]
-    dead, ssb = pr.catch_by_fleet(stock, numbers, f), pr.ssb_at(stock, numbers)
+    dead, ssb = fishing.catch_by_fleet(stock, numbers, f), fishing.ssb_at(stock, numbers)
     fleet_f = f[:, None] * stock.relative_f
     timeline = range(len(years))
     return [

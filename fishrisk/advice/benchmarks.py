@@ -8,8 +8,9 @@ import pandas as pd
 from fishrisk.errors import InputError
 from fishrisk.limits import number
 from fishrisk.population import reference_points
+from fishrisk.population.fishing import MAX_F
 from fishrisk.population.forecast import Forecast
-from fishrisk.population.projection import MAX_F, recruitment_of
+from fishrisk.population.projection import recruitment_of
 from fishrisk.population.stock import Stock
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from fishrisk.advice.pacific import INTERIM_YEARS
 from fishrisk.errors import InputError
 from fishrisk.limits import choice, number, numbers, shown
+from fishrisk.population.fishing import catch_by_fleet
 from fishrisk.population.forecast import Given
-from fishrisk.population.projection import catch_by_fleet
 from fishrisk.population.stock import Stock
 
 MAX_YEARS = 500

@@ -14,10 +14,10 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.advice.buffers import cv_from_sigma
 from fishrisk.advice.catches import Catches, interim_catches
-from fishrisk.advice.stepping import Population
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
+from fishrisk.population.projection import Population
 from fishrisk.population.reference_points import f_at_spr, unfished_ssb
 from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream

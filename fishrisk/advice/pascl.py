@@ -16,7 +16,7 @@ from fishrisk.advice.pascl_draws import PasclUncertainty, Replicates
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
-from fishrisk.population.projection import MAX_F
+from fishrisk.population.fishing import MAX_F
 from fishrisk.population.summaries import Summarised
 
 _QUARTILES = (0.25, 0.5, 0.75)

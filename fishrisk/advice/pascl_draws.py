@@ -12,10 +12,10 @@ from fishrisk.advice.benchmarks import benchmarks, unfished_ssb
 from fishrisk.advice.buffers import sigma_from_cv
 from fishrisk.advice.ensemble import Ensemble
 from fishrisk.advice.exceedance import is_distribution
-from fishrisk.advice.stepping import Population
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
+from fishrisk.population.projection import Population
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.streams import stream
 

@@ -17,10 +17,10 @@ from fishrisk import limits
 from fishrisk.advice.benchmarks import Benchmarks, benchmarks
 from fishrisk.advice.catches import MAX_YEARS, Catches, interim_catches
 from fishrisk.advice.pacific import GROUNDFISH_RAMP, RAMP_BY_SPR
-from fishrisk.advice.stepping import Population
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
-from fishrisk.population import Recruitment, Stock, projection, reference_points
+from fishrisk.population import Recruitment, Stock, fishing, projection, reference_points
+from fishrisk.population.projection import Population
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
@@ -139,9 +139,9 @@ class Rebuilding(Summarised):
 
 def generation_time(stock: Stock) -> float:
     """The mean age of unfished spawners, by output; the plus group counts at its first age."""
-    none, ages = projection.FleetF.none(stock), stock.ages
+    none, ages = fishing.FleetF.none(stock), stock.ages
     alive = reference_points.numbers_per_recruit(stock, none)
-    by_age = projection.ssb_at(stock.at_benchmark, alive * np.eye(len(ages))[:, None, :], none)
+    by_age = fishing.ssb_at(stock.at_benchmark, alive * np.eye(len(ages))[:, None, :], none)
     return float(np.average(ages, weights=by_age))
 
 

@@ -73,13 +73,13 @@ class Specifications(Summarised):
     def ssb(self) -> pd.Series:
         """By year, to one past the last catch, which is given the F of the year before."""
         last, by_year = self._fished[-1], {now.year: now.ssb for now in self._fished}
-        by_year[last.year + 1] = float(last.after(last.rate).ssb_at(last.rate))
+        by_year[last.year + 1] = float(last.start.after(last.rate).ssb_at(last.rate))
         return pd.Series(by_year, name="ssb").rename_axis("year")
 
     @cached_property
     def catch_by_fleet(self) -> pd.DataFrame:
         """Tonnes, with a row for each year."""
-        by_year = {now.year: now.catch_by_fleet(now.rate) for now in self._fished}
+        by_year = {now.year: now.start.catch_by_fleet(now.rate) for now in self._fished}
         by_season = pd.DataFrame(by_year, list(self.stock.fleet_names))
         return by_season.groupby(level=0, sort=False).sum().T.rename_axis("year")
 

@@ -23,7 +23,8 @@ from fishrisk.mse.stock_recruit import (
     lag_one_correlation,
     smoothed_resample,
 )
-from fishrisk.population.projection import MAX_F, recruitment_of
+from fishrisk.population.fishing import MAX_F
+from fishrisk.population.projection import recruitment_of
 from fishrisk.population.stock import Stock
 from fishrisk.streams import stream
 

@@ -10,7 +10,7 @@ from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import CURVES, fit_curve
 from fishrisk.population.dynamics import age_one_year, survival
-from fishrisk.population.projection import catch_at
+from fishrisk.population.fishing import catch_at
 from fishrisk.population.recruitment import Recruitment
 from fishrisk.population.reference_points import equilibrium, msy
 from fishrisk.population.stock import Stock

@@ -1,7 +1,7 @@
 """Estimators that put an error of a stated size on the truth."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from fishrisk import limits
 from fishrisk.arrays import Flags, Floats
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
-from fishrisk.mse.stock_model import StockModel, scaled
+from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import autocorrelated
-from fishrisk.population import projection
-from fishrisk.population.stock import Stock
+from fishrisk.population.projection import Population
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,7 @@ class StockShortcut(Control):
     """As `Control` in the year after an assessment. Until the next, managers project those
     numbers on, with mean recruitment and the advised catches."""
 
-    _state: projection.State
-    _stock: Stock
+    _seen: Population
 
     def __init__(self, model: StockModel, procedure: Procedure) -> None:
         error = KnownError(model.assessment_sigma, model.assessment_autocorrelation)
@@ -90,18 +88,17 @@ class StockShortcut(Control):
     def advance(self, catch: Floats | None = None) -> None:
         if self._projecting:
             assert catch is not None
-            numbers = self._state.numbers
-            self._f, _ = projection.f_for_catch(self._stock, numbers, catch, self._model.max_f)
-            self._state = projection.step(self._stock, self._state, self._f)
+            self._f, _ = self._seen.f_for(catch, self._model.max_f)
+            self._seen = self._seen.after(self._f)
         else:
-            self._state = scaled(self._truth.state, self._factor)
+            self._seen = self._truth.now.scaled(self._factor)
+            self._seen.stock = self._model.stock.in_year(self.year + 1)  # with the M they assume
         self.year, self._projecting = self.year + 1, True
-        self._stock = self._model.stock.in_year(self.year)
 
     def ssb(self) -> Floats:
-        if not self._projecting:
-            return self.last_ssb
-        return projection.ssb_at(self._stock, self._state.numbers, self._f)
+        return self._seen.ssb_at(self._f) if self._projecting else self.last_ssb
 
     def catch_at(self, level: Floats | float) -> Floats:
-        return projection.catch_at(self._stock, self._state.numbers[self._rows], level)
+        seen, rows = self._seen, self._rows
+        assumed = seen.assumed_f[rows] if isinstance(seen.assumed_f, np.ndarray) else seen.assumed_f
+        return replace(seen, numbers=seen.numbers[rows], assumed_f=assumed).catch_at(level)

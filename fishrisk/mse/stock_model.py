@@ -9,8 +9,8 @@ from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.mse.operating_model import Futures
 from fishrisk.mse.scenarios import BASE, Scenario
 from fishrisk.mse.stock_recruit import autocorrelated
-from fishrisk.population import projection
-from fishrisk.population.projection import State
+from fishrisk.population import fishing
+from fishrisk.population.projection import Population
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.stock import Stock
 
@@ -41,7 +41,7 @@ class StockModel(Futures):
         """With no history of catches: what an F equal to M would take now."""
         stock = self.stock
         f = np.mean(list(stock.m_by_sex.values())) / stock.total_selectivity.max()
-        return float(projection.catch_at(stock, stock.numbers, f))
+        return float(fishing.catch_at(stock, stock.numbers, f))
 
     def __repr__(self) -> str:
         return (
@@ -51,43 +51,37 @@ class StockModel(Futures):
         )
 
 
-def scaled(state: State, factor: Floats) -> State:
-    """The state with `factor` (replicate) times as many fish."""
-    numbers = state.numbers * factor.reshape(-1, 1, 1)
-    return state._replace(numbers=numbers, past_ssb=tuple(s * factor for s in state.past_ssb))
-
-
 class ProjectedStock:
     """The truth of a `StockModel`, with the methods of `TrueStock`."""
 
     def __init__(self, model: StockModel, scenario: Scenario = BASE) -> None:
-        self.model, self.scenario, self.stock, self.step = model, scenario, model.stock, -1
+        self.model, self.scenario, self.step = model, scenario, -1
         errors = autocorrelated(model.normals("recruitment"), model.recruitment_autocorrelation)
         self._recruitment = lognormal_factor(errors, model.recruitment_sigma)
-        start = np.exp(model.start_sigma * model.normals("start")[:, 0])
-        self.state = scaled(projection.initial_state(self.stock), start)
-        self._f = np.full(len(start), self.stock.current_f)
-        self.last_ssb = start * self.stock.past_ssb[-1] if self.stock.past_ssb else self.ssb()
+        stock, start = model.stock, np.exp(model.start_sigma * model.normals("start")[:, 0])
+        self.now = Population.of(stock).scaled(start)
+        self._f = np.full(len(start), stock.current_f)
+        self.last_ssb = start * stock.past_ssb[-1] if stock.past_ssb else self.ssb()
 
     def begin_year(self) -> None:
         self.step += 1
-        if self.step:
-            factor = self._recruitment[:, self.step] * self.scenario.recruitment_shift
-            self.state = projection.step(self.stock, self.state, self._f, factor)
-        self.stock = self.model.stock.in_year(int(self.model.years[self.step]))
-        if self.step and self.scenario.m_shift != 1:
-            m = self.stock.natural_mortality * self.scenario.m_shift
-            self.stock = replace(self.stock, natural_mortality=m)
+        if not self.step:
+            return
+        factor = self._recruitment[:, self.step] * self.scenario.recruitment_shift
+        self.now = self.now.after(self._f, factor)
+        if self.scenario.m_shift != 1:
+            usual = self.model.stock.in_year(self.now.year)
+            m = usual.natural_mortality * self.scenario.m_shift
+            self.now.stock = replace(usual, natural_mortality=m)
 
     def ssb(self) -> Floats:
-        return projection.ssb_at(self.stock, self.state.numbers, self._f)
+        return self.now.ssb_at(self._f)
 
     def catch_at(self, level: Floats | float) -> Floats:
-        return projection.catch_at(self.stock, self.state.numbers, level)
+        return self.now.catch_at(level)
 
     def fish(self, wanted: Floats) -> tuple[Floats, Flags]:
-        numbers = self.state.numbers
-        self._f, capped = projection.f_for_catch(self.stock, numbers, wanted, self.model.max_f)
+        self._f, capped = self.now.f_for(wanted, self.model.max_f)
         self.last_ssb = self.ssb()
         return np.where(capped, self.catch_at(self._f), wanted), capped
 
@@ -95,4 +89,4 @@ class ProjectedStock:
         return self._f
 
     def recruits(self) -> Floats:
-        return self.state.numbers[..., 0].sum(axis=-1)
+        return self.now.numbers_at(self._f)[..., 0].sum(axis=-1)

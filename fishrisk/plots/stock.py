@@ -11,7 +11,8 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.plots import parts, style
 from fishrisk.population.agreement import TOLERANCE
-from fishrisk.population.projection import Projection, f_at_age
+from fishrisk.population.fishing import f_at_age
+from fishrisk.population.projection import Projection
 from fishrisk.population.reference_points import equilibrium, f_at_spr, msy, unfished_ssb
 from fishrisk.population.stock import Stock
 

@@ -8,19 +8,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from fishrisk.arrays import Floats
-from fishrisk.population.forecast import FBasis, Given, Sharing
-from fishrisk.population.projection import (
+from fishrisk.population.fishing import (
     MAX_F,
     FleetF,
     Rate,
-    State,
     catch_by_fleet,
     catch_per_f,
     fleet_f,
-    recruited,
     survivors,
     weights_of,
 )
+from fishrisk.population.forecast import FBasis, Given, Sharing
+from fishrisk.population.projection import Population
 from fishrisk.population.stock import Stock
 
 _MAX_ITERATIONS = 500
@@ -33,8 +32,7 @@ def as_given(stock: Stock, dead: Floats) -> tuple[Given, ...]:
 
 
 def f_by_fleet(
-    stock: Stock,
-    state: State,
+    now: Population,
     f: Rate,
     given: Sequence[Given],
     max_f: float = MAX_F,
@@ -45,6 +43,7 @@ def f_by_fleet(
     Also whether a catch could not be taken within `max_f` on its fleet's most selected age, or
     within `ceiling` on the fleet's F itself.
     """
+    stock = now.stock
     rates, wanted = np.array(fleet_f(stock, f)), np.full(len(stock.relative_f), np.nan)
     weights = np.zeros(stock.selectivity.shape)
     for fleet, value, measure in given:
@@ -58,8 +57,8 @@ def f_by_fleet(
     needed = highest
     # Catch per unit of F falls only slowly as F rises, so substitution converges.
     for _ in range(_MAX_ITERATIONS if solved.any() else 0):
-        now = FleetF(rates)
-        per_f = catch_per_f(stock, recruited(stock, state, now), now, weights)[solved]
+        trial = FleetF(rates)
+        per_f = catch_per_f(stock, now.numbers_at(trial), trial, weights)[solved]
         needed, before = wanted[solved] / np.maximum(per_f, 1e-200), rates[solved]
         rates[solved] = np.minimum(needed, highest)
         if (np.abs(rates[solved] - before) <= _LAST_STEP * before).all():
@@ -68,11 +67,9 @@ def f_by_fleet(
 
 
 def adjusted(
-    stock: Stock,
-    state: State,
+    now: Population,
     f: float,
     *,
-    year: int,
     given: Sequence[Given] = (),
     fraction: float = 1.0,
     sharing: Sharing | None = None,
@@ -85,23 +82,23 @@ def adjusted(
     This is the order of Stock Synthesis's forecast. A held F is left alone throughout, and without
     `share_given` so are the catches that are given.
     """
-    rates, capped = f_by_fleet(stock, state, f, given, max_f, ceiling)
-    sharing = sharing if sharing and year >= sharing.first_year else None
+    rates, capped = f_by_fleet(now, f, given, max_f, ceiling)
+    sharing = sharing if sharing and now.year >= sharing.first_year else None
     if fraction == 1 and sharing is None and rates.by_fleet.max() <= ceiling:
         return rates, capped
     measure = sharing.measure if sharing else "dead weight"
-    catch = catch_by_fleet(stock, recruited(stock, state, rates), rates, measure)
+    catch = now.catch_by_fleet(rates, measure)
     is_given = np.isin(np.arange(len(catch)), [fleet for fleet, *_ in given])
     cut = np.where(is_given, 1.0, fraction)
-    wanted = sharing.applied(catch * cut, year) if sharing else catch * cut
+    wanted = sharing.applied(catch * cut, now.year) if sharing else catch * cut
     wanted = np.where(is_given & (not share_given), catch, wanted)
     targets = [
         Given(fleet, wanted[fleet], measure)
         if catch[fleet] > 0
         else Given(fleet, rates.by_fleet[fleet] * cut[fleet], "f")
-        for fleet in np.flatnonzero(~stock.is_held).tolist()
+        for fleet in np.flatnonzero(~now.stock.is_held).tolist()
     ]
-    rates, short = f_by_fleet(stock, state, rates, targets, max_f, ceiling)
+    rates, short = f_by_fleet(now, rates, targets, max_f, ceiling)
     return rates, capped or short
 
 

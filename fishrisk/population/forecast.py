@@ -11,7 +11,7 @@ from fishrisk.arrays import Flags, Floats
 
 
 class Given(NamedTuple):
-    """A fleet's fixed catch in one of `projection.MEASURES`, or its fixed F if that is "f"."""
+    """A fleet's fixed catch in one of `fishing.MEASURES`, or its fixed F if that is "f"."""
 
     fleet: int
     value: float
@@ -20,7 +20,7 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
-    """Caps and allocations, from `first_year` on, in one of `projection.MEASURES`.
+    """Caps and allocations, from `first_year` on, in one of `fishing.MEASURES`.
 
     `caps` pair a (fleet,) mask with the most that those fleets may catch together. `groups` is
     (group, fleet), and `shares` gives the groups' shares from each of its years on.

@@ -7,7 +7,7 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
-from fishrisk.population.projection import ssb_at
+from fishrisk.population.fishing import ssb_at
 from fishrisk.population.stock import Stock
 
 

@@ -1,13 +1,8 @@
-"""One year of a `Stock`, and projections by F or by catch.
+"""A `Stock` from one year to the next, and projections by F or by catch."""
 
-`numbers` is (..., group, age). `f`, `catch` and the results are (...), so that replicates
-broadcast. Catch is in tonnes and spawning output in the stock's `ssb_unit`. Where biology varies
-by year, give these functions `stock.in_year(year)`.
-"""
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,152 +10,15 @@ import pandas as pd
 from fishrisk import limits
 from fishrisk.arrays import Flags, Floats, Ints, together
 from fishrisk.errors import InputError
-from fishrisk.population import dynamics
+from fishrisk.population import dynamics, fishing
 from fishrisk.population.dynamics import Values
+from fishrisk.population.fishing import MAX_F, Rate
 from fishrisk.population.recruitment import Recruitment
-from fishrisk.population.stock import Span, Stock
+from fishrisk.population.stock import Stock
 from fishrisk.population.summaries import html_summary
 
-MAX_F = 5.0
 MAX_PROJECTED_VALUES = 100_000_000  # numbers at age; working copies take a few times more
-MEASURES = ("yield", "dead weight", "retained weight", "dead numbers", "retained numbers")
-
-
-class FleetF(NamedTuple):
-    """Each fleet's own F (..., fleet), held F included. It can stand for a multiplier `f`."""
-
-    by_fleet: Floats
-
-    @classmethod
-    def none(cls, stock: Stock) -> "FleetF":
-        """No fishing at all, which an `f` of zero is not where some F is held."""
-        return cls(np.zeros(len(stock.relative_f)))
-
-
-Rate = Values | FleetF
-
-
-class State(NamedTuple):
-    """Numbers at the start of a year, and the earlier spawning whose recruits are yet to come.
-
-    Recruits of age 0 that are spawned after some of the year's fishing are those of `assumed_f`.
-    """
-
-    numbers: Floats
-    past_ssb: tuple[Values, ...] = ()
-    assumed_f: Rate | None = None
-
-
-def _flat(at_age: Floats) -> Floats:
-    return at_age.reshape(*at_age.shape[:-2], -1)
-
-
-def fleet_f(stock: Stock, f: Rate) -> Floats:
-    """(..., fleet): each fleet's F."""
-    if isinstance(f, FleetF):
-        return f.by_fleet
-    scaled = np.asarray(f)[..., None] * stock.relative_f
-    return scaled if stock.held_f is None else scaled + stock.held_f
-
-
-def f_in(span: Span, stock: Stock, f: Rate) -> Floats:
-    """(..., group, age): F by age over one of `stock.spans`."""
-    if isinstance(f, FleetF):
-        return np.einsum("...f,fga->...ga", f.by_fleet * span.time, stock.selectivity)
-    scaled = np.asarray(f)[..., None, None] * span.selectivity
-    return scaled if span.held is None else scaled + span.held
-
-
-def f_at_age(stock: Stock, f: Rate) -> Floats:
-    """(..., group, age): the year's F by age."""
-    first, *rest = (f_in(span, stock, f) for span in stock.spans)
-    return sum(rest, first)
-
-
-def _after(span: Span, numbers: Floats, rate: Floats, pope: bool) -> Floats:
-    alive = numbers * dynamics.survival(rate, span.m, pope=pope)
-    if span.movement is None:
-        return alive
-    return (alive[..., None, :] * span.movement.transpose(1, 2, 0)).sum(axis=-3)
-
-
-def _through_year(stock: Stock, numbers: Floats, f: Rate) -> Iterator[tuple[Span, Floats, Floats]]:
-    """Each season, with the numbers at its start and its F at age."""
-    for span in stock.spans:
-        rate = f_in(span, stock, f)
-        yield span, numbers, rate
-        if span is not stock.spans[-1]:
-            numbers = _after(span, numbers, rate, stock.pope)
-
-
-def survivors(stock: Stock, numbers: Floats, f: Rate) -> Floats:
-    """(..., group, age): those alive at the year's end, where they have moved to, not yet aged."""
-    *_, last = _through_year(stock, numbers, f)
-    return _after(*last, stock.pope)
-
-
-def catch_at(stock: Stock, numbers: Floats, f: Rate) -> Floats:
-    """The year's yield at `f`."""
-    if isinstance(f, FleetF):
-        return catch_by_fleet(stock, numbers, f).sum(axis=-1)
-    catch: Any = 0.0
-    for span, alive, rate in _through_year(stock, numbers, f):
-        exposed = dynamics.exposed_numbers(alive, rate, span.m, pope=stock.pope)
-        catch = catch + f * dynamics.sum_over_ages(_flat(exposed * span.weight))
-        if span.held_weight is not None:
-            catch = catch + dynamics.sum_over_ages(_flat(exposed * span.held_weight))
-    return catch
-
-
-def weights_of(stock: Stock, measure: str) -> Floats:
-    """(fleet, group, age): selectivity times what a fish counts for in one of `MEASURES`."""
-    numbers = limits.choice("a measure of catch", measure, MEASURES).endswith("numbers")
-    return stock.measures.get(measure, stock.selectivity if numbers else stock.selected_weight)
-
-
-def catch_per_f(stock: Stock, numbers: Floats, f: Rate, weights: Floats) -> Floats:
-    """(..., fleet): each fleet's catch in `weights`, over its own F."""
-    per_f: Any = 0.0
-    for span, alive, rate in _through_year(stock, numbers, f):
-        exposed = dynamics.exposed_numbers(alive, rate, span.m, pope=stock.pope)
-        per_f = per_f + span.time * np.einsum("...ga,fga->...f", exposed, weights)
-    return per_f
-
-
-def catch_by_fleet(stock: Stock, numbers: Floats, f: Rate, measure: str = "yield") -> Floats:
-    """(..., fleet): each fleet's part of `catch_at`, or its catch in another of `MEASURES`."""
-    return fleet_f(stock, f) * catch_per_f(stock, numbers, f, weights_of(stock, measure))
-
-
-def fished_before_spawning(stock: Stock) -> bool:
-    return bool(stock.spawning_season or np.count_nonzero(stock.f_before_spawning))
-
-
-def ssb_at(stock: Stock, numbers: Floats, f: Rate = 0.0) -> Floats:
-    """The year's spawning output, which depends on `f` only if some F precedes spawning."""
-    rate: Values = 0.0
-    span = stock.spans[stock.spawning_season]
-    if fished_before_spawning(stock):
-        _, numbers, rate = next(now for now in _through_year(stock, numbers, f) if now[0] is span)
-        if stock.pope:  # the continuous rate that kills as many
-            rate = -np.log(np.maximum(1.0 - rate, 1e-300))
-    before = stock.f_before_spawning, stock.m_before_spawning
-    return dynamics.spawning_output(numbers, stock.fecundity, rate, span.m, *before).sum(axis=-1)
-
-
-def f_for_catch(
-    stock: Stock, numbers: Floats, catch: Values, max_f: float = MAX_F
-) -> tuple[Floats, Flags]:
-    """The `f` that yields `catch`, and where it was capped, at `max_f` on the most selected age."""
-    peak = stock.total_selectivity.max()
-    highest = max_f / peak if peak else max_f
-    if len(stock.spans) == 1 and stock.held_f is None:
-        span = stock.spans[0]
-        at_age = map(_flat, (numbers, span.selectivity, span.m, span.weight))
-        return dynamics.solve_f(catch, *at_age, max_f=highest, pope=stock.pope)
-    if stock.pope and peak:
-        highest = min(highest, 1 / max(span.selectivity.max() for span in stock.spans))
-    return dynamics.climb_to_catch(lambda f: catch - catch_at(stock, numbers, f), highest)
+_PASSES = 10  # between F and the recruits of age 0; each takes most of the error away
 
 
 def recruitment_of(stock: Stock) -> Recruitment:
@@ -177,15 +35,6 @@ def recruitment_sigma(stock: Stock, given: float | None = None) -> float:
     return sigma
 
 
-def initial_state(stock: Stock, numbers: Floats | None = None) -> State:
-    """The state in `stock.year`, from the stock's own numbers or from (..., group, age) draws."""
-    numbers = stock.numbers if numbers is None else numbers
-    waiting = max(stock.first_age - 1, 0)
-    known = tuple(stock.past_ssb[-waiting:]) if waiting else ()
-    assumed = (ssb_at(stock, numbers, stock.current_f),) * (waiting - len(known))
-    return State(numbers, assumed + known, stock.current_f if stock.seasons else None)
-
-
 def mean_recruits(stock: Stock, ssb: Values) -> Floats:
     """The mean recruits that a projection takes from spawning output `ssb`."""
     curve = recruitment_of(stock)
@@ -194,44 +43,104 @@ def mean_recruits(stock: Stock, ssb: Values) -> Floats:
     return np.full(np.shape(ssb), stock.recruit_level * curve.r0)
 
 
-def recruited(stock: Stock, state: State, f: Rate) -> Floats:
-    """The state's numbers, with the recruits of age 0 that this year's `f` leaves parents for."""
-    if state.assumed_f is None or stock.first_age or not fished_before_spawning(stock):
-        return state.numbers
-    actual, assumed = (
-        mean_recruits(stock, ssb_at(stock, state.numbers, rate)) for rate in (f, state.assumed_f)
-    )
-    change = (actual / np.maximum(assumed, 1e-300))[..., None, None]
-    return state.numbers * np.where(stock.ages == 0, change, 1.0)
+@dataclass(eq=False)
+class Population:
+    """A stock part-way through a projection. Every method moves on by this one step, `after`.
 
+    `numbers` (..., group, age) are those at the start of `year`, and `stock` has that year's
+    biology and fishery. `past_ssb` is the earlier spawning whose recruits are yet to come. Recruits
+    of age 0 that are spawned after some of the year's fishing are those of `assumed_f`. Fs, catches
+    (tonnes) and spawning output are (...).
+    """
 
-def f_for_state(
-    stock: Stock, state: State, catch: Values, max_f: float = MAX_F
-) -> tuple[Floats, Flags]:
-    """`f_for_catch` on the numbers that `recruited` gives at that same F."""
-    f, capped = f_for_catch(stock, state.numbers, catch, max_f)
-    for _ in range(3):
-        if (numbers := recruited(stock, state, f)) is not state.numbers:
-            f, capped = f_for_catch(stock, numbers, catch, max_f)
-    return f, capped
+    year: int
+    stock: Stock
+    numbers: Floats
+    past_ssb: tuple[Values, ...]
+    assumed_f: Rate | None
 
+    @staticmethod
+    def of(stock: Stock, numbers: Floats | None = None) -> "Population":
+        """In the stock's first year, with its own numbers or with draws of them."""
+        numbers = stock.numbers if numbers is None else numbers
+        waiting = max(stock.first_age - 1, 0)
+        known = tuple(stock.past_ssb[-waiting:]) if waiting else ()
+        assumed = (fishing.ssb_at(stock, numbers, stock.current_f),) * (waiting - len(known))
+        assumed_f = stock.current_f if stock.seasons else None
+        return Population(stock.year, stock, numbers, assumed + known, assumed_f)
 
-def step(stock: Stock, state: State, f: Rate, recruit_factor: Values = 1.0) -> State:
-    """The state after a year at `f`. New recruits are their mean times `recruit_factor`."""
-    alive = survivors(stock, recruited(stock, state, f), f)
-    following = stock.in_year(stock.year + 1)
-    waiting: list[Values] = []
-    if stock.first_age == 0:
-        adults = dynamics.age_one_year(alive, 0.0, plus_group=stock.plus_group)
-        parents: Values = ssb_at(following, adults, f)
-    else:
-        parents, *waiting = (*state.past_ssb, ssb_at(stock, state.numbers, f))
-    recruits = np.asarray(mean_recruits(following, parents) * recruit_factor)
-    numbers = dynamics.age_one_year(
-        alive, recruits[..., None] * following.recruit_split, plus_group=stock.plus_group
-    )
-    provisional = stock.first_age == 0 and fished_before_spawning(stock)
-    return State(numbers, tuple(waiting), f if provisional else None)
+    def after(self, f: Rate, recruit_factor: Values = 1.0) -> "Population":
+        """A year later, having been fished at `f`. Recruits are their mean times the factor."""
+        stock, following = self.stock, self.stock.in_year(self.year + 1)
+        alive = fishing.survivors(stock, self.numbers_at(f), f)
+        waiting: list[Values] = []
+        if stock.first_age == 0:
+            adults = dynamics.age_one_year(alive, 0.0, plus_group=stock.plus_group)
+            parents: Values = fishing.ssb_at(following, adults, f)
+        else:
+            parents, *waiting = (*self.past_ssb, self.ssb_at(f))
+        recruits = np.asarray(mean_recruits(following, parents) * recruit_factor)
+        numbers = dynamics.age_one_year(
+            alive, recruits[..., None] * following.recruit_split, plus_group=stock.plus_group
+        )
+        return Population(self.year + 1, following, numbers, tuple(waiting), f)
+
+    def scaled(self, factor: Floats) -> "Population":
+        """With `factor` (replicate) times as many fish."""
+        past_ssb = tuple(ssb * factor for ssb in self.past_ssb)
+        return replace(self, numbers=self.numbers * factor[:, None, None], past_ssb=past_ssb)
+
+    def numbers_at(self, f: Rate) -> Floats:
+        """The numbers, with the recruits of age 0 that this year's `f` leaves parents for."""
+        stock = self.stock
+        if self.assumed_f is None or stock.first_age or not fishing.fished_before_spawning(stock):
+            return self.numbers
+        actual, assumed = (mean_recruits(stock, self.ssb_at(rate)) for rate in (f, self.assumed_f))
+        change = (actual / np.maximum(assumed, 1e-300))[..., None, None]
+        return self.numbers * np.where(stock.ages == 0, change, 1.0)
+
+    def ssb_at(self, f: Rate) -> Floats:
+        return fishing.ssb_at(self.stock, self.numbers, f)
+
+    def catch_at(self, f: Rate) -> Floats:
+        return fishing.catch_at(self.stock, self.numbers_at(f), f)
+
+    def catch_by_fleet(self, f: Rate, measure: str = "yield") -> Floats:
+        return fishing.catch_by_fleet(self.stock, self.numbers_at(f), f, measure)
+
+    def f_for(self, catch: Values, max_f: float = MAX_F) -> tuple[Floats, Flags]:
+        """The F that takes `catch` from the `numbers_at` that F, and where it is out of reach."""
+        f, capped = fishing.f_for_catch(self.stock, self.numbers, catch, max_f)
+        for _ in range(_PASSES):
+            if (numbers := self.numbers_at(f)) is self.numbers:
+                break
+            before, (f, capped) = f, fishing.f_for_catch(self.stock, numbers, catch, max_f)
+            if np.array_equal(f, before):
+                break
+        return f, capped
+
+    def f_on_slope(self, f: float, share: Callable[[Floats], Floats | float]) -> Floats:
+        """The F that equals `f` x `share`(the spawning output which that same F leaves).
+
+        `share` is from 0 to 1 and does not fall as spawning output rises, so there is one solution.
+        """
+
+        def excess(k: Floats) -> Floats:
+            return k - share(self.ssb_at(k * f))
+
+        # False position, since share is nearly straight over the biomass that a year can remove.
+        low = np.zeros(self.numbers.shape[:-2])
+        below = excess(low)
+        k = high = -below
+        above = miss = excess(high)
+        for _ in range(100):
+            if np.abs(miss).max() < 1e-10:
+                break
+            k = high - above * (high - low) / np.maximum(above - below, 1e-300)
+            miss = excess(k)
+            low, below = np.where(miss < 0, (k, miss), (low, below))
+            high, above = np.where(miss < 0, (high, above), (k, miss))
+        return k * f
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,19 +210,16 @@ def project(
     fs, capped = fs.copy(), np.zeros(fs.shape, dtype=bool)
     path = np.empty((*fs.shape[:-1], years + 1, *stock.numbers.shape))
     taken, ssb = np.empty(fs.shape), np.empty(path.shape[:-2])
-    state = initial_state(stock, start)
+    now = Population.of(stock, start)
     for year in range(years):
-        now = stock.in_year(stock.year + year)
         if (solved := by_catch[..., year]).any():
-            wanted = np.where(solved, catches[..., year], 0.0)
-            found, capped[..., year] = f_for_state(now, state, wanted, max_f)
+            found, capped[..., year] = now.f_for(np.where(solved, catches[..., year], 0.0), max_f)
             fs[..., year] = np.where(solved, found, fs[..., year])
-        path[..., year, :, :] = alive = recruited(now, state, fs[..., year])
-        taken[..., year] = catch_at(now, alive, fs[..., year])
-        ssb[..., year] = ssb_at(now, alive, fs[..., year])
-        state = step(now, state, fs[..., year], factors[..., year])
-    path[..., years, :, :] = state.numbers
-    ssb[..., years] = ssb_at(stock.in_year(stock.year + years), state.numbers, fs[..., -1])
+        rate = fs[..., year]
+        path[..., year, :, :] = now.numbers_at(rate)
+        taken[..., year], ssb[..., year] = now.catch_at(rate), now.ssb_at(rate)
+        now = now.after(rate, factors[..., year])
+    path[..., years, :, :], ssb[..., years] = now.numbers, now.ssb_at(rate)
     dates, recruits = stock.year + np.arange(years + 1), path[..., 0].sum(axis=-1)
     return Projection(dates, fs, taken, capped, ssb, recruits, path)
 

@@ -15,7 +15,8 @@ from fishrisk.arrays import Floats, plain
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
 from fishrisk.population.dynamics import Values
-from fishrisk.population.projection import FleetF, Rate, catch_at, f_in, recruitment_of, ssb_at
+from fishrisk.population.fishing import FleetF, Rate, catch_at, f_in, ssb_at
+from fishrisk.population.projection import recruitment_of
 from fishrisk.population.stock import Stock
 
 _HIGHEST_F = 50.0  # on the most selected age: where the search for an SPR target ends

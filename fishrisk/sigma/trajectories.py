@@ -12,8 +12,9 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
+from fishrisk.population.fishing import catch_at, ssb_at
 from fishrisk.population.history import StockHistory
-from fishrisk.population.projection import Projection, catch_at, project, recruitment_of, ssb_at
+from fishrisk.population.projection import Projection, project, recruitment_of
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.reference_points import f_at_spr
 from fishrisk.population.stock import Stock

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import fishrisk as fr
 from fishrisk.advice import north_pacific
 from fishrisk.advice.north_pacific import north_pacific_scenarios
-from fishrisk.advice.stepping import Population
 from fishrisk.io.spm import is_spm, read_spm
+from fishrisk.population.projection import Population
 
 # File, the program's output and its unit in tonnes, B100%, F40% and F35%.
 CASES = {

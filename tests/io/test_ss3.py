@@ -2,7 +2,6 @@ import gzip
 import re
 import runpy
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,7 +14,7 @@ from fishrisk.io.locations import EXAMPLES
 from fishrisk.io.ss3 import read_ss3_results, recruits
 from fishrisk.io.ss3.sections import ReportText
 from fishrisk.io.ss3.stock import read_run
-from fishrisk.population import projection
+from fishrisk.population import fishing, projection
 
 EXAMPLE = EXAMPLES / "ss3/rockfish_2023/Report.sso"
 TEXT = EXAMPLE.read_text()
@@ -103,14 +102,12 @@ def test_first_year_is_stock_synthesis_own(real_data, name):
 def test_the_whole_forecast_follows_including_years_not_used_to_find_the_fleet_mix(real_data, name):
     path = real_data / "ss3" / name
     stock, results, tables = real(path), read_ss3_results(path), read_run(path)[0]
-    f_target, state = fr.f_at_spr(stock, stock.spr_target), projection.initial_state(stock)
+    f_target, now = fr.f_at_spr(stock, stock.spr_target), projection.Population.of(stock)
     for year in results.ofl.index:
         ssb, ofl = results.ssb.value[year], results.ofl.value[year]
-        assert projection.ssb_at(stock, state.numbers) == pytest.approx(ssb, rel=1e-4)
-        assert projection.catch_at(stock, state.numbers, f_target) == pytest.approx(ofl, rel=1e-4)
-        state = projection.step(
-            replace(stock, relative_f=tables.fleet_f[tables.at(year)]), state, 1
-        )
+        assert fishing.ssb_at(stock, now.numbers) == pytest.approx(ssb, rel=1e-4)
+        assert fishing.catch_at(stock, now.numbers, f_target) == pytest.approx(ofl, rel=1e-4)
+        now = now.after(fishing.FleetF(tables.fleet_f[tables.at(year)]))
 
 
 @pytest.mark.parametrize("name", ["example-hake_2018", "lingcod-south_2017", "sablefish_2011"])
@@ -279,7 +276,7 @@ def test_forecast_recruits_that_are_off_the_curve_are_flagged(saved):
 def test_a_forecast_at_fmsy_is_recognised(saved):
     stock = quietly(EXAMPLE)
     tables = read_run(EXAMPLE)[0]
-    ofls = projection.catch_at(stock, tables.numbers[tables.at(2023) :], fr.msy(stock).f)
+    ofls = fishing.catch_at(stock, tables.numbers[tables.at(2023) :], fr.msy(stock).f)
     text = edited(r"^OFLCatch_(\d+) \S+", lambda m: f"OFLCatch_{m[1]} {ofls[int(m[1]) - 2023]}")
     assert quietly(saved(text)).forecast.basis == "the run's Fmsy"
 

@@ -43,6 +43,23 @@ def test_without_error_a_councils_rule_gives_its_specifications(file, rule):
     np.testing.assert_allclose(found.ssb[1], specs.table["ssb"], rtol=1e-6)
 
 
+@pytest.mark.parametrize("rule", [fr.ConstantF(0.6), lambda status: status.catch_at(0.6)])
+def test_fished_recruits_of_age_0_come_from_the_spawners_that_the_years_f_leaves(stock, rule):
+    young = np.arange(len(stock.ages)) == 0
+    stock = replace(
+        stock,
+        first_age=0,
+        fecundity=stock.fecundity * ~young,
+        f_before_spawning=0.8,
+        selectivity=np.where(young, 1.0, stock.selectivity),
+        selected_weight=np.where(young, stock.selected_weight.max(), stock.selected_weight),
+    )
+    found = run(stock, fr.Procedure(rule, interval=3), first_catch=0, years=6, **CALM)
+    curve, f = stock.recruitment, found.fbar[0, 1:]
+    np.testing.assert_allclose(f, 0.6, rtol=1e-7)
+    np.testing.assert_allclose(found.recruits[0, 1:], curve.mean(found.ssb[0, 1:]), rtol=1e-9)
+
+
 def test_the_ofl_has_the_stated_error(stock):
     stated = {"assessment_sigma": 0.4, "assessment_autocorrelation": 0.6}
     procedure = fr.Procedure("pacific_40_10", bias=0.2)

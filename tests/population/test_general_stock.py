@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishrisk as fr
-from fishrisk.population import fleets, projection, reference_points
+from fishrisk.population import fishing, fleets, projection, reference_points
 from fishrisk.population.agreement import compared
 from fishrisk.population.forecast import FBasis, Given, Sharing
 from fishrisk.population.stock import Season
@@ -39,9 +39,9 @@ def test_seasons_are_fished_one_after_the_other():
     first, second = 0.25 * 0.3, 0.75 * 0.1  # at f = 0.4
     left = N * np.exp(-first - 0.25 * M)
     expected = [baranov(N, first, first + 0.25 * M), baranov(left, second, second + 0.75 * M)]
-    assert projection.catch_by_fleet(SEASONAL, STOCK.numbers, 0.4) == pytest.approx(expected)
+    assert fishing.catch_by_fleet(SEASONAL, STOCK.numbers, 0.4) == pytest.approx(expected)
     late = replace(SEASONAL, spawning_season=1)
-    assert projection.ssb_at(late, STOCK.numbers, 0.4) == pytest.approx(0.3 * left)
+    assert fishing.ssb_at(late, STOCK.numbers, 0.4) == pytest.approx(0.3 * left)
 
 
 @given(st.floats(0.01, 1.5), st.floats(0.1, 0.9))
@@ -59,15 +59,15 @@ def test_cutting_a_year_into_seasons_of_one_f_changes_nothing(f, cut):
 @pytest.mark.parametrize("stock", [SEASONAL, HELD], ids=["seasons", "held F"])
 def test_f_from_catch_inverts_catch_whatever_the_batch(stock):
     f = np.array([0.0, 0.01, 0.4, 3.0])
-    catch = np.r_[projection.catch_at(stock, stock.numbers, f), 2 * N]
-    found, capped = projection.f_for_catch(stock, stock.numbers, catch)
+    catch = np.r_[fishing.catch_at(stock, stock.numbers, f), 2 * N]
+    found, capped = fishing.f_for_catch(stock, stock.numbers, catch)
     assert found[:4] == pytest.approx(f, abs=1e-9)
     assert capped.tolist() == [False] * 4 + [True]
-    assert projection.f_for_catch(stock, stock.numbers, catch[2])[0] == found[2]
+    assert fishing.f_for_catch(stock, stock.numbers, catch[2])[0] == found[2]
 
 
 def test_a_held_f_kills_at_any_f_and_is_not_in_the_unfished_stock():
-    assert projection.catch_at(HELD, HELD.numbers, 0.0) == pytest.approx(baranov(N, 0.1, 0.1 + M))
+    assert fishing.catch_at(HELD, HELD.numbers, 0.0) == pytest.approx(baranov(N, 0.1, 0.1 + M))
     assert fr.unfished_ssb(HELD) == pytest.approx(fr.unfished_ssb(STOCK))
     assert fr.f_at_spr(HELD, 0.3) == pytest.approx(fr.f_at_spr(STOCK, 0.3) - 0.1)
     with pytest.raises(fr.InputError, match="held F alone"):
@@ -98,9 +98,8 @@ def test_biology_and_recruits_by_year():
 
 
 def taken(**options):
-    state = projection.initial_state(STOCK)
-    rate, capped = fleets.adjusted(STOCK, state, 0.4, year=2000, **options)
-    return projection.catch_by_fleet(STOCK, STOCK.numbers, rate), rate.by_fleet, capped
+    rate, capped = fleets.adjusted(projection.Population.of(STOCK), 0.4, **options)
+    return fishing.catch_by_fleet(STOCK, STOCK.numbers, rate), rate.by_fleet, capped
 
 
 def test_a_fixed_fleet_leaves_the_others_f_alone():

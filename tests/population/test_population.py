@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import fishrisk as fr
-from fishrisk.population import Recruitment, Stock, dynamics, projection, recruitment
+from fishrisk.population import Recruitment, Stock, dynamics, fishing, projection, recruitment
 from fishrisk.population import reference_points as points
 
 AGES = np.arange(12)
@@ -122,10 +122,10 @@ def test_hockey_stick_and_lognormal_factor():
 @every_stock
 def test_the_f_solved_for_a_catch_gives_that_catch_back(stock):
     catches = np.array([0.0, 1e-9, 5.0, 100.0, 300.0])
-    f, capped = projection.f_for_catch(stock, stock.numbers, catches)
+    f, capped = fishing.f_for_catch(stock, stock.numbers, catches)
     assert not capped.any()
-    assert projection.catch_at(stock, stock.numbers, f) == pytest.approx(catches, rel=1e-12)
-    by_fleet = projection.catch_by_fleet(stock, stock.numbers, f)
+    assert fishing.catch_at(stock, stock.numbers, f) == pytest.approx(catches, rel=1e-12)
+    by_fleet = fishing.catch_by_fleet(stock, stock.numbers, f)
     assert by_fleet.sum(axis=-1) == pytest.approx(catches, rel=1e-12)
 
 

@@ -13,7 +13,7 @@ from fishrisk.advice.years import Year, fishing_years
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.ss3.run import Run
-from fishrisk.population import fleets, projection, reference_points
+from fishrisk.population import fishing, fleets, projection, reference_points
 from fishrisk.population.agreement import TOLERANCE, compared, worst_misses
 from fishrisk.population.forecast import Forecast, StatedMSY
 from fishrisk.population.stock import Stock
@@ -92,10 +92,10 @@ def _forecast_rows(
     limit = own_benchmarks(stock, own).f if run.last_season_only else None
     for each, (numbers, rate) in zip(years, _as_printed(stock, years, ratios), strict=True):
         year, now = each.year, each.stock
-        yield "ssb", year, ssb.get(year, np.nan), float(projection.ssb_at(now, numbers, rate))
+        yield "ssb", year, ssb.get(year, np.nan), float(fishing.ssb_at(now, numbers, rate))
         quantity, ofl = "ofl", each.limits.ofl
         if limit is not None:
-            at_limit = projection.recruited(now, each.state, limit)
+            at_limit = each.start.numbers_at(limit)
             quantity, ofl = _LAST_SEASON, run.printed_ofl(now, at_limit, limit)
         yield quantity, year, results.ofl.value.get(year, np.nan), ofl
         total = run.dead_catch[run.at(year)] @ run.counted
@@ -109,19 +109,19 @@ def _forecast_rows(
 
 def _as_printed(
     stock: Stock, fished: list[Year], ratios: pd.Series
-) -> Iterator[tuple[Floats, projection.Rate]]:
+) -> Iterator[tuple[Floats, fishing.Rate]]:
     """Numbers and F in the run's last pass, which takes the same catches from other recruits."""
     if (ratios == 1).all():
         yield from ((each.numbers, each.rate) for each in fished)
         return
     numbers = stock.numbers.copy()
     numbers[:, 0] *= ratios.get(stock.year, 1.0)
-    state = projection.initial_state(stock, numbers)
+    now = projection.Population.of(stock, numbers)
     for each in fished:
-        dead = projection.catch_by_fleet(each.stock, each.numbers, each.rate, "dead weight")
-        rate, _ = fleets.f_by_fleet(each.stock, state, each.rate, fleets.as_given(stock, dead))
-        yield projection.recruited(each.stock, state, rate), rate
-        state = projection.step(each.stock, state, rate, ratios.get(each.year + 1, 1.0))
+        dead = each.start.catch_by_fleet(each.rate, "dead weight")
+        rate, _ = fleets.f_by_fleet(now, each.rate, fleets.as_given(stock, dead))
+        yield now.numbers_at(rate), rate
+        now = now.after(rate, ratios.get(each.year + 1, 1.0))
 
 
 def _equilibrium_rows(run: Run, stock: Stock) -> _Rows:

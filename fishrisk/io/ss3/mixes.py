@@ -18,7 +18,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.io.ss3.benchmarks import Point
 from fishrisk.io.ss3.run import Run
-from fishrisk.population.projection import FleetF, catch_at, fleet_f, ssb_at
+from fishrisk.population.fishing import FleetF, catch_at, fleet_f, ssb_at
 from fishrisk.population.reference_points import numbers_per_recruit
 from fishrisk.population.stock import Stock
 

@@ -23,7 +23,7 @@ from fishrisk.io.ss3.results import SS3Results
 from fishrisk.io.ss3.run import Run
 from fishrisk.io.ss3.sections import is_number
 from fishrisk.io.ss3.settings import forecast_of, ramp_rounding, rule_settings
-from fishrisk.population import fleets, projection
+from fishrisk.population import fishing, fleets, projection
 from fishrisk.population.forecast import Sharing
 from fishrisk.population.reference_points import f_at_spr, unfished_ssb
 from fishrisk.population.stock import Stock
@@ -90,7 +90,7 @@ def _recent_f(run: Run, stock: Stock) -> Mix | None:
     for last, length in product(range(run.end_year, run.end_year - 3, -1), range(10)):
         if last - length >= run.start_year:
             mix = mean_mix(run, stock, last - length, last)
-            rates = projection.FleetF(mix.f + projection.fleet_f(stock, 0.0))
+            rates = fishing.FleetF(mix.f + fishing.fleet_f(stock, 0.0))
             if np.isclose(run.printed_ofl(stock, stock.numbers, rates), ofl, rtol=_AS_PRINTED):
                 return mix
     return None
@@ -106,7 +106,7 @@ def _limit_from_ofl(run: Run, stock: Stock, notes: list[str]) -> dict[str, Any]:
     cut = np.float64(shown if is_number(shown) else 1)
     for point, rate in rates:
         # The last year's F, or its OFL, can show a limit that the first OFLs miss.
-        ofl = projection.catch_at(stock.in_year(last), run.numbers[run.at(last)], rate)
+        ofl = fishing.catch_at(stock.in_year(last), run.numbers[run.at(last)], rate)
         if min(abs(f / cut / rate - 1), abs(ofl / stated.get(last, np.nan) - 1)) < _FITS:
             return point.as_limit(stock, notes)
     ofl = stated.get(stock.year, np.nan)
@@ -164,12 +164,12 @@ def _recover_rule(
     span = run.between(stock.year, stock.year + len(years) - 1)
     dead, printed = run.dead_catch[span] * scaled, run.fleet_f[span]
     catches = [fleets.as_given(stock, row) for row in dead]
-    state, unfished, rows = projection.initial_state(stock), unfished_ssb(stock), []
-    for now, taken, own in zip(map(stock.in_year, years), catches, printed, strict=True):
-        rates, _ = fleets.f_by_fleet(now, state, projection.FleetF(own), taken)
-        ours = projection.catch_by_fleet(now, state.numbers, _STEPS * f)[:, scaled].sum(axis=1)
-        rows.append((projection.ssb_at(now, state.numbers, f) / unfished, ours / _STEPS))
-        state = projection.step(now, state, rates)
+    now, unfished, rows = projection.Population.of(stock), unfished_ssb(stock), []
+    for taken, own in zip(catches, printed, strict=True):
+        rates, _ = fleets.f_by_fleet(now, fishing.FleetF(own), taken)
+        ours = fishing.catch_by_fleet(now.stock, now.numbers, _STEPS * f)[:, scaled].sum(axis=1)
+        rows.append((now.ssb_at(f) / unfished, ours / _STEPS))
+        now = now.after(rates)
     status, per_f = (np.maximum(values, 1e-12) for values in zip(*rows, strict=True))
     replay = _Replay(status, (dead * run.counted).sum(axis=1), per_f)
 

@@ -16,7 +16,7 @@ from fishrisk.io.ss3.benchmarks import Points, stated_points
 from fishrisk.io.ss3.results import SS3Results, prints_last_season
 from fishrisk.io.ss3.sections import ReportText
 from fishrisk.io.ss3.tables import AgeTables
-from fishrisk.population import projection
+from fishrisk.population import fishing, projection
 from fishrisk.population.forecast import FBasis
 from fishrisk.population.history import StockHistory
 from fishrisk.population.reference_points import spawning_biomass, ssb_per_recruit
@@ -107,7 +107,7 @@ class Run(AgeTables):
         self.notes.append(
             f"The report has no forecast: {self.year}'s numbers are projected from {start}."
         )
-        numbers = projection.step(stock, projection.initial_state(stock), stock.current_f).numbers
+        numbers = projection.Population.of(stock).after(stock.current_f).numbers
         past_ssb = (*stock.past_ssb, spawning_biomass(stock))
         return replace(stock, year=self.year, numbers=numbers, past_ssb=past_ssb)
 
@@ -152,10 +152,10 @@ class Run(AgeTables):
         dead = self.dead_catch[list(map(self.at, years))].sum(axis=0)
         return min(choices, key=lambda mask: abs(dead[mask].sum() - stated[years].sum()))
 
-    def printed_ofl(self, stock: Stock, numbers: Floats, f: projection.Rate) -> float:
+    def printed_ofl(self, stock: Stock, numbers: Floats, f: fishing.Rate) -> float:
         """The part of the catch at `f` that this version prints as its OFL."""
         counted = self.fleet_season >= (self.seasons - 1) * self.last_season_only
-        return float(projection.catch_by_fleet(stock, numbers, f)[counted].sum())
+        return float(fishing.catch_by_fleet(stock, numbers, f)[counted].sum())
 
     def forecast_stock(self, spr_target: float | None, mix_years: tuple[int, int] | None) -> Stock:
         """`by_year`, with its target and with any held F apart from the rest."""
@@ -199,11 +199,11 @@ class Run(AgeTables):
         if stated.empty or not self.report.stated(r"Empirical_wt_at_age\S*\s+(1)"):
             return stock
         at = list(map(self.at, stated.index))
-        rates = list(map(projection.FleetF, self.fleet_f[at]))
+        rates = list(map(fishing.FleetF, self.fleet_f[at]))
 
         def error(candidate: Stock) -> float:
             stocks = map(candidate.in_year, stated.index)
-            ours = list(map(projection.ssb_at, stocks, self.numbers[at], rates))
+            ours = list(map(fishing.ssb_at, stocks, self.numbers[at], rates))
             return (ours / stated - 1).abs().max()
 
         if (printed := error(stock)) < recruits.SAME:

@@ -12,8 +12,8 @@ from fishrisk.advice.rules import ControlRule, control_rule
 from fishrisk.advice.specifications import Specifications
 from fishrisk.errors import InputError
 from fishrisk.limits import number
+from fishrisk.population.fishing import catch_by_fleet
 from fishrisk.population.plausible import check_size
-from fishrisk.population.projection import catch_by_fleet
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.stock import Stock
 

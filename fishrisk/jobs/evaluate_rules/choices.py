@@ -19,8 +19,8 @@ from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.rules import ConstantCatch, ConstantF, CouncilRule, HockeyStick, PStar, Rule
 from fishrisk.mse.scenarios import BASE, SCENARIOS, Scenario, as_scenario
 from fishrisk.mse.stock_model import StockModel
+from fishrisk.population.fishing import catch_at
 from fishrisk.population.plausible import check_size
-from fishrisk.population.projection import catch_at
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report

@@ -25,8 +25,8 @@ from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.reference import typical_stock
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.stock_recruit import lag_one_correlation
+from fishrisk.population.fishing import catch_at
 from fishrisk.population.plausible import check_size
-from fishrisk.population.projection import catch_at
 from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 

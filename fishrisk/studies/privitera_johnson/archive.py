@@ -19,7 +19,8 @@ from fishrisk.io.ss3.sections import to_numbers
 from fishrisk.io.ss3.stock import read_run
 from fishrisk.io.text import PathLike
 from fishrisk.population import Stock
-from fishrisk.population.projection import catch_at, recruitment_of
+from fishrisk.population.fishing import catch_at
+from fishrisk.population.projection import recruitment_of
 from fishrisk.population.reference_points import f_at_spr, ssb_per_recruit
 from fishrisk.sigma.trajectories import Design, Trajectories, class_errors
 
