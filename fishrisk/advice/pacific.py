@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from fishrisk.advice.buffers import GROWTH_PER_M, GROWTH_RATE, aged_sigma, buffer
 from fishrisk.errors import InputError
@@ -84,7 +83,7 @@ def recognised_buffers(buffers: pd.Series) -> tuple[float, float, float, int] | 
         years = sorted(range(first - 12, first + 2), key=lambda year: abs(year - first))
         series = [(CATEGORY_SIGMA[tier], GROWTH_RATE, year) for year in years for tier in (1, 2)]
     for p_star, (sigma, rate, year) in product((HIGHEST_P_STAR, 0.4), series):
-        sigmas = sigma * (1 + rate * np.maximum(used.index - year - 1, 0))
-        if (np.abs(np.exp(np.minimum(sigmas, SIGMA_CAP) * ndtri(p_star)) - used) < 5.1e-4).all():
+        sigmas = np.minimum(aged_sigma(sigma, np.maximum(used.index - year, 0), rate), SIGMA_CAP)
+        if (np.abs(buffer(sigmas, p_star) - used) < 5.1e-4).all():
             return p_star, sigma, rate, year
     return None

@@ -2,15 +2,19 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishrisk.arrays import Floats
 from fishrisk.errors import InputError, recorded_warnings
 from fishrisk.io.at_age import read_at_age
 from fishrisk.io.bam import read_bam_run
 from fishrisk.io.rbinary import is_r_binary
+from fishrisk.io.ss3.forecast_file import NAMES
+from fishrisk.io.ss3.sections import files_in
 from fishrisk.io.ss3.stock import stock_and_results
 from fishrisk.io.text import PathLike, as_path, read_bytes
 from fishrisk.population.stock import Stock
@@ -25,7 +29,8 @@ class StockFile:
 
     `ofl_cv` is the CV of the first forecast year's OFL: NaN if unknown, never zero. `forecast` is
     the file's own, by year: `catch`, `ssb` and, from Stock Synthesis, `ofl`. It may be empty.
-    `doubts` are the reader's warnings, taken out of the stock's `notes`.
+    `doubts` are the reader's warnings, taken out of the stock's `notes`. `recruit_deviations` are
+    Stock Synthesis's main ones, oldest first.
     """
 
     stock: Stock
@@ -33,6 +38,7 @@ class StockFile:
     ofl_cv: float = np.nan
     forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
     doubts: tuple[str, ...] = ()
+    recruit_deviations: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def read_stock_file(
@@ -45,20 +51,25 @@ def read_stock_file(
     if kind == SS3:
         stock, results, warned = stock_and_results(path, relative_f_years)
         assert stock.forecast is not None
-        return StockFile(stock, SS3, results.ofl_cv, stock.forecast.table, tuple(warned))
+        main = results.parameters["value"].filter(like="main_recrdev").to_numpy()
+        return StockFile(stock, SS3, results.ofl_cv, stock.forecast.table, tuple(warned), main)
     with recorded_warnings() as said:
         if kind == BAM:
             run = read_bam_run(path)
             forecast = run.projection.astype({"year": int}).set_index("year")[["catch", "ssb"]]
             found = StockFile(run.stock, BAM, forecast=forecast)
         else:
-            given = {name: value for name, value in reading.items() if value}
-            found = StockFile(read_at_age(path, **given), TABLE)
+            found = StockFile(read_at_age(path, **reading), TABLE)
     notes = found.stock.notes
     # A warning repeats its note after the file's name.
     doubts = tuple(next(filter(words.endswith, notes), words) for words in said)
     notes = tuple(note for note in notes if note not in doubts)
     return replace(found, stock=replace(found.stock, notes=notes), doubts=doubts)
+
+
+def settings_beside(path: Path, kind: str) -> list[Path]:
+    """The forecast.ss that is read with a report, if `path` is a file."""
+    return files_in(path.parent, *NAMES) if kind == SS3 and path.is_file() else []
 
 
 def file_kind(path: PathLike) -> str:

@@ -22,6 +22,12 @@ _HEADER_ROWS = 8
 _YEAR_OR_MULTIPLE = re.compile(r"(19|20)\d\d|1?'?(,?000)+")  # numbers that may stand in a header
 
 
+def table_options(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a notebook's parameters that say how to read a table, if they are given."""
+    names = ("sheet", "decimal", "encoding", "columns", "keep")
+    return {name: parameters[name] for name in names if parameters.get(name)}
+
+
 def with_columns(table: Table, columns: Columns) -> Table:
     """The table with the user's headings. A column is named by heading, pattern or number."""
     said: dict[int, str] = {}

@@ -6,13 +6,12 @@ from typing import Any
 
 from fishrisk import limits
 from fishrisk.errors import InputError
-from fishrisk.mse.ices_points import IcesReferencePoints
+from fishrisk.mse.ices_points import GIVEN, IcesReferencePoints
 from fishrisk.mse.reference import limit_f
 from fishrisk.population.plausible import check_size
 from fishrisk.population.reference_points import spawning_biomass
 from fishrisk.population.stock import Stock
 
-GIVEN = "as given"
 TRIGGER_OVER_LIMIT = 1.4  # as for North Sea saithe (Goto et al. 2022)
 _HISTORY_YEARS = 10
 

@@ -27,7 +27,7 @@ from fishrisk.population.summaries import html_summary
 from fishrisk.streams import stream
 
 RISK = 0.05
-_GIVEN = "as given"
+GIVEN = "as given"
 _LEAST_PAIRS = 8
 _LEAST_SSB_ERROR = 0.2  # ICES's default; an assessment's own standard error is seldom the whole
 _PROXY_SPR = 0.35
@@ -170,7 +170,7 @@ def ices_reference_points(
             bend if breakpoint == "b_lim" else _biomass("breakpoint", breakpoint, estimates["ssb"]),
         )
 
-    basis = {"b_lim": _GIVEN, "b_trigger": _GIVEN}
+    basis = {"b_lim": GIVEN, "b_trigger": GIVEN}
     notes: list[str] = []
     if b_lim is None:
         b_lim, basis["b_lim"], notes = _default_b_lim(candidates, at_blim)

@@ -204,11 +204,8 @@ class _Walker:
 
         steps = [step for code in codes for step in dis.get_instructions(code)]
         imported = {_library(step.argval) for step in steps if step.opname == "IMPORT_NAME"}
-        outside = [
-            *filter(_looks_outside, names),
-            *sorted(imported - _PURE_LIBRARIES - {"fishrisk"}),
-        ]
-        if outside:
+        unknown = sorted(imported - _PURE_LIBRARIES - {"fishrisk"})
+        if outside := [*filter(_looks_outside, names), *unknown]:
             raise Undigestable(f"{function.__name__} uses {outside[0]}, whose result may change")
         used = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         for name in sorted(used & function.__globals__.keys()):

@@ -74,9 +74,8 @@ def serve() -> None:
     for child in running:
         child.kill()
     if os.name == "posix":
-        os.killpg(
-            os.getpid(), signal.SIGTERM
-        )  # this process, and any that the notebooks left behind
+        # This process, and any that the notebooks left behind.
+        os.killpg(os.getpid(), signal.SIGTERM)
 
 
 def _execute(notebook: str) -> None:

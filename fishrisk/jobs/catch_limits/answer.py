@@ -10,24 +10,13 @@ from fishrisk.advice.ensemble import FEW_MEMBERS, Ensemble
 from fishrisk.advice.north_pacific import Scenarios
 from fishrisk.advice.rules import RULES
 from fishrisk.advice.specifications import Specifications
+from fishrisk.jobs.wording import amount, catches, year_ranges
 from fishrisk.population.stock import Stock
 
 REBUILD = "These limits include no rebuilding plan: fr.rebuild gives Tmin, Tmax and the chances."
 NO_BUFFER = "It has no buffer for uncertainty, so the ABC is the OFL; p_star adds one."
 _CLOSED = 0.001  # of the OFL
 _LISTED = 4  # years or fleets that one sentence holds
-
-
-def amount(value: float) -> str:
-    """A catch or biomass for a sentence: whole units, or three figures if it is small."""
-    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
-
-
-def year_ranges(years: "pd.Series | list[int]") -> str:
-    """Such as "2025, 2027–2030"."""
-    ordered = np.sort(years)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if len(ordered) else []
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def has_limit(specs: Specifications) -> bool:
@@ -116,8 +105,8 @@ def own_rule(specs: Specifications) -> str:
     """What the run's own rule does, or how the run's forecast differs from another rule's."""
     rule, first, own = specs.rule, specs.first, specs.stock.forecast
     if not rule.as_run:
-        catches = own.table.get("catch", {}) if own and own.years else {}
-        stated = catches.get(first["year"], np.nan)
+        by_year = own.table.get("catch", {}) if own and own.years else {}
+        stated = by_year.get(first["year"], np.nan)
         if not abs(stated - first["catch"]) > 0.005 * first["ofl"]:
             return ""
         return (
@@ -158,7 +147,7 @@ def _tier_3(specs: Specifications) -> str:
 
 def _outlook(specs: Specifications) -> str:
     depletion, fixed = specs.ssb / specs.benchmarks.ssb_unfished, specs.fixed_catches
-    listed = ", ".join(f"{amount(t)} t in {year}" for year, t in fixed.items())
+    listed = catches(fixed)
     if len(fixed) > _LISTED:
         listed = f"those of {year_ranges(list(fixed))}"
     if specs.advised.empty:
@@ -232,7 +221,7 @@ def from_ensemble(ensemble: Ensemble, p_star: float, sigma: float) -> list[str]:
             f" The best fit's OFL, {amount(best)} t, is {abs(best / median - 1):.0%} "
             f"{'below' if best < median else 'above'} the median."
         )
-    fixed = ", ".join(f"{amount(t)} t in {year}" for year, t in ensemble.fixed_catches.items())
+    fixed = catches(ensemble.fixed_catches)
     terms = [
         f"Each member's OFL is at its own {ensemble.basis}{fixed and ', after '}{fixed}.",
         "The ABC includes no cut for low biomass, and only the uncertainty that the members span.",

@@ -8,8 +8,9 @@ import pandas as pd
 from fishrisk.advice import pacific
 from fishrisk.advice.rules import RULES
 from fishrisk.advice.specifications import Specifications
-from fishrisk.jobs.catch_limits.answer import REBUILD, amount, has_limit, is_closed, year_ranges
+from fishrisk.jobs.catch_limits.answer import REBUILD, has_limit, is_closed
 from fishrisk.jobs.catch_limits.answer import headline as headline
+from fishrisk.jobs.wording import amount, year_ranges
 from fishrisk.population.reference_points import equilibrium
 from fishrisk.population.states import DEPLETION_ERROR, SCALE_R0, STATE_Z, state_fraction
 from fishrisk.population.stock import Stock

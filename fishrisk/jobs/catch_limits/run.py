@@ -25,6 +25,7 @@ from fishrisk.errors import InputError
 from fishrisk.jobs.catch_limits import answer, review, targets
 from fishrisk.jobs.catch_limits.choices import check_sizes, choose_rule, tonnes
 from fishrisk.jobs.catch_limits.source import read_one, read_source
+from fishrisk.jobs.wording import amount
 from fishrisk.population.agreement import Disagreement
 from fishrisk.population.plausible import check_size
 from fishrisk.population.stock import Stock
@@ -112,7 +113,7 @@ class CatchLimits:
             reason = f"{run.reason[:1].upper()}{run.reason[1:].rstrip('.')}."
             self._lead = [answer.own_limits(trouble, own, first), reason]
             self._cautions += [
-                f"The file's own forecast takes only {answer.amount(row.catch_in_file)} t in "
+                f"The file's own forecast takes only {amount(row.catch_in_file)} t in "
                 f"{row.year}: its rule cuts the catch at low biomass, or the catch is fixed."
                 for row in own.query("year >= @first and catch_in_file < 0.9 * abc").itertuples()
             ][:1]

@@ -12,9 +12,8 @@ from fishrisk.errors import InputError
 from fishrisk.io.ensembles import is_ensemble, read_ensemble
 from fishrisk.io.spm import SpmFile, is_spm, read_spm_file, setup_files
 from fishrisk.io.ss3 import CannotProject
-from fishrisk.io.ss3.forecast_file import NAMES
-from fishrisk.io.ss3.sections import files_in
-from fishrisk.io.stocks import SS3, StockFile, read_stock_file
+from fishrisk.io.stocks import SS3, StockFile, read_stock_file, settings_beside
+from fishrisk.io.table_choices import table_options
 from fishrisk.population.stock import Stock
 
 
@@ -34,7 +33,7 @@ class Source(StockFile):
             return [path / name for name in map(str, members) if "/" in name]
         if self.spm:
             return setup_files(path)
-        return files_in(path.parent, *NAMES) if self.kind == SS3 else []
+        return settings_beside(path, self.kind)
 
     def default_rule(self, category: int | None) -> tuple[str | ControlRule, str]:
         """The rule for a user who names none, and why."""
@@ -82,9 +81,9 @@ def read_one(path: Path, chosen: dict[str, Any]) -> Source:
     if path.suffix.lower() not in (".sso", ".csv", ".xlsx") and is_spm(path):
         spm = read_spm_file(path, year=chosen["assessment_year"], scale=chosen["spm_scale"])
         return Source(spm.stock, "North Pacific projection input", doubts=spm.doubts, spm=spm)
-    options = ("relative_f_years", "sheet", "decimal", "encoding", "columns", "keep")
+    options = table_options(chosen) | {"relative_f_years": chosen["relative_f_years"] or None}
     try:
-        return Source(**vars(read_stock_file(path, **{k: chosen[k] for k in options if chosen[k]})))
+        return Source(**vars(read_stock_file(path, **options)))
     except CannotProject as limited:
         if not limited.forecast.filter(["ofl"]).count().any():
             raise

@@ -9,7 +9,8 @@ import pandas as pd
 from fishrisk.advice.pascl import FEWEST_IN_TAIL, P_ACT, Pascl, pascl
 from fishrisk.advice.pascl_draws import PasclUncertainty
 from fishrisk.advice.specifications import Specifications
-from fishrisk.jobs.catch_limits.answer import amount, has_limit, is_closed
+from fishrisk.jobs.catch_limits.answer import has_limit, is_closed
+from fishrisk.jobs.wording import amount
 from fishrisk.limits import choice, number, whole
 from fishrisk.population.projection import recruitment_of
 

@@ -9,6 +9,7 @@ import pandas as pd
 from fishrisk.errors import recorded_warnings
 from fishrisk.io.biomass_history import read_biomass_history
 from fishrisk.io.report_sets import find_reports, read_report_set
+from fishrisk.io.table_choices import table_options
 from fishrisk.jobs.estimate_sigma import estimates
 from fishrisk.plots import history as plots
 from fishrisk.population.history import StockHistory
@@ -29,7 +30,7 @@ class Assessments:
 
 
 def load(
-    report: Report, history_file: str, reports: Any, leave_out: estimates.LeaveOut, **reading: Any
+    report: Report, history_file: str, reports: Any, leave_out: estimates.LeaveOut
 ) -> Assessments:
     """The user's table and reports or, with neither, an example of each."""
     use_examples = not history_file and not reports
@@ -46,7 +47,7 @@ def load(
         given = found.history
         if history_file or use_examples:
             path = report.user_file(history_file, example="biomass_history.csv")
-            given = read_biomass_history(path, **{k: v for k, v in reading.items() if v})
+            given = read_biomass_history(path, **table_options(report.parameters))
     estimates.check_leave_out(leave_out, given, found.history)
     history = estimates.without(given, leave_out)
 

@@ -1,15 +1,16 @@
 """An evaluation of rules in sentences, which share one `verdict` and so never disagree."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules.subject import Subject
-from fishrisk.jobs.levels import GIVEN, Levels
+from fishrisk.jobs.levels import Levels
+from fishrisk.jobs.wording import amount, and_list, biomass
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.grid import best_rules
+from fishrisk.mse.ices_points import GIVEN
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.performance import risk_error
 from fishrisk.mse.stock_model import StockModel
@@ -21,12 +22,22 @@ SAFE, UNSAFE = "precautionary", "not precautionary"
 _NEAR, _ROUGH = "too near the limit to call", "under the limit but not confirmed by refits"
 
 
-def verdict(row: pd.Series) -> str:
+def _standing(row: pd.Series) -> str:
     if row["too_close"]:
-        return f"{'under' if row['precautionary'] else 'over'} the limit, but too near to call"
-    if row["precautionary"] and row.get("rough"):
-        return "under the limit, but not confirmed by refits"
-    return SAFE if row["precautionary"] else UNSAFE
+        return _NEAR
+    if not row["precautionary"]:
+        return UNSAFE
+    return _ROUGH if row.get("rough") else SAFE
+
+
+def verdict(row: pd.Series) -> str:
+    """On one run. A sentence about several groups them by their `_standing`."""
+    side = "under" if row["precautionary"] else "over"
+    fuller = {
+        _NEAR: f"{side} the limit, but too near to call",
+        _ROUGH: "under the limit, but not confirmed by refits",
+    }
+    return fuller.get(_standing(row), _standing(row))
 
 
 def conclude(
@@ -94,10 +105,6 @@ def headline(
     return [words[0].upper() + words[1:] for words in said]
 
 
-def biomass(value: float, unit: str) -> str:
-    return f"{amount(value)} {unit if unit.split()[0] == 't' else f'({unit})'}"
-
-
 def _under(bias: float) -> str:
     if not bias:
         return "with no bias in the assessment"
@@ -113,7 +120,7 @@ def _judged(table: pd.DataFrame, objectives: Objectives) -> pd.DataFrame:
 
 
 def _listed(rows: pd.DataFrame, objectives: Objectives) -> str:
-    labels = rows.apply(verdict, axis=1).str.replace(",", "").mask(rows["too_close"], _NEAR)
+    labels = rows.apply(_standing, axis=1)
     words = "; ".join(
         f"{and_list(names)} {'is' if len(names) == 1 else 'are'} {label}"
         for label in (SAFE, _NEAR, _ROUGH, UNSAFE)
@@ -129,12 +136,6 @@ def _listed(rows: pd.DataFrame, objectives: Objectives) -> str:
     best = "Of the precautionary rules {} gives most:" if len(safe) > 1 else "{} gives"
     outcome = _outcome(row, row["early_risk_pct"], objectives)
     return f"{words}. {best.format(row['rule'])} {outcome}.{ties}"
-
-
-def and_list(names: Iterable[str]) -> str:
-    """As in "a, b and c"."""
-    *others, last = list(names) or [""]
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _outcome(row: pd.Series, early_risk: float, objectives: Objectives) -> str:

@@ -10,9 +10,9 @@ from fishrisk import limits
 from fishrisk.advice.benchmarks import benchmarks
 from fishrisk.advice.rules import RULES, ControlRule, control_rule
 from fishrisk.errors import InputError
-from fishrisk.jobs.evaluate_rules.answer import biomass
 from fishrisk.jobs.evaluate_rules.rule_file import run_rule_file
 from fishrisk.jobs.levels import Levels
+from fishrisk.jobs.wording import biomass
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import typical_stock

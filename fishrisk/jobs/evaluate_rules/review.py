@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.assessment.retrospective import RHO_RANGE
-from fishrisk.jobs.catch_limits.review import amount
 from fishrisk.jobs.evaluate_rules import choices
 from fishrisk.jobs.evaluate_rules.answer import LEVELS, verdict
 from fishrisk.jobs.levels import Levels
+from fishrisk.jobs.wording import amount, catches, signed
 from fishrisk.mse.comparison import Objectives, Runs
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
@@ -32,7 +32,7 @@ def describe_model(model: OperatingModel | StockModel) -> str:
     first = model.years[0]
     span = f"{len(model.replicates):,} replicates run from {first} to {model.years[-1]}"
     if isinstance(model, StockModel):
-        fixed = ", ".join(f"{amount(t)} t in {year}" for year, t in model.decided.items())
+        fixed = catches(model.decided)
         return (
             f"{span}{fixed and f', with fixed catches of {fixed}'}. F is the multiplier on the "
             f"file's selectivity, and SSB is in {model.stock.ssb_unit}."
@@ -61,10 +61,6 @@ def rules_table(procedures: Mapping[str, Procedure], ssb_unit: str = "t") -> pd.
         for name, p in procedures.items()
     ]
     return pd.DataFrame(rows, columns=["rule", "advises", "applied"])
-
-
-def signed(bias: float) -> str:
-    return f"{100 * bias:+.3g}%" if bias else "0%"
 
 
 def committee_table(table: pd.DataFrame, period: str, ssb_unit: str = "t") -> pd.DataFrame:

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fishrisk import limits
 from fishrisk.advice.buffers import sigma_from_cv
+from fishrisk.arrays import Floats
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.residuals import residuals
 from fishrisk.assessment.retrospective import most_peels, retrospective
 from fishrisk.errors import InputError
-from fishrisk.io.ss3 import read_ss3_results
-from fishrisk.io.stocks import SS3, read_stock_file
+from fishrisk.io.stocks import read_stock_file, settings_beside
+from fishrisk.io.table_choices import table_options
 from fishrisk.jobs.assess_stock.cautions import cautions
 from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.jobs.loading import LOWESTOFT, check_tonnages, load_assessment
@@ -31,7 +31,6 @@ from fishrisk.population.stock import Stock
 from fishrisk.runs.report import Report
 
 _FIT_ONLY = ("recruitment", "breakpoint", "recruitment_years", "biology_years", "selectivity_years")
-TABLE_OPTIONS = ("decimal", "sheet", "encoding", "columns", "keep")
 _STOCK_ONLY = ("assessment_sigma", "assessment_autocorrelation", "recruitment_sigma")
 _LEVELS = ("b_lim", "b_trigger", "f_target", "f_limit", "spr")
 
@@ -88,8 +87,10 @@ def _from_lowestoft(report: Report) -> Subject:
 
 def _from_stock_file(report: Report) -> Subject:
     given = report.parameters
-    reading = {name: given[name] for name in TABLE_OPTIONS if given.get(name)}
-    file = read_stock_file(path := report.user_file(given["stock"]), **reading)
+    path = report.user_file(given["stock"])
+    file = read_stock_file(path, **table_options(given))
+    for settings in settings_beside(path, file.kind):
+        report.user_file(settings)
     stock = replace(file.stock, name=given["name"] or file.stock.name)
     doubt = ""
     if stock.agrees is False:
@@ -100,7 +101,7 @@ def _from_stock_file(report: Report) -> Subject:
     about = " ".join([f"{stock.name} was read from its {file.kind}.", *stock.notes])
     doubts = [words for words in file.doubts if words not in stock.disagreements]
     cv = file.ofl_cv if file.ofl_cv > 0 else 0.0
-    correlation = _autocorrelation(path) if file.kind == SS3 else None
+    correlation = _autocorrelation(file.recruit_deviations)
     if correlation is None and given.get("recruitment_autocorrelation") == "estimated":
         doubts.append(
             "Estimating recruitment's autocorrelation takes ten of Stock Synthesis's deviations, "
@@ -109,9 +110,9 @@ def _from_stock_file(report: Report) -> Subject:
     return Subject(stock.name, stock, about, doubts, doubt, cv, correlation or 0.0)
 
 
-def _autocorrelation(path: Path) -> float | None:
+def _autocorrelation(deviations: Floats) -> float | None:
     """Of a Stock Synthesis run's last main deviations. Earlier ones are mostly smoothed guesses."""
-    main = read_ss3_results(path).parameters["value"].filter(like="main_recrdev").to_numpy()[-30:]
+    main = deviations[-30:]
     return float(lag_one_correlation(main[None])[0]) if len(main) >= 10 and main.any() else None
 
 

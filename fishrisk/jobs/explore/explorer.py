@@ -13,13 +13,13 @@ from fishrisk.advice.buffers import GROWTH_RATE, overfishing_probability, sigma_
 from fishrisk.advice.rules import ControlRule
 from fishrisk.advice.specifications import Specifications
 from fishrisk.errors import InputError
-from fishrisk.jobs.catch_limits.answer import amount
+from fishrisk.io.table_choices import table_options
 from fishrisk.jobs.catch_limits.choices import choose_rule
-from fishrisk.jobs.evaluate_rules.answer import biomass, defaults, describe_error
-from fishrisk.jobs.evaluate_rules.review import signed
-from fishrisk.jobs.evaluate_rules.subject import TABLE_OPTIONS, Subject
+from fishrisk.jobs.evaluate_rules.answer import defaults, describe_error
+from fishrisk.jobs.evaluate_rules.subject import Subject
 from fishrisk.jobs.levels import Levels, default_periods
 from fishrisk.jobs.loading import load_sigma
+from fishrisk.jobs.wording import amount, biomass, signed
 from fishrisk.mse.comparison import Objectives, compare
 from fishrisk.mse.conditioning import condition
 from fishrisk.mse.operating_model import OperatingModel
@@ -159,7 +159,7 @@ def stock_and_rule(
     given, stock = report.parameters, typical_stock(model, subject.name)
     sigma = given["sigma"]
     if sigma is None and (given["history_file"] or given["reports"]):
-        reading = {name: given[name] for name in TABLE_OPTIONS if given[name]}
+        reading = table_options(given)
         sigma, said = load_sigma(report, given["history_file"], given["reports"], **reading)
         subject.cautions.extend(said)
     rule = given["rule"] or PLAIN_RULE

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.advice.buffers import GROWTH_PER_M, GROWTH_RATE, buffer
-from fishrisk.jobs.evaluate_rules.answer import and_list
+from fishrisk.jobs.wording import and_list
 from fishrisk.studies.pstar.council import CONSTANT, COUNCIL, SCENARIO_WORDS
 from fishrisk.studies.pstar.design import P_STAR, SIGMA, YEARS
 from fishrisk.studies.pstar.study import COSTS, Tables
