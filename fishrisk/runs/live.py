@@ -58,9 +58,11 @@ class LiveNotebook:
         ]
 
     def edited(self, report: object) -> list[str]:
-        """Parameters of which `report` has been given results for another value than it recorded.
+        """Parameters of which `report` may hold results for another value than it recorded.
 
-        The history is replayed, noting for each variable the settings that it was made under.
+        The history is replayed, noting for each variable the settings that it was made under. Any
+        code may alter a result in place, or add to the report through another object, so all that
+        runs counts, short of looking at a variable.
         """
         if not self.cells:
             return []
@@ -85,12 +87,16 @@ class LiveNotebook:
                 if isinstance(statement, ast.FunctionDef | ast.ClassDef):
                     free[statement.name], made[statement.name] = reads, set()
                     continue
+                if isinstance(statement, ast.Expr) and not _calls(statement):
+                    continue
                 reads = reads.union(*(free.get(one, ()) for one in reads))
                 under = set(settings.items()).union(*(made.get(one, ()) for one in reads - handles))
                 if number == self._began and (writes & handles or not recorded):
                     recorded, used = dict(settings), set()
-                if number >= self._began and reads & handles:
-                    used |= under
+                used |= under
+                # What was made before any parameter, as data often are, stays clean until altered.
+                for one in {one for one in made if made[one]} | (_altered(statement) & made.keys()):
+                    made[one] = made[one] | settings.items()
                 for one in writes - self.values.keys():
                     # What a failed cell was to assign may still hold its earlier value.
                     made[one] = under | made.get(one, set()) if number in failed else under
@@ -140,6 +146,26 @@ def _names(statement: ast.stmt) -> tuple[set[str], set[str]]:
     # In a loop or a branch, a variable that is assigned is taken to be assigned before it is read.
     own = {node.target.id for node in nodes if isinstance(node, ast.NamedExpr)}
     return reads - (own if isinstance(statement, ast.Assign) else writes), writes
+
+
+def _calls(statement: ast.stmt) -> bool:
+    return any(isinstance(node, ast.Call) for node in ast.walk(statement))
+
+
+def _altered(statement: ast.stmt) -> set[str]:
+    """The variables in `rows[key] = ...`, `rows.size = ...` and `rows.append(...)`."""
+    names = set()
+    for node in ast.walk(statement):
+        match node:
+            case (
+                ast.Subscript(value=owner, ctx=ast.Store())
+                | ast.Attribute(value=owner, ctx=ast.Store())
+                | ast.Expr(value=ast.Call(func=ast.Attribute(value=owner)))
+            ):
+                while isinstance(owner, ast.Attribute | ast.Subscript):
+                    owner = owner.value
+                names |= {owner.id} if isinstance(owner, ast.Name) else set()
+    return names
 
 
 def _is_plain(value: Any) -> bool:

@@ -245,8 +245,8 @@ class Report(Inputs):
     def _refuse_mixed_values(self) -> None:
         if edited := self._notebook.edited(self):
             words = (
-                f"The results mix old and new values of {', '.join(edited)}, because not every "
-                "cell was run again after a change. Run all cells, from the parameters down."
+                f"The results may mix old and new values of {', '.join(edited)}, because not every "
+                "cell was run again after a change. Run all cells."
             )
             if self._automatic:
                 raise InputError(f"{words} Nothing was written.")

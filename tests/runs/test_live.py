@@ -1,8 +1,10 @@
 """A Report in a live notebook: finding the parameters, papermill's values, and edits half run."""
 
+import json
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
@@ -10,7 +12,8 @@ from tiny_notebooks import write_notebook
 from traitlets.config import Config
 
 from fishrisk import InputError
-from fishrisk.runs import cautions, display, run_folder
+from fishrisk.runs import catalogue, cautions, display, run_folder
+from fishrisk.runs.live import LiveNotebook
 
 PARAMETERS = 'rate = 2\nflag = True\nages = [1, 2]  # type: list[float]\nout_dir = "run"'
 EDITED = PARAMETERS.replace("rate = 2", "rate = 0")
@@ -69,6 +72,17 @@ def test_a_copy_of_a_bundled_notebook_is_compared_with_the_original(cells):
         [EDITED, COMPUTE, PARAMETERS, KEEP],
         ["rate = 5\n" + COMPUTE, KEEP],
         ["rate += 1", BEGIN, KEEP],
+        [EDITED, BEGIN, "keep = report.text_file", 'keep("total.txt", str(total))'],
+        [
+            "kept = dict()",
+            EDITED,
+            'kept["total"] = 3 * rate',
+            PARAMETERS,
+            BEGIN,
+            "total = kept",
+            KEEP,
+        ],
+        ["total = list()", "same = total", EDITED, "same.append(rate)", PARAMETERS, BEGIN, KEEP],
     ],
 )
 def test_an_edit_that_is_half_run_writes_nothing(cells, tmp_path, rerun):
@@ -103,6 +117,40 @@ def test_a_list_changed_in_place_needs_its_results_made_again(cells, tmp_path):
         cells(*ALL, "ages.append(3)", BEGIN, KEEP, FINISH)
     assert cells(*ALL[1:])["parameters"]["ages"] == [1, 2, 3]
     assert (tmp_path / "run/total.txt").read_text() == "12"
+
+
+def test_what_is_made_above_the_parameters_serves_again_unless_it_is_altered(cells):
+    cells(
+        "data, rows = [1, 2], []", PARAMETERS, BEGIN, "total = rate * data.count(1)", KEEP, FINISH
+    )
+    cells("rows.append(total)")
+    assert cells(EDITED, BEGIN, "total = rate * data.count(1)", KEEP, FINISH)["warnings"] == []
+    with pytest.raises(InputError, match="old and new values of rate,"):
+        cells("total = rows", KEEP, FINISH)
+
+
+@pytest.mark.parametrize("name", catalogue.bundled())
+def test_a_bundled_notebook_can_be_edited_and_run_again_but_not_with_a_cell_left_out(name):
+    """The cells' text is all that counts, so they need not be run."""
+    notebook = catalogue.bundled()[name]
+    cells = json.loads(notebook.path.read_bytes())["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    if not (begin := [i for i, cell in enumerate(code) if "fr.Report(" in cell]):
+        return
+    report, edited = object(), next(iter(notebook.parameters))
+    again = [f"{code[0]}\n{edited} = 'another'", *code[1:]]
+
+    def found(rerun):
+        history = [*code, *rerun[: begin[0] + 1]]
+        namespace = {key: one.default for key, one in notebook.parameters.items()}
+        shell = SimpleNamespace(history_manager=None)
+        namespace |= {"_ih": history, "report": report, "get_ipython": lambda: shell}
+        live = LiveNotebook(name, namespace)
+        history += rerun[begin[0] + 1 :]
+        return live.edited(report)
+
+    assert found(again) == []
+    assert found(again[: begin[0] + 1] + again[begin[0] + 2 :]) == [edited]
 
 
 def test_a_parameter_may_be_worked_on_before_the_report_begins(cells):
