@@ -17,7 +17,7 @@ from fishrisk.advice.catches import Catches, interim_catches
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock, projection
-from fishrisk.population.projection import Population
+from fishrisk.population.projection import MAX_NUMBERS, Population
 from fishrisk.population.reference_points import f_at_spr, unfished_ssb
 from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
@@ -129,7 +129,7 @@ def north_pacific_scenarios(
     """
     years = limits.whole("years", years, _TEST_YEARS, 200)
     count = limits.whole("replicates", replicates, 1, limits.MAX_REPLICATES)
-    limits.run_size(30_000_000, replicates=count, age_classes=stock.numbers.size)
+    limits.run_size(MAX_NUMBERS, replicates=count, age_classes=stock.numbers.size)
     fixed = interim_catches(stock, stock.fixed_catches if fixed_catches is None else fixed_catches)
     if not fixed:
         raise InputError(f"the scenarios need fixed_catches, for {stock.year} at least")

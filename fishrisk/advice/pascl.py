@@ -17,10 +17,10 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
 from fishrisk.population.fishing import MAX_F
+from fishrisk.population.projection import MAX_NUMBERS
 from fishrisk.population.summaries import Summarised
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_MAX_NUMBERS = 30_000_000  # replicates x groups x ages; the F solver holds ten such arrays
 FEWEST_IN_TAIL = 5  # replicates; a quantile further out than that is noise
 P_ACT = {"integrated": "P***", "sequential": "P**"}  # the paper's names
 
@@ -85,8 +85,8 @@ class Pascl(Summarised):
 
     def _draw(self, count: int, seed: int) -> Replicates:
         (groups, ages), years = self.stock.numbers.shape, len(self.interim_catches) + self.years
-        limits.run_size(_MAX_NUMBERS, replicates=count, groups=groups, ages=ages)
-        limits.run_size(_MAX_NUMBERS, replicates=count, years=years)
+        limits.run_size(MAX_NUMBERS, replicates=count, groups=groups, ages=ages)
+        limits.run_size(MAX_NUMBERS, replicates=count, years=years)
         return Replicates(self.source, self.uncertainty, count, seed, self.max_f)
 
     def _set_levels(self, ofl: Floats, ratios: Floats) -> tuple[dict[str, Any], Floats]:

@@ -20,7 +20,7 @@ from fishrisk.advice.pacific import GROUNDFISH_RAMP, RAMP_BY_SPR
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.population import Recruitment, Stock, fishing, projection, reference_points
-from fishrisk.population.projection import Population
+from fishrisk.population.projection import MAX_NUMBERS, Population
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
@@ -184,7 +184,7 @@ def rebuild(
     level, about_target = _target(stock, marks, target, ssb_target)
     limits.choice("stays_rebuilt", stays_rebuilt, (False, True))
     size = limits.whole("replicates", replicates, 10, limits.MAX_REPLICATES)
-    limits.run_size(30_000_000, replicates=size, age_classes=stock.numbers.size)
+    limits.run_size(MAX_NUMBERS, replicates=size, age_classes=stock.numbers.size)
     recruiting, spread, drawn = _recruitment(stock, recruitment_sigma, recruits)
     pool = stock.numbers[None] if numbers is None else limits.numbers("numbers", numbers, 0)
     if pool.shape[1:] != stock.numbers.shape or not 0 < len(pool) <= size:
@@ -193,15 +193,7 @@ def rebuild(
     futures = Futures(first, spread, seed, fixed, marks, level, stays_rebuilt)
 
     t_min, generation = futures.even_chance(0.0), round(generation_time(stock))
-    about_t_max = _T_MAX[t_max_method]
-    if t_min - start < 10:
-        t_max, about_t_max = start + 10, "ten years, as Tmin is under ten"
-    elif t_max_method == "75_percent_f":
-        t_max = futures.even_chance(0.75 * marks.f)
-    else:
-        t_max = t_min + (generation if t_max_method == "generation" else t_min - start)
-    if t_min - start == 10:
-        about_t_max += f" (if a Tmin of exactly ten counts as short, it is {t_min})"
+    t_max, about_t_max = _t_max(futures, start, t_min, generation, t_max_method)
 
     fs = [reference_points.f_at_spr(stock, rate) if rate < highest else 0.0 for rate in rates]
     years = t_max + generation - stock.year + 1
@@ -213,24 +205,44 @@ def rebuild(
     table["t_target"] = even.idxmax().where(even.any()).astype("Int64")
     table["p_by_t_mid"] = chance.loc[(t_min + t_max + 1) // 2]
     table["p_by_t_max"] = chance.loc[t_max]
-    counted = "from the first year" if stays_rebuilt else "only in the years"
+
     known = "Starting numbers and biology are" if numbers is None else "Biology is"
-    short, held = paths[0].query("capped > 0")["capped"], stock.held_f is not None
+    counted = "from the first year" if stays_rebuilt else "only in the years"
+    if t_min == start:
+        about_target += ". The stock is there already"
     conventions = (
         *(f"Unverified, since the stock misses its file: {miss}" for miss in stock.disagreements),
-        f"The target is {level:,.6g} {stock.ssb_unit}: {about_target}."
-        + " The stock is there already." * (t_min == start),
+        f"The target is {level:,.6g} {stock.ssb_unit}: {about_target}.",
         f"The plan starts in {start}, after {len(fixed)} fixed catch(es).",
         f"A replicate counts as rebuilt {counted} that it is at the target.",
         f"Tmin is the first year with an even chance and no fishing. Tmax is {about_t_max}.",
         "Generation time counts the plus group at its first age.",
         "Each rate is constant, and its catch is not capped at the ABC.",
         f"Recruits are {drawn}, in {size:,} replicates. {known} taken as known.",
-        *["The F that the assessment holds, as for bycatch, never stops."] * held,
-        *(f"{part:.0%} of them cannot yield the catch of {year}." for year, part in short.items()),
+        *_caveats(stock, paths[0]["capped"]),
     )
     results = (table.reset_index(), chance, ssb, catch, conventions, stock, futures)
     return Rebuilding(start, t_min, generation, t_max, level, *results)
+
+
+def _t_max(
+    futures: Futures, start: int, t_min: int, generation: int, method: str
+) -> tuple[int, str]:
+    if t_min - start < 10:
+        return start + 10, "ten years, as Tmin is under ten"
+    words = _T_MAX[method]
+    if t_min - start == 10:
+        words += f" (if a Tmin of exactly ten counts as short, it is {t_min})"
+    if method == "75_percent_f":
+        return futures.even_chance(0.75 * futures.marks.f), words
+    return t_min + (generation if method == "generation" else t_min - start), words
+
+
+def _caveats(stock: Stock, capped: pd.Series) -> Iterator[str]:
+    if stock.held_f is not None:
+        yield "The F that the assessment holds, as for bycatch, never stops."
+    for year, part in capped[capped > 0].items():
+        yield f"{part:.0%} of them cannot yield the catch of {year}."
 
 
 def _target(

@@ -13,7 +13,7 @@ from fishrisk.arrays import Ints
 from fishrisk.assessment.config import EXPLOITABLE, Config
 from fishrisk.assessment.configure import default_config
 from fishrisk.assessment.data import AssessmentData
-from fishrisk.assessment.fit import Fit, assess
+from fishrisk.assessment.fit import COLD_TOLERANCE, Fit, assess
 from fishrisk.assessment.forecast import last_catch_year
 from fishrisk.assessment.retrospective import RHO_RANGE, most_peels, retrospective
 from fishrisk.errors import InputError
@@ -51,7 +51,7 @@ def choose_assessment(data: AssessmentData, config: Config | None = None) -> Cho
         row: dict[str, Any] = {"change": change, "converged": False, "kept": False}
         with suppress(InputError):  # the row shows the failure
             start = best if best.converged else None
-            fit = assess(data, apply(best.config), start=start, tolerance=1e-8)
+            fit = assess(data, apply(best.config), start=start, tolerance=COLD_TOLERANCE)
             row = _row(change, fit)
             unsteady = row["rho"] < RHO_RANGE[0] or row["rho"] > RHO_RANGE[1]
             worse = row["aic"] >= leader["aic"] or (

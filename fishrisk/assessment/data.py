@@ -67,6 +67,12 @@ class AssessmentData:
             seen[rows, number, self.columns(fleet)] = fleet.values > 0
         return seen
 
+    def reported_catch(self) -> pd.Series:
+        """Tonnes by year: the catch numbers times their weights. NaN if there are none."""
+        catch = self.fleets[0]
+        weight = self.catch_weight[np.ix_(catch.years - self.years[0], self.columns(catch))]
+        return pd.DataFrame(catch.values * weight, catch.years).sum(axis=1, min_count=1)
+
     def with_another_year(self) -> "AssessmentData":
         """The data with one more year, of the last one's biology and no observations."""
         tables = {name: np.vstack([table, table[-1]]) for name, table in self.tables().items()}

@@ -24,7 +24,7 @@ from fishrisk.errors import InputError
 from fishrisk.population.summaries import html_summary
 
 REFIT_TOLERANCE = 5e-3  # the promised gain in log likelihood at which a refit ends
-_COLD_TOLERANCE = 1e-8
+COLD_TOLERANCE = 1e-8
 _NEAR_ENOUGH = 1e-4  # gain at which rounding error may stop a tighter search
 _RESTARTS, _STEPS = 10, 100
 _PROBES = 7  # with the fit itself they fill the widest vector
@@ -144,16 +144,14 @@ def assess(
     config = with_arguments(config, weights, fixed, initial, closed_years)
     check_config(data, config)
     if tolerance is None:
-        tolerance = _COLD_TOLERANCE if start is None else REFIT_TOLERANCE
+        tolerance = COLD_TOLERANCE if start is None else REFIT_TOLERANCE
     tolerance = limits.number("tolerance", tolerance, 1e-10, 1)
     if start is None:
         for sentence in idle_settings(data, config):
             warnings.warn(sentence, stacklevel=2)
-    fit = (
-        _first_fit(data, config, tolerance)
-        if start is None
-        else _fit(data, config, tolerance, start)
-    )
+        fit = _first_fit(data, config, tolerance)
+    else:
+        fit = _fit(data, config, tolerance, start)
     if config.bend == SHARP and fit.config.bend != SHARP:
         warnings.warn(
             "A year's SSB lies at the hockey stick's corner, where the Laplace approximation "
@@ -223,19 +221,17 @@ def _fit(
     else:
         at = warm_start(model, data, config, start.labels, _carried_over(start, model, data))
     nll, converged, found = _search(model, at, tolerance)
-    if delicate := tolerance >= LOOSE and converged and _is_delicate(model, at):
-        nll, converged, found = _search(model, at, tolerance := _COLD_TOLERANCE)
+    delicate = tolerance >= LOOSE and converged and _is_delicate(model, at)
+    if delicate:
+        tolerance = COLD_TOLERANCE
+        nll, converged, found = _search(model, at, tolerance)
     converged = converged and not _at_corner(model, at, data, config)
     if start is not None and not converged and retry:
-        return _first_fit(data, config, _COLD_TOLERANCE)
+        return _first_fit(data, config, COLD_TOLERANCE)
     if start is None and not np.isfinite(nll):
-        raise InputError(
-            "the data do not determine the stock's numbers and F. "
-            + (
-                first_year_gap(data)
-                or "Check that the catch covers every fished age, and that the surveys overlap it."
-            )
-        )
+        usual = "Check that the catch covers every fished age, and that the surveys overlap it."
+        advice = first_year_gap(data) or usual
+        raise InputError(f"the data do not determine the stock's numbers and F. {advice}")
     if (start is None or delicate) and converged and (second := _off_the_plateau(model, at)):
         other_nll, other_converged, other = _search(model, second, tolerance)
         if other_converged and other_nll < nll - 10 * _NEAR_ENOUGH:

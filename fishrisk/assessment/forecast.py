@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
+from fishrisk.assessment import quantities
 from fishrisk.assessment.config import CONSTANT
 from fishrisk.assessment.fit import Fit
 from fishrisk.assessment.observations import Observer
@@ -24,6 +25,7 @@ _KINDS = ("f", "f_scale", "catch", "next_ssb")
 
 Targets = Mapping[int, Mapping[str, float]]
 Years = int | tuple[int, int] | list[int]
+Periods = tuple[tuple[int, int], tuple[int, int]]
 
 
 class Unreachable(InputError):
@@ -94,8 +96,8 @@ def forecast(
     draws = 1 if deterministic else limits.whole("draws", draws, 2, limits.MAX_REPLICATES)
     limits.run_size(draws=draws, years=len(years), ages=len(fit.data.ages))
     noise = None if deterministic else limits.whole("seed", seed)
-    future = _Future(fit, draws, noise, average_years, recruitment_years)
-    future.sam_mortality = sam_mortality
+    drawn_on = periods(fit, average_years, recruitment_years)
+    future = _Future(fit, draws, noise, drawn_on, sam_mortality)
 
     numbers, own_f = numbers_and_f(future.first_states(), fit.config)
     level = float(_median(fbar(own_f, fit.config)))
@@ -116,7 +118,7 @@ def last_catch_year(fit: Fit) -> int:
     return int(catch.years[known][-1])
 
 
-def periods(fit: Fit, averaged: Years, recruited: Years) -> tuple[tuple[int, int], ...]:
+def periods(fit: Fit, averaged: Years, recruited: Years) -> Periods:
     """The first and last years that a forecast averages, and that it draws recruits from."""
     catch_years = int(fit.data.fleets[0].years[0]), last_catch_year(fit)
     first, last = fit.data.years[[0, -1]].tolist()
@@ -151,14 +153,12 @@ def _checked(targets: Targets | None, first: int) -> dict[int, tuple[str, float]
 class _Future:
     """A forecast's assumptions. Errors are keyed by year, so all targets meet the same ones."""
 
-    sam_mortality = False
-
     def __init__(
-        self, fit: Fit, draws: int, seed: int | None, averaged: Years, recruited: Years
+        self, fit: Fit, draws: int, seed: int | None, years: Periods, sam_mortality: bool
     ) -> None:
-        self.fit, self.draws, self.seed = fit, draws, seed
+        self.fit, self.draws, self.seed, self.sam_mortality = fit, draws, seed, sam_mortality
         first, self.base = fit.data.years[[0, -1]].tolist()
-        (start, end), (first_recruits, last_recruits) = periods(fit, averaged, recruited)
+        (start, end), (first_recruits, last_recruits) = years
         recent = slice(start - first, end - first + 1)
         tables = {name: pd.DataFrame(table) for name, table in fit.data.tables().items()}
         self.mean = {name: table[recent].mean().to_numpy() for name, table in tables.items()}
@@ -199,9 +199,9 @@ class _Future:
 
     def outcome(self, year: int, numbers: Floats, f: Floats) -> dict[str, Floats]:
         known = self.biology(year)
-        m, before = known["natural_mortality"], (known[f"{x}_before_spawning"] for x in "fm")
-        fecundity = known["maturity"] * known["stock_weight"]
-        catch = dynamics.catch_at_age(numbers, f, m) * known["catch_weight"]
+        catch = (
+            dynamics.catch_at_age(numbers, f, known["natural_mortality"]) * known["catch_weight"]
+        )
         # The three weights seldom agree exactly, so the two parts only share out the catch.
         landed = known["landed_fraction"] * known["landing_weight"]
         both = landed + (1 - known["landed_fraction"]) * known["discard_weight"]
@@ -209,7 +209,7 @@ class _Future:
         return {
             "fbar": fbar(f, self.fit.config),
             "recruits": numbers[:, 0],
-            "ssb": dynamics.spawning_output(numbers, fecundity, f, m, *before),
+            "ssb": quantities.ssb(numbers, f, known),
             "catch": catch.sum(axis=1),
             "landings": (catch * share).sum(axis=1),
             "discards": (catch * (1 - share)).sum(axis=1),

@@ -14,11 +14,7 @@ def stock_history(fit: Fit, outlook: Forecast | None = None) -> pd.DataFrame:
     its SSB and recruits come from `outlook`, and its `basis` says "forecast".
     """
     history = fit.summary.drop(columns=fit.summary.filter(like="_log_se").columns)
-    data, catch, last = fit.data, fit.data.fleets[0], last_catch_year(fit)
-    weight = data.catch_weight[np.ix_(catch.years - data.years[0], data.columns(catch))]
-    history["observed_catch"] = pd.DataFrame(catch.values * weight, catch.years).sum(
-        axis=1, min_count=1
-    )
+    history["observed_catch"], last = fit.data.reported_catch(), last_catch_year(fit)
     history.loc[last + 1 :, history.filter(regex="fbar|catch").columns] = np.nan
     history["basis"] = "estimate"
     if outlook is None or last + 1 in history.index:

@@ -13,8 +13,8 @@ from fishrisk.assessment.data import AssessmentData
 from fishrisk.assessment.kernels.tables import LINKED, RELATIVE
 from fishrisk.assessment.options import by_column, cell_options, row_options
 from fishrisk.assessment.parameters import Parameters
-from fishrisk.assessment.quantities import fbar
-from fishrisk.population.dynamics import catch_at_age, spawning_output, sum_over_ages, survival
+from fishrisk.assessment.quantities import fbar, ssb
+from fishrisk.population.dynamics import catch_at_age, sum_over_ages, survival
 
 _WIDEST = 15.0  # standard deviations, at which a drawn heavy-tailed error is cut off
 
@@ -115,9 +115,7 @@ class Observer:
             return alive[..., columns]
         match self.config.biomass_kind(number):
             case codes.SSB:
-                before = biology["f_before_spawning"], biology["m_before_spawning"]
-                fecundity = biology["maturity"] * biology["stock_weight"]
-                index = spawning_output(n, fecundity, f, m, *before)
+                index = ssb(n, f, biology)
             case codes.CATCH_WEIGHT:
                 index = sum_over_ages(catch_at_age(n, f, m) * biology["catch_weight"])
             case codes.EXPLOITABLE:
@@ -144,9 +142,9 @@ def heavy_tailed(normals: Floats, tails: Floats) -> Floats:
     return result
 
 
-def expected_recruits(config: Config, rec_pars: Floats, ssb: Floats) -> Floats:
-    """Mean log recruitment on the configuration's curve, for SSB in tonnes."""
-    x, (a, b) = np.log(ssb), rec_pars
+def expected_recruits(config: Config, rec_pars: Floats, parents: Floats) -> Floats:
+    """Mean log recruitment on the configuration's curve, for an SSB of `parents` tonnes."""
+    x, (a, b) = np.log(parents), rec_pars
     if config.recruitment == codes.HOCKEY_STICK:
         return a + np.minimum(x - b, 0)
     return a + x - (np.exp(x + b) if config.recruitment == codes.RICKER else np.logaddexp(0, x + b))

@@ -1,5 +1,7 @@
 """What follows from the states: numbers and F at age, and the stock's summaries."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fishrisk.arrays import Floats
@@ -22,15 +24,21 @@ def fbar(f: Floats, config: Config) -> Floats:
     return sum_over_ages(f[..., low : high + 1]) / (high + 1 - low)
 
 
+def ssb(numbers: Floats, f: Floats, biology: Mapping[str, Floats]) -> Floats:
+    """Tonnes. `biology` holds the data's tables by name; all have axes (..., age)."""
+    fecundity, m = biology["maturity"] * biology["stock_weight"], biology["natural_mortality"]
+    before = biology["f_before_spawning"], biology["m_before_spawning"]
+    return spawning_output(numbers, fecundity, f, m, *before)
+
+
 def summarise(states: Floats, data: AssessmentData, config: Config) -> dict[str, Floats]:
     """Biomass and catch (tonnes), Fbar and recruits, from states with axes (..., year, state)."""
     numbers, f = numbers_and_f(states, config)
-    m, before = data.natural_mortality, (data.f_before_spawning, data.m_before_spawning)
     found = (
-        spawning_output(numbers, data.maturity * data.stock_weight, f, m, *before),
+        ssb(numbers, f, data.tables()),
         fbar(f, config),
         numbers[..., 0],
         sum_over_ages(numbers * data.stock_weight),
-        sum_over_ages(catch_at_age(numbers, f, m) * data.catch_weight),
+        sum_over_ages(catch_at_age(numbers, f, data.natural_mortality) * data.catch_weight),
     )
     return dict(zip(QUANTITIES, found, strict=True))

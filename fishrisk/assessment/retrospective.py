@@ -7,14 +7,13 @@ import pandas as pd
 
 from fishrisk import limits
 from fishrisk.assessment.data import AssessmentData
-from fishrisk.assessment.fit import Fit, assess
+from fishrisk.assessment.fit import COLD_TOLERANCE, Fit, assess
 from fishrisk.errors import InputError
 from fishrisk.population.summaries import html_summary
 
 QUANTITIES = ["ssb", "fbar", "recruits"]
 RHO_RANGE = (-0.15, 0.20)  # the usual rule of thumb for SSB
 _FEWEST_YEARS = 5
-_TOLERANCE = 1e-8  # as for a first fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +53,7 @@ def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
         data = fit.data.peel(peel)
         row = {"peel": peel, "last_year": data.years[-1], "nll": np.nan, "converged": False}
         try:
-            refit = assess(data, fit.config, start=start, tolerance=_TOLERANCE)
+            refit = assess(data, fit.config, start=start, tolerance=COLD_TOLERANCE)
         except InputError:  # too little is left; the row shows the failure
             rows.append(row | dict.fromkeys(QUANTITIES, np.nan))
             continue

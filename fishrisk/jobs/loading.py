@@ -134,9 +134,7 @@ def _configuration(
 
 def _check_units(data: AssessmentData) -> None:
     """Refuse weights or catches that cannot be kg and thousands of fish."""
-    catch = data.fleets[0]
-    weight = data.catch_weight[np.ix_(catch.years - data.years[0], data.columns(catch))]
-    tonnes, heaviest = np.nansum(catch.values * weight, axis=1), np.nanmax(data.catch_weight)
+    tonnes, heaviest = data.reported_catch(), np.nanmax(data.catch_weight)
     others = {"sw": data.stock_weight, "lw": data.landing_weight, "dw": data.discard_weight}
     for kind, other in others.items():
         both = (other > 0) & (data.catch_weight > 0)

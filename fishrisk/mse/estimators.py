@@ -10,14 +10,13 @@ from fishrisk.assessment.config import ROUNDED
 from fishrisk.assessment.fit import REFIT_TOLERANCE, Fit
 from fishrisk.assessment.model import Model
 from fishrisk.assessment.optimise import Estimates, minimise
-from fishrisk.assessment.quantities import fbar, numbers_and_f
+from fishrisk.assessment.quantities import fbar, numbers_and_f, ssb
 from fishrisk.assessment.start import next_states
 from fishrisk.mse.monitoring import Monitoring, future_data
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.outlook import Noise, Outlook
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.truth import TrueStock
-from fishrisk.population.dynamics import spawning_output
 
 _REFIT_STEPS = 200
 _TIGHT_TOLERANCE, _TIGHT_STEPS = 1e-4, 30
@@ -160,15 +159,11 @@ class Refit(_Assessor):
         ago = np.arange(self.procedure.interval, min(step, _PEELS) + 1, self.procedure.interval)
         if not len(ago):
             return np.full((len(self.rows), 2), np.nan)
-        years, data = self.known - 1 - ago, self.data
+        years = self.known - 1 - ago
         both = np.stack([self.last_states[:, step - ago], self.states[:, years]])
         numbers, f = numbers_and_f(both, self.config)
-        ssb = spawning_output(
-            *(numbers, data.maturity[years] * data.stock_weight[years], f),
-            *(data.natural_mortality[years], data.f_before_spawning[years]),
-            data.m_before_spawning[years],
-        )
-        then, now = np.stack([ssb, fbar(f, self.config)], axis=-1)
+        biology = {name: table[years] for name, table in self.data.tables().items()}
+        then, now = np.stack([ssb(numbers, f, biology), fbar(f, self.config)], axis=-1)
         return (then / now).mean(axis=1) - 1
 
     def ready(self, outlook: Outlook, truth: TrueStock) -> None:

@@ -21,6 +21,7 @@ from fishrisk.mse.recruit_pairs import (
     lag_one_correlation,
     recruit_pairs,
 )
+from fishrisk.mse.reference import PROXY_SPR
 from fishrisk.mse.stock_recruit import CURVES
 from fishrisk.population.plausible import check_size
 from fishrisk.population.summaries import html_summary
@@ -30,7 +31,6 @@ RISK = 0.05
 GIVEN = "as given"
 _LEAST_PAIRS = 8
 _LEAST_SSB_ERROR = 0.2  # ICES's default; an assessment's own standard error is seldom the whole
-_PROXY_SPR = 0.35
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,10 +165,9 @@ def ices_reference_points(
         return long_run(fit, drawn, rho, seed=seed, **settings)
 
     def at_blim(bend: float) -> LongRun:
-        return futures(
-            names,
-            bend if breakpoint == "b_lim" else _biomass("breakpoint", breakpoint, estimates["ssb"]),
-        )
+        if breakpoint == "b_lim":
+            return futures(names, bend)
+        return futures(names, _biomass("breakpoint", breakpoint, estimates["ssb"]))
 
     basis = {"b_lim": GIVEN, "b_trigger": GIVEN}
     notes: list[str] = []
@@ -183,52 +182,28 @@ def ices_reference_points(
     targets = scan_targets(stock)
     scan = stock.run(targets)
     yields = YieldCurves(targets, scan.landings)
-    ceiling = np.nan if yields.has_peak else stock.f_at_spr(_PROXY_SPR, targets[-1])
+    ceiling = np.nan if yields.has_peak else stock.f_at_spr(PROXY_SPR, targets[-1])
     best = float(np.fmin(yields.peak, ceiling))
 
     last = fit.summary.loc[years[-1]]
     sigma = max(float(last["ssb_log_se"]), _LEAST_SSB_ERROR)
     b_pa = b_lim * float(np.exp(1.645 * sigma))
     if b_trigger is None:
-        b_trigger, basis["b_trigger"] = b_pa, "Bpa"
-        if (estimates["fbar"].iloc[-5:] <= best).sum() >= 3:
-            at_f_msy = stock.without_advice_error().run(np.array([best])).ssb
-            higher = min(
-                (float(np.quantile(at_f_msy, RISK)), "the 5th percentile of SSB at Fmsy"),
-                (float(last["ssb_low"]), "the lower limit of the last SSB"),
-            )
-            b_trigger, basis["b_trigger"] = max((b_pa, "Bpa"), higher)
+        b_trigger, basis["b_trigger"] = _default_trigger(stock, best, b_pa, estimates["fbar"], last)
     f_p05, f_p05_se = f_at_risk(partial(stock.run, b_trigger=b_trigger), b_lim, RISK, best)
     at_limit = futures(["hockey_stick"], b_lim).without_advice_error()
     f_lim, f_lim_se = f_at_risk(at_limit.run, b_lim, 0.5, np.fmin(f_p05, 2 * best))
     cap = float(np.fmin(f_p05, ceiling))
     values, errors = yields.points(cap, f_p05_se if cap == f_p05 else 0.0)
 
-    cap_basis = (
-        "Fp.05" if cap == f_p05 else f"the F that leaves {_PROXY_SPR:.0%} of SSB per recruit"
-    )
     if not yields.has_peak:
         notes.append(f"Landings have no clear peak up to an F of {targets[-1]:g}.")
     if b_trigger < b_lim:
         notes.append("MSY Btrigger is below Blim, so F is not cut until the limit has been passed.")
     notes += _recent_recruitment(every_pair, stock.curves)
-    flat = (stock.curves.name == "hockey_stick") & np.isclose(stock.curves.b, pairs["ssb"].min())
-    if breakpoint is None and flat.mean() > 0.25:
-        notes.append(
-            f"In {flat.mean():.0%} of resamples recruitment does not fall at any SSB seen. Their "
-            "curves bend at the lowest SSB, the cautious end; a lower bend may give a higher Fmsy."
-        )
-    peak = "the peak of median landings"
-    basis |= {
-        "f_msy": f"{cap_basis}, as a cap" if values["f_msy"] == cap else peak,
-        "f_lower": "95% of the landings at Fmsy",
-        "f_upper": cap_basis if values["f_upper"] == cap else "95% of the landings at Fmsy",
-        "f_msy_uncapped": peak,
-        "f_p05": "a 5% risk of SSB below Blim, with advice error and the trigger",
-        "f_lim": "a 50% risk of SSB below Blim, with neither",
-        "msy": f"the median of years {YEARS - KEPT + 1} to {YEARS}, in {count:,} replicates",
-        "b_pa": f"Blim times exp(1.645 × {sigma:.2f})",
-    }
+    if breakpoint is None:
+        notes += _unseen_bend(pairs, stock.curves)
+    basis |= _basis(values, cap, f_p05, count, sigma)
     return IcesReferencePoints(
         **values,
         f_p05=f_p05,
@@ -270,9 +245,7 @@ def _default_b_lim(
     first = candidates[candidates["default"]]
     lower = candidates[candidates["b_lim"] < first["b_lim"].item()].nlargest(3, "b_lim")
     notes: list[str] = []
-    *earlier, final = zip(
-        *(pd.concat([first, lower])[c] for c in ("b_lim", "candidate")), strict=True
-    )
+    *earlier, final = pd.concat([first, lower])[["b_lim", "candidate"]].to_numpy()
     for b_lim, words in earlier:
         if (risk := _unfished_risk(stock_at(b_lim), b_lim)) < RISK / 5:
             return b_lim, words, notes
@@ -283,11 +256,54 @@ def _default_b_lim(
     return final[0], final[1], notes
 
 
+def _default_trigger(
+    stock: LongRun, f_msy: float, b_pa: float, fbar: pd.Series, last: pd.Series
+) -> tuple[float, str]:
+    """Bpa, or more for a stock that was fished at or below Fmsy in three of its last five years."""
+    if (fbar.iloc[-5:] <= f_msy).sum() < 3:
+        return b_pa, "Bpa"
+    at_f_msy = stock.without_advice_error().run(np.array([f_msy])).ssb
+    higher = min(
+        (float(np.quantile(at_f_msy, RISK)), "the 5th percentile of SSB at Fmsy"),
+        (float(last["ssb_low"]), "the lower limit of the last SSB"),
+    )
+    return max((b_pa, "Bpa"), higher)
+
+
 def _recent_recruitment(pairs: pd.DataFrame, curves: Curves) -> list[str]:
     recent = pairs[-10:]
     expected = np.median(curves.median(recent[["ssb"]].to_numpy()), axis=1)
     shortfall = 1 - np.exp(np.log(recent["recruits"] / expected).mean())
+    if not shortfall > 0.25:
+        return []
     return [
         f"The last {len(recent)} year classes were {shortfall:.0%} below the stock-recruit curve. "
         "If that lasts, these reference points are too hopeful: base them on recent years."
-    ] * bool(shortfall > 0.25)
+    ]
+
+
+def _unseen_bend(pairs: pd.DataFrame, curves: Curves) -> list[str]:
+    flat = (curves.name == "hockey_stick") & np.isclose(curves.b, pairs["ssb"].min())
+    if flat.mean() <= 0.25:
+        return []
+    return [
+        f"In {flat.mean():.0%} of resamples recruitment does not fall at any SSB seen. Their "
+        "curves bend at the lowest SSB, the cautious end; a lower bend may give a higher Fmsy."
+    ]
+
+
+def _basis(
+    values: dict[str, float], cap: float, f_p05: float, replicates: int, sigma: float
+) -> dict[str, str]:
+    capped = "Fp.05" if cap == f_p05 else f"the F that leaves {PROXY_SPR:.0%} of SSB per recruit"
+    peak, near = "the peak of median landings", "95% of the landings at Fmsy"
+    return {
+        "f_msy": f"{capped}, as a cap" if values["f_msy"] == cap else peak,
+        "f_lower": near,
+        "f_upper": capped if values["f_upper"] == cap else near,
+        "f_msy_uncapped": peak,
+        "f_p05": "a 5% risk of SSB below Blim, with advice error and the trigger",
+        "f_lim": "a 50% risk of SSB below Blim, with neither",
+        "msy": f"the median of years {YEARS - KEPT + 1} to {YEARS}, in {replicates:,} replicates",
+        "b_pa": f"Blim times exp(1.645 × {sigma:.2f})",
+    }

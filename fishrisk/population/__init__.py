@@ -1,6 +1,6 @@
 """The one age-structured core: survival, catch, F from catch, recruitment and reference points.
 
-Read `dynamics` (the equations) and `recruitment`, then `stock`, `projection` and
+Read `dynamics` (the equations) and `recruitment`, then `stock`, `fishing`, `projection` and
 `reference_points`. The other modules hold what an assessment's own file adds to a stock.
 """
 

@@ -18,6 +18,7 @@ from fishrisk.population.stock import Stock
 from fishrisk.population.summaries import html_summary
 
 MAX_PROJECTED_VALUES = 100_000_000  # numbers at age; working copies take a few times more
+MAX_NUMBERS = 30_000_000  # of one `Population`; the F solver holds ten such arrays
 _PASSES = 10  # between F and the recruits of age 0; each takes most of the error away
 
 
