@@ -16,8 +16,10 @@ from fishrisk.population.reference_points import ssb_per_recruit
 from fishrisk.population.stock import Stock
 
 _FAR_APART = 100  # recruits this many times above or below their mean suggest another unit
-_HEAVIEST_KG = 1500  # twice the largest tuna or marlin
-_LARGEST_STOCK_T = 1e8  # several times the largest that is fished
+# A heaviest age (kg) in a stock (t) above both is beyond any tuna or marlin.
+_TOO_HEAVY = ((1500, 0), (150, 2.5e6), (50, 1e7))
+_LARGEST_STOCK_T = 4e7  # twice the largest that is fished
+ASSUMED = "No unit is given for"
 
 
 def read_at_age(
@@ -96,29 +98,40 @@ def _check_sizes(
     both = (weight > 0) & (catch_weight > 0)
     ratio = np.median(catch_weight[both] / weight[both]) if both.any() else 1.0
     size = f"the heaviest age weighs {heaviest:,.4g} kg and the stock {biomass:,.0f} t"
-    too_heavy = heaviest > _HEAVIEST_KG or (heaviest > 50 and biomass > _LARGEST_STOCK_T / 10)
+    is_assumed, is_counted = "weight" in columns.assumed, "numbers" not in columns.assumed
+    too_heavy = any(heaviest > kg and biomass > tonnes for kg, tonnes in _TOO_HEAVY)
     too_light = heaviest < 2e-4 or (heaviest < 0.015 and mortality < 0.35)
     too_many = biomass > _LARGEST_STOCK_T
-    counted_in = "thousands" if "numbers" not in columns.assumed else "fish"
+    is_unlike, stated = not 0.05 < ratio < 20, columns.stated["weight"]
+    if "catch_weight" in columns.assumed and stated:  # they may share the stock weights' unit
+        is_unlike |= _is_alike(ratio * stated * 1e3) and not _is_alike(ratio)
+    light = f"{size}, with M at {mortality:.2g}. The unit is too small"
+    many = f"{size}. Numbers may be single fish, or weights grams"
     unlike = f"a fish in the catch weighs {ratio:.3g} times one in the stock"
     for name, unit, is_absurd, problem in (
         ("weight", "g", too_heavy, f"{size}. The weights are likely in grams"),
-        ("weight", "kg", too_light, f"{size}, with M at {mortality:.2g}. The unit is too small"),
-        ("numbers", counted_in, too_many, f"{size}. Numbers may be single fish, or weights grams"),
-        ("catch_weight", "g" if ratio > 1 else "kg", not 0.05 < ratio < 20, unlike),
+        ("weight", "t" if is_assumed else "kg", too_light, light),
+        ("numbers", "thousands" if is_counted else "fish", too_many, many),
+        ("catch_weight", "g" if ratio > 20 else "lb" if ratio > 1 else "kg", is_unlike, unlike),
     ):
-        if is_absurd and columns.found[name] not in columns.table.said:
+        if is_absurd and (name in columns.assumed or columns.found[name] not in columns.table.said):
             written = columns.written(name)
             advice = f"State the true unit, as in {setting(written, f'{name} ({unit})')}."
             raise columns.table.error(f"column {written!r}: as read, {problem}. {advice}")
-    doubts, is_assumed = [], "weight" in columns.assumed
+
+    doubts = []
     usual_m = 3 * (1000 * max(heaviest, 1e-9)) ** -0.288  # for a fish's weight (Lorenzen 1996)
-    if is_assumed and heaviest > 15 and (biomass > 2e6 or mortality > 4 * usual_m):
+    if is_assumed and heaviest > 5 and (biomass > 2e6 or mortality > 3 * usual_m):
         doubts.append(
             f"With weights taken as kg, {size}, and M is {mortality:.2g}. If they are grams, give "
             f"{setting(columns.written('weight'), 'weight (g)')}."
         )
-    if is_assumed != ("catch_weight" in columns.assumed) and not 0.6 < ratio < 1.7:
+    if not is_counted and biomass > _LARGEST_STOCK_T / 10:
+        doubts.append(
+            f"With numbers taken as thousands, the stock weighs {biomass:,.0f} t. If they are "
+            f"single fish, give {setting(columns.written('numbers'), 'numbers (fish)')}."
+        )
+    if is_assumed != ("catch_weight" in columns.assumed) and not _is_alike(ratio):
         doubts.append(
             f"Catch weights are {ratio:.2g} times stock weights, and only one has a unit. "
             "Are both in the same unit?"
@@ -126,13 +139,17 @@ def _check_sizes(
     return doubts
 
 
+def _is_alike(catch_over_stock_weight: float) -> bool:
+    return 0.6 < catch_over_stock_weight < 1.7
+
+
 def _notes(columns: AgeColumns, stock: Stock, usual: float, doubts: list[str]) -> tuple[str, ...]:
     """What was assumed, and the doubts, which are also warnings. `usual` is the recruitment."""
     notes = []
     if columns.assumed:
         notes.append(
-            f"No unit is given for {', '.join(columns.assumed)}: counts are taken as thousands of "
-            "fish, and weights as kg."
+            f"{ASSUMED} {', '.join(columns.assumed)}: counts are taken as thousands of fish, and "
+            "weights as kg."
         )
     if names := [columns.table.name(i) for i in columns.unused]:
         advice = f"To use one, say what it holds, as in {setting(names[0], 'catch_weight')}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
-from fishrisk.io.headings import meaning, role, split_unit, words
+from fishrisk.io.headings import meaning, plainest, role, split_unit, words
 from fishrisk.io.numerals import is_missing, parse_number
 from fishrisk.io.table_choices import with_units_row
 from fishrisk.io.tables import IGNORE, Table, quoted, setting
@@ -35,7 +35,10 @@ _NAMES = {
 }
 _HIGHEST = {"natural_mortality": 20, "sigma_r": 5, "year": 9999}
 _HIGHEST |= dict.fromkeys(["maturity", "steepness", "spr_target", "spawn_time"], 1)
-_ASIDES = r"\b((at|by) age|(1 )?per (year|yr|fish)|in|of|the|x|proportion|prop|fraction|percent)\b"
+_ASIDES = (
+    r"\b((at|by) age|(1 )?per (year|yr|fish)|(year|yr) 1|is|are|in|of|the|x|"
+    r"proportion|prop|fraction|percent)\b"
+)
 _FISH = r"\b(fish|individuals|inds?)\b"
 _SEXES = {"female": 0, "f": 0, "male": 1, "m": 1}
 
@@ -70,6 +73,9 @@ class AgeColumns:
         self.unit_columns = self._unit_columns()
         used = {*self.found.values(), *self.unit_columns.values()}
         self.unused = [i for i, h in enumerate(self.headings) if i not in used and h != IGNORE]
+        for name, scale in self._scales_in_words().items():
+            if name in self.found and name not in self.unit_columns:
+                self.stated[name] = self.stated[name] or scale
         self.assumed: list[str] = []  # the columns that were read with no unit given
         ages, sexes = self._ages(age), self._sexes()
         self.first_age = int(ages.min())
@@ -116,14 +122,29 @@ class AgeColumns:
         heading = self.headings[self.found[name]]
         _, tonnes, multiple = split_unit(heading)
         if (tonnes or multiple) and name not in (*(WEIGHTS if tonnes else COUNTS), "fecundity"):
+            unit = "thousands" if name in COUNTS else "kg" if name in WEIGHTS else "1"
+            usual = f"{name} ({unit})"
             raise self.table.error(
                 f"the unit in {heading!r} is not one for {name}. Say what the column holds, as in "
-                f"{setting(self.written(name), name)}."
+                f"{setting(self.written(name), usual)}."
             )
         if tonnes or multiple:
             return (tonnes or 1.0) * (multiple or 1.0)
         # "numbers (fish)" names the unit, where "number of fish" names the quantity.
         return 1.0 if name in COUNTS and re.search(f"(?<!of ){_FISH}", words(heading)) else None
+
+    def _scales_in_words(self) -> dict[str, float]:
+        """From the title or a note, such as "Weights are in pounds"."""
+        notes = (text for i in self.unused for text in dict.fromkeys(self.table.text(i)))
+        scales: dict[str, float] = {}
+        for phrase in re.split(r"[;:,]|\. | and ", "; ".join([self.table.title, *notes])):
+            name, (_, tonnes, multiple) = name_of(phrase), split_unit(phrase)
+            family = WEIGHTS if tonnes else COUNTS
+            if name in family and (tonnes or multiple):
+                scale = (tonnes or 1.0) * (multiple or 1.0)
+                scales = dict.fromkeys(family if name == family[0] else (), scale) | scales
+                scales[name] = scale
+        return scales
 
     def _unit_columns(self) -> dict[str, int]:
         """For each count or weight, the column that gives its unit, known by heading or content."""
@@ -164,6 +185,9 @@ class AgeColumns:
                 values = table.numbers(index, 0, 100, blanks=blanks)
                 if np.nanmax(values, initial=0) > 1:
                     return values / 100
+            if name == "maturity" and (values := table.numbers(index, 0, 100)).max() > 1:
+                advice = f"If it is in percent, give {setting(self.written(name), 'maturity (%)')}."
+                raise table.error(f"expected at most 1. {advice}", values.argmax(), index)
             return table.numbers(index, 0, _HIGHEST.get(name, 1e15), blanks=blanks)
         values, ours = table.numbers(index, 0, 1e15, blanks=blanks), 1e3 if name in COUNTS else 1e-3
         if name not in self.unit_columns:
@@ -205,6 +229,6 @@ class AgeColumns:
         for i in [*(self.found[n] for n in ("stock", "year") if n in self.found), *self.unused]:
             texts, name = np.array(self.table.text(i)), self.table.name(i)
             if 1 < len(set(texts[rows]) - {""}) == len(set(texts) - {""}):
-                keep = setting(name, texts[rows][0], "keep")
+                keep = setting(name, plainest(texts[rows]), "keep")
                 return f", which differ in {name!r} ({quoted(texts[rows])}). Choose with {keep}."
         return ""

@@ -1,5 +1,6 @@
 """What each cell of a biomass table holds, from its heading and the labels beside it."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -7,16 +8,31 @@ import numpy as np
 import pandas as pd
 
 from fishrisk.io.biomass_layouts import SUMMARIES, Cells, is_dated
-from fishrisk.io.headings import BIOMASS, OTHER, OUTPUT, RELATIVE, SIZE, SPAWNING, meaning, words
+from fishrisk.io.headings import (
+    BIOMASS,
+    EXPLOITABLE,
+    KINDS,
+    OTHER,
+    OUTPUT,
+    RELATIVE,
+    SIZE,
+    SPAWNING,
+    TOTAL,
+    meaning,
+    units_in,
+    words,
+)
 from fishrisk.io.numerals import is_missing, is_number, whole_in
 from fishrisk.io.table_choices import HEADING
 from fishrisk.io.tables import quoted, setting
-from fishrisk.sigma.history import YEAR_IN_LABEL
+from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL
 
 UNKNOWN = "not understood: "
 _YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
+_NUMBERED = re.compile(r"(?i)run|mod|version|scenario|case|peel|\d-\d\d")  # so not a bare letter
 _SEXES = {"f": "female", "m": "male", "both": "both sexes", "combined": "both sexes"}
 _NO_BIOMASS = (OTHER, RELATIVE)
+_OTHER_BIOMASS = (TOTAL, EXPLOITABLE, OUTPUT)
 _FIELDS = ("kind", "bound", "era", "purpose", "sex")
 # Where labels disagree, "biomass" yields to "SSB", and that to "relative" or "catch".
 _FIRMNESS = defaultdict(lambda: 3, {"": 0, SIZE: 1, BIOMASS: 2, RELATIVE: 4, OTHER: 5})
@@ -37,7 +53,12 @@ def describe(cells: Cells, settled: list[str]) -> list[str]:
         _combined(cells, dict(zip(order, row, strict=True)), settled)
         for row in texts.loc[groups.drop_duplicates().index, order].to_numpy()
     )
+    if len(units_in(cells.table.title)) > 1:
+        cells.doubt("The title names several units, and is not used. Put each in its heading.")
     cells.frame = cells.frame.join(found.iloc[groups].set_index(groups.index))
+    if cells.layout == "wide":  # the user's "biomass" marks an assessment, and names no other kind
+        is_marked = cells.frame["column"].isin(cells.table.said) & (cells.frame["kind"] == BIOMASS)
+        cells.frame.loc[is_marked, "kind"] = ""
     keys = ("stock", "named stock", "species", "assessment", "year", "series")
     return [n for n in cells.labels if n not in (*texts, *settled) and cells.roles[n] not in keys]
 
@@ -65,13 +86,21 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
         rivals = len(set(map(tuple, years))) < len(years)
         return texts.where(texts.isin([t for t in plain if rivals or meaning(t).scale]), "")
     texts = texts.where(texts.isin(distinct), "")
-    if (meaning(name).era or meaning(name).purpose) and {*map(words, distinct)} <= _YES | _NO:
+    is_flag, flagged = {*map(words, distinct)} <= _YES | _NO, meaning(name)
+    if is_flag and (flagged.era or flagged.purpose):
         return texts.map({text: name * (words(text) in _YES) for text in [*distinct, ""]})
+    if is_flag and flagged.kind in KINDS and len(distinct) > 1 and not settled:  # such as 'is_ssb'
+        chosen = setting(name, max(distinct, key=lambda text: words(text) in _YES), "keep")
+        advice = f"Choose with {chosen}, or give {setting(name)}."
+        raise cells.table.error(f"{name!r} marks only some rows as {flagged.kind}. {advice}")
     if is_dated(name) and cells.layout == "wide":  # such as 'unit 2019', about one assessment
         years = cells.frame["assessment"].map(YEAR_IN_LABEL.findall)
         texts = texts.where(years.map(YEAR_IN_LABEL.findall(name).__eq__), "")
     if words(name) == "sex":
         return texts.map({text: _SEXES.get(words(text), text) for text in [*distinct, ""]})
+    if purpose == "unit":  # which may stand on a series' first row alone
+        series = [cells.frame[key] for key in (*SERIES, "column")]
+        texts = texts.where(texts != "").groupby(series).ffill().fillna("")
     if purpose in ("unit", "kind", "purpose"):
         return texts
     if distinct and all(map(is_number, distinct[:50])):
@@ -81,19 +110,36 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
         return None
     if texts.groupby(cells.frame["stock"]).nunique().max() < 2:
         return None
-    said = [meaning(text) for text in distinct[:1000]]
-    is_aside = purpose == "note" and any(text.kind in _NO_BIOMASS for text in said)
-    if not (is_aside or any(text.unknown for text in said)):
+    return _understood(cells, name, texts, distinct[:1000], settled)
+
+
+def _understood(
+    cells: Cells, name: str, texts: pd.Series, distinct: list[str], settled: bool
+) -> pd.Series | None:
+    """As `_spoken`, for labels that differ within a stock, under a heading that tells little."""
+    said, is_note = {text: meaning(text) for text in distinct}, cells.roles[name] == "note"
+    is_aside = is_note and any(one.kind in _NO_BIOMASS for one in said.values())
+    if not (is_aside or any(one.unknown for one in said.values())):
         return texts
-    clear = [text for text in said if not text.unknown]
-    if not purpose and any(text.kind == SPAWNING or text.tonnes or text.era for text in clear):
-        cells.roles[name] = "unit" if any(t.tonnes and not t.kind for t in clear) else "kind"
+    clear = {text: one for text, one in said.items() if not one.unknown}
+    if telling := [t for t, one in clear.items() if one.kind == SPAWNING or one.tonnes or one.era]:
+        if is_note:  # the other notes are about something else
+            return texts.where(texts.isin(telling), "")
+        is_unit = any(one.tonnes and not one.kind for one in clear.values())
+        cells.roles[name] = "unit" if is_unit else "kind"
         return texts
-    telling = any(t.tonnes or t.era or t.kind not in ("", OTHER, RELATIVE) for t in said)
-    if (telling or not purpose) and not settled:
+    if settled:
+        return None
+    differs = f"{name!r} differs within a stock ({quoted(distinct)})"
+    if any(one.kind in _OTHER_BIOMASS or (one.tonnes and one.scale != 1) for one in said.values()):
+        raise cells.table.error(
+            f"{differs}, in words on units or kinds that are only partly understood. Give "
+            f"{setting(name)} if they make no difference, or choose rows with keep."
+        )
+    if not is_note or any(one.tonnes or one.era or one.kind in KINDS[:-1] for one in said.values()):
         cells.doubt(
-            f"{name!r} differs within a stock ({quoted(distinct)}) and is not used. If it tells "
-            f'stocks, units or kinds apart, give {setting(name, "stock")}, "unit" or "kind".'
+            f"{differs} and is not used. If it tells stocks, units or kinds apart, give "
+            f'{setting(name, "stock")}, "unit" or "kind".'
         )
     return None
 
@@ -152,6 +198,7 @@ def check_series(cells: Cells) -> None:
         unknown = names.map(lambda name: "" if whole_in(name) else meaning(name).unknown)
         runs = names.map(lambda name: meaning(name).run)
         shared, is_odd = years.duplicated(keep=False) & dated, unknown != ""
+        lettered = shared & runs.str.fullmatch(r"(.* )?[a-d1-4]") & ~names.str.contains(_NUMBERED)
         stems = tuple(words(name) + " " for name in names)
         is_left = names.index < cells.year
         doubtful = (
@@ -161,6 +208,7 @@ def check_series(cells: Cells) -> None:
             | (shared & is_odd & (unknown.groupby(years).transform("nunique") > 1))
             | (shared & (years + runs + unknown).duplicated() & ~names.duplicated())
             | (dated & is_odd & ((unknown[dated & is_odd].value_counts() > 1).sum() > 1))
+            | (lettered & (years[lettered].nunique() > 1))  # areas or bounds, as likely as runs
             | (is_odd & names.map(words).str.startswith(stems))
             | (is_odd & ~dated & is_left & ~is_left.all())  # where row numbers stand
         )
@@ -169,9 +217,15 @@ def check_series(cells: Cells) -> None:
             raise cells.table.error(
                 f"column {name!r} may not be one assessment's biomass, as every column of a wide "
                 f"table must be (in doubt: {quoted(names[doubtful])}). Give {setting(name)}, or "
-                '"biomass" if it is. A * in a heading stands for any text.'
+                '"biomass" if it is, or "assessment" if it names them. A * in a heading stands '
+                "for any text. Several stocks need a row of their names above the headings."
             )
-        if unknown[dated].nunique() > 1:
+        if lettered.any():
+            cells.doubt(
+                f"Taken as rival assessments of one year: {quoted(names[shared])}. If one is a "
+                f"bound or an area, give {setting(cells.table.name(names.index[lettered][-1]))}."
+            )
+        if unknown.nunique() > 1:
             cells.doubt(
                 f"Taken as assessments of one stock: {quoted(names)}. Check that no unit or kind "
                 f"hides in the words that are not understood: {quoted(unknown[is_odd])}."

@@ -44,6 +44,7 @@ def header_score(cells: list[str]) -> int:
 
 def list_cells(table: Table, stock: str) -> Cells:
     """Tell the layout from the columns that are there."""
+    _refuse_tables_side_by_side(table)
     year, assessment = _column(table, "year"), _column(table, "assessment")
     if year is None and assessment is None:
         raise table.error(
@@ -70,11 +71,16 @@ def list_cells(table: Table, stock: str) -> Cells:
     else:
         frame["year"] = table.text(year) * len(values)
     cells = Cells(table, frame, pd.DataFrame(index=frame.index), {}, year, layout)
+    has_own_unit = all(meaning(headings[i]).tonnes for i in values)
     for i, heading in enumerate(table.headings):
         if heading != IGNORE and i not in values:
             name = table.name(i) + " column" * (table.name(i) == HEADING)
             cells.labels[name] = table.text(i) * len(values)
             cells.roles[name] = _label_role(table, i, year, assessment)
+            # Biomass that has its own unit is not what 'Units' after 'Catch' speaks of.
+            is_after = meaning(headings[i - 1]).kind == OTHER and not meaning(heading).kind
+            if i and is_after and cells.roles[name] == "unit" and has_own_unit:
+                cells.roles[name] = "other"
     for name, texts in {**header, HEADING: headings}.items():
         cells.labels[name] = np.array(texts, object)[columns]
         said = table.said_of_rows.get(name, name)
@@ -85,6 +91,21 @@ def list_cells(table: Table, stock: str) -> Cells:
         frame["assessment"] = _names(cells, table.name(assessment or 0))
     _name_stocks(cells, stock)
     return cells
+
+
+def _refuse_tables_side_by_side(table: Table) -> None:
+    """Setting the later columns of years aside would put their series in the wrong years."""
+    stems = [re.sub(r"\.+\d+$", "", heading) for heading in table.columns]  # R's Year.1
+    years = [i for i, stem in enumerate(stems) if role(stem)[0] == "year" and stems.count(stem) > 1]
+    if len(years) > 1 and not any(role(table.said.get(i, IGNORE))[0] for i in years):
+        for row, cells in enumerate(zip(*map(table.text, years), strict=True)):
+            if len({cell for cell in cells if not is_missing(cell)}) > 1:
+                raise table.error(
+                    f"the columns {quoted(map(table.name, years))} give different years. Put the "
+                    "series beside one column of years or, if one is the year of assessment, give "
+                    f"{setting(table.name(years[0]), 'assessment')}.",
+                    row,
+                )
 
 
 def _year_heading(heading: str) -> int:

@@ -5,8 +5,18 @@ import pandas as pd
 
 from fishrisk.errors import InputError
 from fishrisk.io.biomass_labels import UNKNOWN
-from fishrisk.io.biomass_layouts import Cells, is_dated
-from fishrisk.io.headings import KINDS, NOT_SPAWNERS, OTHER, RELATIVE, SPAWNERS, UNSTATED, meaning
+from fishrisk.io.biomass_layouts import Cells
+from fishrisk.io.headings import (
+    KINDS,
+    NOT_SPAWNERS,
+    OTHER,
+    RELATIVE,
+    SPAWNERS,
+    UNSTATED,
+    meaning,
+    plainest,
+)
+from fishrisk.io.numerals import whole_in
 from fishrisk.io.table_choices import HEADING
 from fishrisk.io.tables import quoted, setting
 from fishrisk.sigma.history import SERIES, YEAR_IN_LABEL
@@ -20,7 +30,8 @@ def drop_other_things(cells: Cells) -> None:
     frame = cells.frame
     # One initial row is Stock Synthesis's starting state; a whole series is a first attempt.
     if (initial := frame["era"] == "initial").any():
-        whole = initial & (initial.groupby([frame[key] for key in SERIES]).transform("sum") > 1)
+        years = frame["year"].where(initial).groupby([frame[key] for key in SERIES])
+        whole = initial & (years.transform("nunique") > 1)
         frame.loc[whole, ["purpose_by", "purpose_as"]] = frame[["era_by", "era_as"]][whole].values
         frame.loc[whole, ["purpose", "era"]] = "side", ""
     # A column such as 'quality' may say "low" of an estimate, which is then its year's only row.
@@ -60,8 +71,9 @@ def choose_kind(cells: Cells) -> None:
         cells.doubt(f"Only some series of {stock!r} name a sex ({some}); all are compared.")
     for stock, rows in _varying(filled[filled["kind"] != ""], "kind_as"):
         rest = {meaning(text).unknown for text in rows["kind_as"].unique()}
-        ages = rows["kind_as"].str.extract(r"(\d+) ?\+")[0].nunique()
-        if ages > 1 or (len(rest) > 1 and cells.layout != "wide"):
+        if rows["kind_as"].str.extract(r"(\d+) ?\+")[0].nunique() > 1:
+            raise _undecided(cells, rows, "kind", f"ranges of ages for {stock!r}")
+        if len(rest) > 1 and cells.layout != "wide":
             cells.doubt(f"Compared as one kind for {stock!r}: {_quote(rows, 'kind')}.")
 
 
@@ -116,10 +128,11 @@ def choose_runs(cells: Cells) -> None:
         advice = "Expected one; give rival models different labels, and each stock its name."
         if apart := [n for n in sizes.index if cells.roles[n] != "other" or sizes[n] < 6]:
             name = min(apart, key=lambda name: (sizes[name], cells.roles[name] == "note"))
+            keep = setting(name, plainest(cells.labels[name].mode()), "keep")
+            other = ', or "assessment" if they are those' if cells.layout == "wide" else ""
             advice = (
-                f"They differ in {name!r} ({quoted(pair[name])}). Choose with "
-                f"{setting(name, cells.labels[name].mode()[0], 'keep')}, or if those are stocks "
-                f"give {setting(name, 'stock')}."
+                f"They differ in {name!r} ({quoted(pair[name])}). Choose with {keep}, or if those "
+                f"are stocks give {setting(name, 'stock')}{other}."
             )
         which = f"{cell['stock']!r}, assessment {cell['assessment']!r}, year {cell['year']}"
         raise cells.table.error(f"a second value for {which}. {advice}", *cell[["row", "column"]])
@@ -149,7 +162,8 @@ def convert_units(cells: Cells) -> None:
             before, after = _size(step), _size(step * factor)
             which = f"{stock!r} {quoted(group['assessment'])}"
             unit, usual = _quote(group, "unit"), repr(base["unit_as"].iloc[0])
-            if np.isnan(factor) and before < _BEYOND_REVISION:
+            in_tonnes = _size(step / base["scale"].iloc[0])  # were a missing unit tonnes
+            if np.isnan(factor) and before < _BEYOND_REVISION and not in_tonnes < before:
                 cells.doubt(f"No unit is given for {which}; that of {usual} is assumed.")
             elif before < _REVISION and after > _BEYOND_REVISION:
                 cells.doubt(
@@ -186,14 +200,15 @@ def check_sizes(cells: Cells) -> None:
         )
     frame = cells.frame[~cells.frame["column"].isin(cells.table.said)]
     for _, rows in frame.groupby("stock", sort=False):
-        sizes = rows.groupby(["column", "assessment", "kind"])["biomass"].median()
-        for (column, label, kind), size in sizes.items():
+        sizes = rows.groupby(["column", "assessment"])["biomass"].median()
+        for (column, label), size in sizes.items():
             said, name = meaning(str(label)), cells.table.name(column)
-            is_vague = said.unknown and not kind and not is_dated(str(label))
+            is_vague = said.unknown and not whole_in(str(label))
             if is_vague and _size(size / sizes.quantile(0.5, "higher")) > _BEYOND_REVISION:
                 raise cells.table.error(
-                    f"column {name!r} is far from the others in size, and its heading does not say "
-                    f'what it is. Give {setting(name)}, or "biomass" if it is an assessment.'
+                    f"column {name!r} is far from the others in size, and {said.unknown!r} in its "
+                    f'heading is not understood. Give {setting(name)}, or "biomass" if it is an '
+                    'assessment, or with its unit "biomass (kt)".'
                 )
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -28,13 +29,15 @@ _TONNES = {
     r"mg|milligrams?": 1e-9,
     r"klbs?": 1e3 * _POUND,
     r"mlbs?|mp": 1e6 * _POUND,
-    r"lbs?|pounds?": _POUND,
+    r"lbs?|pounds?|libras?|livres?": _POUND,
     r"oz|ounces?": _POUND / 16,
 }
 _MULTIPLES = {
     r"hundreds?": 1e2,
-    r"thousands?|thous|thou|thsd|tsd|k|miles|milliers": 1e3,
-    r"millions?|mill?|mio|mln|mn|millones|m(?= (lbs?|pounds|t|tonnes|eggs|fish)\b)": 1e6,
+    r"thousands?|thous|thou|thsd|tsd|k|(miles|milliers)( de)?|mil(?= tonelada)": 1e3,
+    r"tus(en|ind)|tausend|duizend": 1e3,
+    r"millions?|mill?|mio|mln|mn|m(?= (lbs?|pounds|t|tonnes|eggs|fish)\b)": 1e6,
+    r"millones( de)?|millione[rn]": 1e6,
     r"billions?|bn": 1e9,
     r"trillions?": 1e12,
 }
@@ -45,7 +48,7 @@ _PHRASES = (
     ("run", "", r"(run|model|version|v|scenario|case|peel|sedar|saw|sarc|mod) (\d[\d.]*|[a-z])"),
     ("run", "", r"(data|length|age|index|survey) (based|limited|moderate|structured)"),
     ("run", "", r"catch (only|at age)"),
-    ("era", "unfished", r"pre (fish|exploit)\w*"),
+    ("era", "unfished", r"pre (fish|exploit)\w*|no ?fishing"),
     ("run", "", r"retro adjusted|(pre|post) \w+|star|spring|summer|autumn|fall|winter"),
     ("run", "", r"feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"),
     ("run", "", r"sept?(ember)?|oct(ober)?|(nov|dec)(ember)?"),
@@ -54,28 +57,31 @@ _PHRASES = (
     ("bound", "", r"ci|cl|[lu]l|ub|conf|confidence|credible|interval|bounds?|quantile|percentile"),
     ("bound", "", r"(std?|standard) ?(dev|err)\w*|std|sd|se|cv|var|variance|error|sigma|inf|sup"),
     ("kind", RELATIVE, r"relative|rel|ratio|depl\w*|index|indices|survey|[cl]pue"),
-    ("kind", RELATIVE, r"dimensionless|rate"),
+    ("kind", RELATIVE, r"dimensionless|rate|acoustic"),
     ("kind", RELATIVE, r"per|over|percent|pct|frac\w*|proportion|b ?ratio|\w*div[bs]\w*|scaled"),
     ("era", "unfished", r"virgin|virg|unfished|unexploited|eq(uil\w*)?|pristine|s{0,2}b (0|zero)"),
     ("era", "forecast", r"forecasts?|forecasted|fore|fcast|proj|project(ed|ions?)|future"),
+    ("era", "forecast", r"stf|short term|prognos[ei]s?|previsions?|proyeccion(es)?"),
     ("purpose", "side", r"init(ial)? ?advice|sens|sensitivity|exploratory|rejected|draft|alt"),
     ("purpose", "side", r"prelim\w*|provisional|superseded|replaced|alternative|unofficial|trial"),
     ("purpose", "side", r"retro|retrospective|withdrawn|not (accepted|adopted|used|final)"),
     ("era", "initial", r"initial|init"),
     ("purpose", "main", r"advice|final|accepted|adopted|approved|official|preferred|base ?(case)?"),
     ("kind", OTHER, r"catch\w*|landings?|discards?|yield|removals|harvest|effort|tac|ofl|abc|acl"),
+    ("kind", OTHER, r"quota|lrp|usr|trp|msst"),
     ("kind", OTHER, r"recruit\w*|recr?s?|r|age [01](?! plus)|f|fbar|fmort|fage|fishing pressure"),
     ("kind", OTHER, r"exploitation|spr|er|tc|tl|\w*msy\w*|b ?(lim|pa|trigger)|target|threshold"),
     ("kind", OTHER, r"limit|log|ln|diff\w*|change|resid\w*|temp\w*|sst|price|length|mortality"),
     ("kind", OUTPUT, r"(spawn\w*|reproductive) (output|potential)|egg production|fecundity|ssf"),
     ("kind", SPAWNING, r"ssb|sb|spb|sp ?bio\w*|spawn\w*|mature|adults?|mmb|fsb|parental|bsp"),
-    ("kind", SPAWNING, r"reproduct\w*|desovante|feconde|gytebestand"),
+    ("kind", SPAWNING, r"reproduct\w*|desovante|feconde|bsr|gytebestand"),
     ("kind", EXPLOITABLE, r"exploitable|expl|vulnerable|vuln|fishable|harvestable|legal|[ev]b"),
-    ("kind", TOTAL, r"total|tot|tsb|tb|tot ?bio\w*|btot|summary|smry|(ages? )?\d+ plus|bio all"),
+    ("kind", TOTAL, r"totale?|tot|tsb|tb|tot ?bio\w*|btot|summary|smry|(ages? )?\d+ plus|bio all"),
     ("kind", TOTAL, r"(whole|entire) (stock|population)|all ages"),
     ("kind", BIOMASS, r"biomass[ae]?|biomasa|biom?|^b(?= |$)"),
     ("kind", SIZE, r"stock ?size|abundance|population size"),
-    ("sex", "both sexes", r"(both|combined|two) sex(es)?|sexes combined|males? (and )?females?"),
+    ("sex", "both sexes", r"(both|combined|two) sex(es)?|sexes combined"),
+    ("sex", "both sexes", r"males? (and |plus )?females?"),
     ("sex", "females", r"females?|fem"),
     ("sex", "males", r"males?"),
     ("count", "", r"eggs?|larvae|pups|numbers?|nos?|num|n|tn|fish|individuals?|inds?|counts?"),
@@ -95,7 +101,7 @@ _ROLES = (
     ("species", rf"(species|spp?|taxon|common|scientific){_NAME}"),
     ("area", rf"(stock |management )?(area|region|population|zone|division){_NAME}|\w+ unit id"),
     ("area", r"(stock|management|assessment) unit"),
-    ("assessment", r"assessment"),
+    ("assessment", r"assessment|evaluation|evaluacion"),
     ("assessment", rf"(stock )?(assess\w*?|asse?mt|ass|wg|advice|evaluation) ?{_YEAR}"),
     ("assessment", rf"assessed( in)?|{_YEAR} (of )?(the )?(assess\w*|advice|publi\w+|report)"),
     ("assessment", r"run"),
@@ -165,6 +171,29 @@ def split_unit(text: str) -> tuple[str, float | None, float | None]:
     multiples += [10.0 ** found.count("0") for found in zeros]
     rest, weights = _sizes(_TONNES, rest)
     return rest, next(iter(weights), None), math.prod(multiples) if multiples else None
+
+
+def plainest(labels: Iterable[str]) -> str:
+    """The first that marks the central or accepted value, as "median" does; or else the first."""
+    said = {text: meaning(text) for text in labels}
+    return max(said, key=lambda text: bool(said[text].value or said[text].purpose == "main"))
+
+
+def unit_in(text: str) -> str:
+    """The `words` that give its unit, if it has one."""
+    rest = split_unit(text)[0].split()
+    return " ".join(word for word in words(text).split() if word not in rest or word == "percent")
+
+
+def units_in(text: str) -> set[float]:
+    """The sizes of the units of weight that a sentence names."""
+    rest = words(text)
+    return {size for pattern, size in _TONNES.items() if _strike(pattern, rest)[1]}
+
+
+def is_transformed(text: str) -> bool:
+    """Whether it speaks of a logarithm, or of a rate for less than a year."""
+    return bool(re.search(r"\b(log|ln|per (day|week|month|quarter|season))\b", words(text)))
 
 
 @lru_cache(maxsize=4096)

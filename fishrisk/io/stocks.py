@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError, recorded_warnings
-from fishrisk.io.at_age import read_at_age
+from fishrisk.io.at_age import ASSUMED, read_at_age
 from fishrisk.io.bam import read_bam_run
 from fishrisk.io.rbinary import is_r_binary
 from fishrisk.io.ss3.forecast_file import NAMES
@@ -29,8 +29,8 @@ class StockFile:
 
     `ofl_cv` is the CV of the first forecast year's OFL: NaN if unknown, never zero. `forecast` is
     the file's own, by year: `catch`, `ssb` and, from Stock Synthesis, `ofl`. It may be empty.
-    `doubts` are the reader's warnings, taken out of the stock's `notes`. `recruit_deviations` are
-    Stock Synthesis's main ones, oldest first.
+    `doubts` are the reader's warnings and assumed units, taken out of the stock's `notes`.
+    `recruit_deviations` are Stock Synthesis's main ones, oldest first.
     """
 
     stock: Stock
@@ -63,6 +63,7 @@ def read_stock_file(
     notes = found.stock.notes
     # A warning repeats its note after the file's name.
     doubts = tuple(next(filter(words.endswith, notes), words) for words in said)
+    doubts += tuple(note for note in notes if note.startswith(ASSUMED))  # it scales every catch
     notes = tuple(note for note in notes if note not in doubts)
     return replace(found, stock=replace(found.stock, notes=notes), doubts=doubts)
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from fishrisk.errors import InputError
-from fishrisk.io.headings import meaning, role
+from fishrisk.io.headings import is_transformed, meaning, role, unit_in
 from fishrisk.io.numerals import is_number
 from fishrisk.io.tables import IGNORE, Table, quoted, text_of
 from fishrisk.limits import shown
@@ -44,8 +44,19 @@ def with_columns(table: Table, columns: Columns) -> Table:
             of_rows[name] = text
         elif not found:
             _warn_absent(table, "columns", name, table.columns)
-        said |= dict.fromkeys(found, text)
+        said |= {i: _renamed(table, i, text) for i in found}
     return replace(table, said=said, said_of_rows=of_rows)
+
+
+def _renamed(table: Table, column: int, heading: str) -> str:
+    """A new name for a column of values keeps the old one's unit, unless it gives another."""
+    written = table.columns[column]
+    if heading == IGNORE or role(heading)[0]:
+        return heading
+    if is_transformed(written):
+        table.warn(f"{written!r} is used as it stands: no logarithm or rate is converted.")
+    unit = "" if unit_in(heading) or "(" in heading else unit_in(written)
+    return f"{heading} ({unit})" if unit else heading
 
 
 def kept(table: Table, labels: pd.DataFrame, keep: Keep) -> tuple[pd.DataFrame, list[str]]:

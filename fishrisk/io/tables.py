@@ -17,6 +17,7 @@ import numpy as np
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
+from fishrisk.io.headings import is_transformed
 from fishrisk.io.numerals import decimal_evidence, is_ambiguous, is_missing, is_number, parse_number
 from fishrisk.io.text import PathLike, decode, read_bytes
 from fishrisk.io.workbooks import Cell, Row, read_sheets
@@ -65,6 +66,7 @@ class Table:
     separator: str | None  # None in a workbook
     columns: list[str] = field(default_factory=list)  # as written; "" where there is no name
     above: list[Row] = field(default_factory=list)  # titles, and upper rows of the header
+    title: str = ""  # all the text above the header, comments too
     said: dict[int, str] = field(default_factory=dict)  # the user's headings, by position
     said_of_rows: dict[str, str] = field(default_factory=dict)  # and names for rows of the header
 
@@ -95,10 +97,11 @@ class Table:
         return chosen[0]
 
     def lacks(self, name: str) -> InputError:
-        return self.error(
-            f"expected a column named {name!r}; found {', '.join(map(shown, self.columns[:30]))}. "
-            f"If one of them is that, give {setting('its heading', name)}."
-        )
+        advice = f"If one of them is that, give {setting('its heading', name)}."
+        if transformed := [heading for heading in self.columns if is_transformed(heading)]:
+            advice += f" Logarithms and rates must be converted first: {quoted(transformed)}."
+        found = ", ".join(map(shown, self.columns[:30]))
+        return self.error(f"expected a column named {name!r}; found {found}. {advice}")
 
     def error(self, problem: str, *cell: Any) -> InputError:
         """An error in the table, or at the `cell` that `where` would name."""
@@ -273,7 +276,8 @@ def with_header(table: Table, score: Score) -> Table:
         if (table.separator is None or len(cells) == len(columns) or cells[0] == "")
         and not _is_comment(cells)
     ]
-    return replace(table, columns=[columns[i] for i in used], rows=body, above=above)
+    title = "; ".join(text_of(cell) for _, cells in rows[:header] for cell in cells if cell != "")
+    return replace(table, columns=[columns[i] for i in used], rows=body, above=above, title=title)
 
 
 def _has_row_names(rows: list[Row], width: int) -> bool:
@@ -316,7 +320,9 @@ def _separator(text: str, score: Score, prefer: Callable[[list[Row]], bool], sou
             matches, header = _header(rows, score)
             width = len(rows[header][1])
             even = sum(len(cells) == width > 1 for _, cells in rows[header:])
-            matches, is_even = matches * (width > 1), even > len(rows) / 2
+            is_even, as_wide = even > len(rows) / 2, sum(len(c) >= width for _, c in rows[header:])
+            if width == 1 or (separator == " " and as_wide < 2):  # words, not headings
+                matches = 0
             scores[separator] = (matches * is_even, matches, is_even, even > 1)
     if not scores:
         raise InputError(f"{source}: expected a table with a header and rows")

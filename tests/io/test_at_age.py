@@ -240,6 +240,9 @@ def test_a_row_of_units(saved):
         ("weight (kg)", "weight", 1, {"unit": "stone"}, "'unit'.*stone", {"unit": "ignore"}),
         ("M", "M", 1, {"weight unit": "g"}, "'weight unit'", {"weight unit": "ignore"}),
         ("M", "M", 1, {"cw": [500, 1500, 2500]}, "in the catch", {"cw": "catch_weight (g)"}),
+        ("weight (kg)", "weight", 1e-3, {}, "too small", {"weight": "weight (t)"}),
+        ("weight (kg)", "Peso (g)", 1000, {}, "'weight'", {"Peso (g)": "weight"}),
+        ("weight (kg)", "Peso", 1000, {}, "'weight'", {"Peso": "weight (g)"}),
         ("M", "deaths", 1, {}, "natural_mortality", {"deaths": "M"}),
     ],
 )
@@ -260,6 +263,41 @@ def test_a_tuna_is_real_but_a_herring_of_400_kg_is_not(saved):
     table[["numbers (thousands)", "mean recruits (thousands)"]] *= 1000
     with pytest.raises(fr.InputError, match="grams"):
         fr.read_at_age(saved(table.to_csv(index=False)))
+
+
+def test_a_new_name_with_no_unit_vouches_for_none(saved):
+    with pytest.raises(fr.InputError, match="grams"):
+        fr.read_at_age(reworded(saved, "weight (kg)", "Peso", 1000), columns={"Peso": "weight"})
+
+
+@pytest.mark.parametrize("title", ["Table 5. Inputs. Weights in pounds", "# the weight is in lbs"])
+def test_a_unit_in_the_title_is_read(saved, title):
+    text = reworded(saved, "weight (kg)", "weight", 1 / 0.45359237).read_text()
+    assert_is_the_clean_stock(fr.read_at_age(saved(f"{title}\n{text}")))
+
+
+def test_a_title_on_the_catch_gives_weights_no_unit(saved):
+    text = reworded(saved, "weight (kg)", "weight", 1).read_text()
+    assert_is_the_clean_stock(fr.read_at_age(saved(f"Inputs for a catch in pounds\n{text}")))
+
+
+def test_bare_catch_weights_are_not_kg_beside_pounds_that_they_match(saved):
+    pounds = np.array([0.5, 1.5, 2.5]) / 0.45359237
+    path = reworded(saved, "weight (kg)", "weight (lb)", 1 / 0.45359237, cw=pounds)
+    with pytest.raises(fr.InputError, match=r"catch_weight \(lb\)"):
+        fr.read_at_age(path)
+
+
+@pytest.mark.parametrize("factor, refused", [(2e4, False), (2e5, True)])
+def test_single_fish_that_pass_for_thousands_are_doubted_or_refused(saved, factor, refused):
+    table = pd.read_csv(reworded(saved, "numbers (thousands)", "numbers", factor / 4))
+    table["mean recruits (thousands)"] *= factor / 4
+    with pytest.raises(fr.InputError, match="single") if refused else pytest.warns(match="single"):
+        fr.read_at_age(saved(table.to_csv(index=False)))
+
+
+def test_an_assumed_unit_is_among_a_files_doubts(saved):
+    assert "weights as kg" in read_stock_file(reworded(saved, "weight (kg)", "weight", 1)).doubts[0]
 
 
 def test_one_of_two_scenarios_must_be_chosen(saved):

@@ -62,6 +62,7 @@ UNITS = {
     **dict.fromkeys(["1000 lbs", "klb", "thousands of pounds", "lb (1000s)"], 1e3 * POUND),
     **dict.fromkeys(["Million Pounds", "M lbs", "mlb", "1e6 lb"], 1e6 * POUND),
     **{"kg": 1e-3, "lbs ww": POUND, "million t": 1e6, "short tons": 2000 * POUND},
+    **{"tusen tonn": 1e3, "mil toneladas": 1e3, "miles de libras": 1e3 * POUND},
     **{"1.000 t": 1e3, "US tons": 2000 * POUND, "imperial tons": 2240 * POUND},
 }
 
@@ -169,7 +170,17 @@ def test_other_columns_of_a_wide_table_are_left_out_by_name(read, extra):
 
 
 @pytest.mark.parametrize(
-    "extra", ["SSB {} l", "{} zorp", "ssb_{}_025", "SSB {} (unten)", "SSB {}.1", "zorp"]
+    "extra",
+    [
+        "SSB {} l",
+        "SSB_{}_a",
+        "SSB {} 2",
+        "{} zorp",
+        "ssb_{}_025",
+        "SSB {} (unten)",
+        "SSB {}.1",
+        "zorp",
+    ],
 )
 def test_a_wide_column_is_not_an_assessment_on_a_guess(read, extra):
     table = WIDE.assign(**{extra.format(a): WIDE[f"SSB {a}"] * 0.7 for a in SSB})
@@ -194,10 +205,96 @@ def test_an_unknown_column_before_the_years_is_no_assessment_on_a_guess(read, he
     assert sorted(history["biomass"]) == sorted(LONG["ssb"])
 
 
-@pytest.mark.parametrize("unit, word", [("tusen tonn", "'tusen'"), ("10 t", "'10'")])
-def test_a_unit_that_is_only_half_understood_is_named(read, unit, word):
-    headings = ["year", "SSB 2015 (t)", f"SSB 2019 ({unit})", "SSB 2023 (t)"]
-    assert f"not understood: {word}" in read(WIDE.set_axis(headings, axis=1))[1]
+def test_a_unit_that_is_only_half_understood_is_named_or_refused_by_its_size(read):
+    wide = WIDE.set_axis(["year", "SSB 2015 (t)", "SSB 2019 (tuhat t)", "SSB 2023 (t)"], axis=1)
+    assert "not understood: 'tuhat'" in read(wide)[1]
+    wide["SSB 2019 (tuhat t)"] /= 1000
+    with pytest.raises(fr.InputError, match=r"'tuhat'.*columns="):
+        read(wide)
+    history = read(wide, columns={"*tuhat*": "biomass (kt)"})[0]
+    np.testing.assert_allclose(history["biomass"], LONG["ssb"])
+
+
+def test_runs_told_apart_by_a_bare_letter_are_named(read):
+    assert_clean(
+        read(WIDE.set_axis(["year", "2019a", "2019b", "2023"], axis=1)), "'2019a', '2019b'"
+    )
+
+
+def test_an_unknown_name_among_undated_columns_is_named(read):
+    assert_clean(read(WIDE.set_axis(["year", "first", "second", "zorp"], axis=1)), "'zorp'")
+
+
+IN_KLB = LONG.assign(ssb=LONG["ssb"] / np.where(MIDDLE, 1000 * POUND, 1))
+
+
+def test_a_unit_on_a_series_first_row_holds_for_the_rest(read):
+    units = np.where(LONG["year"] == 2001, np.where(MIDDLE, "1000 lbs", "t"), "")
+    assert_clean(read(IN_KLB.assign(units=units)), "Converted")
+
+
+def test_a_blank_unit_is_not_taken_for_pounds_where_tonnes_fit_better(read):
+    with pytest.raises(fr.InputError, match=r"not given.*columns="):
+        read(IN_KLB.assign(units=np.where(MIDDLE, "1000 lbs", "")))
+
+
+def test_units_after_the_catch_leave_a_heading_with_its_own_alone(read):
+    table = LONG.rename(columns={"ssb": "SSB (t)"})
+    assert_clean(read(table.assign(Catch=5.0, Units=np.where(MIDDLE, "1000 lbs", "t"))))
+
+
+def test_a_title_that_names_two_units_is_pointed_out(read):
+    title = "SSB in mt except 2019 which is in 1000 lbs"
+    assert_clean(read(f"{title}\n{WIDE.to_csv(index=False)}"), "title names several units")
+
+
+@pytest.mark.parametrize(
+    "heading, usual, other",
+    [
+        ("metric", "Biomass 1+", "Biomass 4+"),
+        ("metric", "Male + female SSB", "Female SSB"),
+        ("is_ssb", "TRUE", "FALSE"),
+        ("remarks", "", "zorp of the total biomass"),
+        ("remarks", "", "zorp gave klb"),
+    ],
+)
+def test_labels_that_show_another_kind_or_unit_are_refused(read, heading, usual, other):
+    table = LONG.rename(columns={"ssb": "biomass"})
+    table[heading] = np.where(MIDDLE, other, usual)
+    with pytest.raises(fr.InputError, match=f"{heading}.*columns="):
+        read(table)
+    assert_clean(read(table, columns={heading: "ignore"}))
+
+
+def test_one_initial_row_is_no_assessment_however_many_columns_it_has(read):
+    series = LONG.assign(Bio_all=2 * LONG["ssb"], Era="TIME")
+    first = series[series["year"] == 2001].assign(year=2000, Era="INIT")
+    assert_clean(read(pd.concat([first, series])), "'INIT'")
+
+
+@pytest.mark.parametrize("second", ["year", "year.1"])
+def test_tables_side_by_side_are_not_read_against_the_first_ones_years(read, second):
+    table = WIDE.copy()
+    table.insert(2, second, WIDE["year"] + 3, allow_duplicates=True)
+    with pytest.raises(fr.InputError, match="give different years"):
+        read(table)
+
+
+def test_advice_on_rival_rows_picks_the_central_one(read):
+    rival = LONG.assign(ssb=5.0, team="a zorp")
+    assert_clean(obey(read, pd.concat([rival, LONG.assign(team="median zorp")]), "team"))
+
+
+def test_a_renamed_logarithm_is_pointed_out(read):
+    table = LONG.rename(columns={"ssb": "logSSB"})
+    with pytest.raises(fr.InputError, match="must be converted first: 'logSSB'"):
+        read(table)
+    assert_clean(read(table, columns={"logSSB": "biomass"}), "no logarithm")
+
+
+def test_words_in_headings_do_not_make_spaces_the_separator(read):
+    table = LONG.set_axis(["Assessment / Évaluation", "Year / Année", "SSB / BSR"], axis=1)
+    assert_clean(read(table, columns={"1": "assessment", "2": "year", "3": "SSB"}))
 
 
 def test_row_names_without_a_place_in_the_header(read):
@@ -211,6 +308,7 @@ def test_row_names_without_a_place_in_the_header(read):
         ("label", "SSB_2001", ["SSB_unfished", "SPB_Initial"]),
         ("label", "SSB_2001", ["SSB_0", "SSB_eq"]),
         ("period", "historical", ["equilibrium", "Forecast"]),
+        ("source", "assessment", ["STF", "short-term forecast"]),
         ("is_projection", "FALSE", ["TRUE", "TRUE"]),
         ("notes", "", ["virgin", "initial"]),
         ("period", "estimate", ["pre-fishery", "Pre-exploitation"]),
@@ -256,6 +354,7 @@ def test_columns_can_be_named_by_the_user(read):
         ("model", ["SAM", "XSA"]),
         ("source", ["table 7", "appendix"]),
         ("units", ["tonnes", "MT"]),
+        ("notes", ["total catch revised", "ok"]),
         ("metric", ["SSB", "spawning biomass"]),
     ],
 )
@@ -266,7 +365,6 @@ def test_harmless_labels_change_nothing(read, heading, values):
 @pytest.mark.parametrize(
     "names",
     [
-        ["2019a", "2019b", "2023"],
         ["run1", "run2", "run3"],
         ["Jun 2019", "Nov 2019", "Sep 2023"],
         ["2019-03", "2019-11", "2023-05"],
