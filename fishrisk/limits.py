@@ -95,6 +95,13 @@ def choice(name: str, value: T, options: Collection[T]) -> T:
     return value
 
 
+def instance(name: str, value: T, kind: type) -> T:
+    """`value`, if it is of this `kind`: not the path of its file, say, or another result."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be of the type {kind.__name__}; got {shown(value)}")
+    return value
+
+
 def run_size(limit: int = MAX_RUN_VALUES, **sizes: int) -> None:
     """Refuse a run too large to hold, as in `run_size(replicates=n, years=y, ages=a)`."""
     total = math.prod(int(size) for size in sizes.values())

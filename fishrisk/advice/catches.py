@@ -11,6 +11,7 @@ from fishrisk.errors import InputError
 from fishrisk.limits import choice, number, numbers, shown
 from fishrisk.population.fishing import catch_by_fleet
 from fishrisk.population.forecast import Given
+from fishrisk.population.plausible import doubt_size, usual_catch
 from fishrisk.population.stock import Stock
 
 MAX_YEARS = 500
@@ -53,6 +54,7 @@ def fixed_years(stock: Stock, catches: Catches | None, last: int, *, as_run: boo
         by_fleet = {key: value for key, value in catches.items() if isinstance(value, Mapping)}
         catches = {**catches, **dict.fromkeys(by_fleet, 0.0)}
     totals = catches_by_year("fixed_catches", catches, stock.year, last)
+    _doubt("fixed_catches", totals, stock)
     fixed |= {year: (t, own.get(year, ())) for year, t in totals.items()}
     for key, named in by_fleet.items():
         given = {each.fleet: each for each in own.get(int(key), ())}
@@ -82,4 +84,11 @@ def interim_catches(
         raise InputError(
             f"{name} must run from {stock.year} without a gap; got {shown(list(catches))}"
         )
+    _doubt(name, catches, stock)
     return {year: catches[year] for year in years}
+
+
+def _doubt(name: str, catches: dict[int, float], stock: Stock) -> None:
+    if catches:
+        seen = [usual_catch(stock), *stock.fixed_catches.values()]
+        doubt_size(name, list(catches.values()), seen, "usual catch")

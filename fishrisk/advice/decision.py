@@ -13,7 +13,7 @@ from fishrisk.advice.catches import catches_by_year
 from fishrisk.advice.specifications import Specifications
 from fishrisk.arrays import Flags, Floats
 from fishrisk.errors import InputError
-from fishrisk.limits import number, numbers, shown
+from fishrisk.limits import instance, number, numbers, shown
 from fishrisk.population.projection import project
 from fishrisk.population.states import SCALE_R0, scaled_state
 from fishrisk.population.stock import Stock
@@ -40,7 +40,7 @@ def decision_table(
     Columns: `stream`, `year`, `catch`, `<state>_ssb`, `<state>_depletion`, and `short`, which
     names the states that cannot yield the year's catch and give what they can.
     """
-    sigma = specs.starting_sigma
+    sigma = instance("specs", specs, Specifications).starting_sigma
     states = {
         "low": low or scaled_state(specs.stock, "low", sigma, scale_r0=scale_r0),
         "base": specs.stock,

@@ -49,6 +49,7 @@ class Ensemble(Summarised):
         ofl = limits.numbers(f"{self.name}: each OFL of {self.year}", self.ofl, 0, strict=True)
         if len(set(ofl)) < 2:
             raise InputError(f"{self.name}: an ensemble needs two or more members that differ")
+        object.__setattr__(self, "ofl", pd.Series(self.ofl))
 
     @classmethod
     def from_stocks(

@@ -127,6 +127,7 @@ def north_pacific_scenarios(
     first. The recent F is `stock.current_f`. With `program` "proj", scenarios 3 and 4 are the older
     program's. Recruits are inverse Gaussian, with the mean and CV of the stock's recruitment.
     """
+    limits.instance("stock", stock, Stock)
     years = limits.whole("years", years, _TEST_YEARS, 200)
     count = limits.whole("replicates", replicates, 1, limits.MAX_REPLICATES)
     limits.run_size(MAX_NUMBERS, replicates=count, age_classes=stock.numbers.size)

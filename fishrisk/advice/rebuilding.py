@@ -175,7 +175,7 @@ def rebuild(
     Recruits are lognormal about the stock's curve, or drawn between the sorted past `recruits`.
     `numbers` are draws of the starting numbers, (draw, group, age), which the replicates share.
     """
-    fixed = interim_catches(stock, fixed_catches)
+    fixed = interim_catches(limits.instance("stock", stock, Stock), fixed_catches)
     start, marks = stock.year + len(fixed), benchmarks(stock, spr=spr, f_limit=f_limit)
     highest = float(reference_points.spawning_potential_ratio(stock, 0.0))  # under 1 if F is held
     rates = np.unique(np.minimum(limits.numbers("sprs", sprs, 0, 1), highest))

@@ -15,7 +15,7 @@ from fishrisk.advice.catches import MAX_YEARS, Catches, Fixed, fixed_years
 from fishrisk.advice.rules import ControlRule, control_rule
 from fishrisk.advice.years import Year, fishing_years
 from fishrisk.errors import InputError
-from fishrisk.limits import number, numbers, whole
+from fishrisk.limits import instance, number, numbers, whole
 from fishrisk.population.agreement import Disagreement, worst_misses
 from fishrisk.population.fleets import reported_f
 from fishrisk.population.stock import Stock
@@ -140,6 +140,10 @@ class Specifications(Summarised):
                 f"Sigma is taken to be {own.sigma:g}, which gives the run's buffers at a P* of "
                 f"{own.p_star:g}."
             )
+        if short := ", ".join(map(str, self.table["year"][self.table["capped"]])):
+            notes.append(
+                f"The stock cannot yield the fixed catch in {short}; it gives what it can."
+            )
         if not rule.has_buffer:
             notes.append(f"The {rule.name} has no buffer: its ABC is the OFL.")
         shared = rule.as_run and own and (own.sharing or np.isfinite(own.ceiling))
@@ -193,6 +197,7 @@ def harvest_specifications(
 
     A stock that disagrees with its own file draws a `Disagreement` warning.
     """
+    instance("stock", stock, Stock)
     years, chosen = whole("years", years, 1, MAX_YEARS), control_rule(rule, stock, **settings)
     own = stock.forecast if chosen.as_run else None
     if assessment_year is None:

@@ -140,6 +140,7 @@ def assess(
     values of others, by SAM's (name, index) and on its scale; and `closed_years`, in which F was
     zero. The first three may be tables with those columns and `weight` or `value`.
     """
+    limits.instance("data", data, AssessmentData)
     config = default_config(data) if config is None else config
     config = with_arguments(config, weights, fixed, initial, closed_years)
     check_config(data, config)

@@ -16,6 +16,7 @@ from fishrisk.assessment.observations import Observer
 from fishrisk.assessment.quantities import fbar, numbers_and_f
 from fishrisk.errors import InputError
 from fishrisk.population import dynamics
+from fishrisk.population.plausible import doubt_size
 from fishrisk.population.summaries import Summarised
 from fishrisk.streams import stream
 
@@ -85,10 +86,12 @@ def forecast(
     The fit's last year is survived at its own M, as in the fit. SAM 0.8.1 uses the mean M there
     too, and `sam_mortality` does the same.
     """
-    if not fit.converged:
+    if not limits.instance("fit", fit, Fit).converged:
         raise InputError("the assessment did not converge, so it cannot be the basis of a forecast")
     base, last_catch = int(fit.data.years[-1]), last_catch_year(fit)
     goals = _checked(targets, max(base, last_catch + 1))
+    catches = [value for kind, value in goals.values() if kind == "catch"]
+    doubt_size("a catch target", catches, fit.data.reported_catch(), "catch")
     if last_year is None:
         last_year = max([last_catch, *goals]) + 1
     earliest = max([base, *goals])

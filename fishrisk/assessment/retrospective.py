@@ -46,7 +46,7 @@ def most_peels(data: AssessmentData) -> int:
 
 def retrospective(fit: Fit, peels: int = 5) -> Retrospective:
     """Refit with each fleet's own last 1, 2, ..., `peels` years removed."""
-    years = len(fit.data.fleets[0].years)
+    years = len(limits.instance("fit", fit, Fit).data.fleets[0].years)
     peels = limits.whole(f"peels (of {years} years)", peels, 1, most_peels(fit.data))
     estimates, rows, start = {0: fit.estimates[QUANTITIES]}, [], fit
     for peel in range(1, peels + 1):

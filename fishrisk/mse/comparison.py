@@ -1,7 +1,7 @@
 """Comparing closed-loop runs: what counts as precautionary, and a tidy table of performance."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -147,18 +147,36 @@ def compare(
     """A row per run and period: `rule`, `bias`, `period`, and all of `Objectives.measure`.
 
     `runs` maps names to runs, or is (name, run) pairs, in which a name can recur at other biases.
+    Runs with no names are numbered.
     `failed_fits` and `capped_catches` count replicate-years of the whole run. `rough` marks the
     run of a quick estimator, on which no rule should be called precautionary.
     """
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"rule": name, "bias": run.procedure.bias, "period": period}
         | {"first_year": first, "last_year": last}
         | objectives.measure(run, period)
         | counts(run)
         | {"scenario": run.procedure.scenario.name, "rough": run.rough}
-        for name, run in (runs.items() if isinstance(runs, Mapping) else runs)
+        for name, run in named_runs(runs)
         for period, (first, last) in objectives.periods.items()
     )
+    table.attrs["objectives"] = asdict(objectives)  # for its figures
+    return table
+
+
+def named_runs(runs: Any) -> Runs:
+    """Pairs of name and run, from those, a mapping, a list of runs, or one run."""
+    if isinstance(runs, Mapping):
+        return list(runs.items())
+    listed = [runs] if isinstance(runs, Trajectories) else list(runs)
+    return [
+        (f"{number}: {_label(run.procedure.rule)}", run) if isinstance(run, Trajectories) else run
+        for number, run in enumerate(listed, 1)
+    ]
+
+
+def _label(rule: Any) -> str:
+    return getattr(rule, "__name__", None) or type(rule).__name__
 
 
 def counts(run: Trajectories) -> dict[str, int]:

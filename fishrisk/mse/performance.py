@@ -6,6 +6,7 @@ from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.trajectories import Trajectories
+from fishrisk.population.plausible import doubt_size
 
 
 def performance(run: Trajectories, b_lim: float, period: tuple[int, int]) -> dict[str, float]:
@@ -16,14 +17,16 @@ def performance(run: Trajectories, b_lim: float, period: tuple[int, int]) -> dic
     probabilities, `risk2_pct` that of at least one such year, and `risk3_pct` the largest yearly
     probability. Being a maximum, that one is biased upwards when replicates are few.
     """
-    steps = period_steps(run, period)
+    steps = period_steps(limits.instance("run", run, Trajectories), period)
+    b_lim = limits.number("b_lim", b_lim, 0)
+    doubt_size("b_lim", b_lim, run.ssb[:, [0, -1]].mean(axis=0), unit=run.ssb_unit)
     measures = {
         "catch": pooled_median(run.catch[:, steps]),
         "icv_pct": pooled_median(100 * catch_change(run)[:, steps]),
         "ssb": pooled_median(run.ssb[:, steps]),
         "fbar": pooled_median(run.fbar[:, steps]),
     }
-    below: Floats = np.where(run.ssb[:, steps] < limits.number("b_lim", b_lim, 0), 100.0, 0.0)
+    below: Floats = np.where(run.ssb[:, steps] < b_lim, 100.0, 0.0)
     measures["risk1_pct"] = replicate_mean(below.mean(axis=1))
     measures["risk2_pct"] = replicate_mean(below.max(axis=1))
     measures["risk3_pct"] = replicate_mean(below[:, below.mean(axis=0).argmax()])

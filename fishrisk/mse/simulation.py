@@ -16,12 +16,14 @@ from fishrisk.mse.loop import run_loop
 from fishrisk.mse.operating_model import OperatingModel
 from fishrisk.mse.procedure import Procedure
 from fishrisk.mse.reference import limit_f, typical_stock
-from fishrisk.mse.rules import CouncilRule, HockeyStick, Status
+from fishrisk.mse.rules import ConstantCatch, CouncilRule, HockeyStick, Status
 from fishrisk.mse.shortcut import Control, KnownError, StockShortcut
 from fishrisk.mse.stock_model import StockModel
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.mse.truth import TrueStock
 from fishrisk.parallel.chunks import Progress, Store, run_chunks
+from fishrisk.population.plausible import doubt_size
+from fishrisk.population.reference_points import spawning_biomass, unfished_ssb
 
 METHOD = "closed loop 6"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
@@ -122,6 +124,8 @@ class ClosedLoop:
         store: Store | None = None,
         progress: Progress | None = None,
     ) -> None:
+        if not isinstance(model, OperatingModel | StockModel):
+            raise InputError(f"a closed loop needs what condition gives; got {limits.shown(model)}")
         self.model: Any = model
         self.has_data = isinstance(model, OperatingModel)
         if pilot_rule is None and isinstance(model, OperatingModel):
@@ -147,7 +151,7 @@ class ClosedLoop:
         *,
         f_limit: float | None = None,
     ) -> list[Trajectories]:
-        """One result per procedure. With `f_limit`, they hold the true and forecast OFL too.
+        """One result per procedure, or bare rule. With `f_limit`, they hold both OFLs too.
 
         "refit", the default, estimates every parameter at every assessment, and "update" only the
         states. "shortcut" puts autocorrelated error on the truth, and is all that a stock allows.
@@ -198,9 +202,8 @@ class ClosedLoop:
             if not self.has_data and estimator != "shortcut":
                 raise InputError(f'{estimator} needs data, and a stock has none: use "shortcut"')
         procedures = []
-        for p in given:
-            if not isinstance(p, Procedure):
-                raise InputError(f"expected a list of Procedures; got {limits.shown(p)} in it")
+        for one in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+            p = one if isinstance(one, Procedure) else Procedure(one)
             if isinstance(p.rule, ControlRule):
                 stock = typical_stock(self.model)
                 p = replace(p, rule=CouncilRule.of(p.rule, stock, limit_f(stock)))
@@ -208,7 +211,19 @@ class ClosedLoop:
                 p = replace(p, rule_reads="year_before")
             self._refuse_what_cannot_be_followed(p, estimator)
             procedures.append(p)
+        self._doubt_sizes([p.rule for p in procedures])
         return procedures, estimator
+
+    def _doubt_sizes(self, rules: list[Any]) -> None:
+        if catches := [rule.catch for rule in rules if isinstance(rule, ConstantCatch)]:
+            doubt_size("a constant catch", catches, self.model.usual_catch, "usual catch")
+        if triggers := [rule.b_trigger for rule in rules if isinstance(rule, HockeyStick)]:
+            if self.has_data:
+                doubt_size("b_trigger", triggers, self.model.fit.estimates["ssb"])
+            else:
+                stock = self.model.stock
+                seen = spawning_biomass(stock), unfished_ssb(stock)
+                doubt_size("b_trigger", triggers, seen, unit=stock.ssb_unit)
 
     def _refuse_what_cannot_be_followed(self, p: Procedure, estimator: str | KnownError) -> None:
         if not self.has_data:

@@ -9,7 +9,7 @@ from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.mse.operating_model import Futures
 from fishrisk.mse.scenarios import BASE, Scenario
 from fishrisk.mse.stock_recruit import autocorrelated
-from fishrisk.population import fishing
+from fishrisk.population import plausible
 from fishrisk.population.projection import Population
 from fishrisk.population.recruitment import lognormal_factor
 from fishrisk.population.stock import Stock
@@ -38,10 +38,7 @@ class StockModel(Futures):
 
     @property
     def usual_catch(self) -> float:
-        """With no history of catches: what an F equal to M would take now."""
-        stock = self.stock
-        f = np.mean(list(stock.m_by_sex.values())) / stock.total_selectivity.max()
-        return float(fishing.catch_at(stock, stock.numbers, f))
+        return plausible.usual_catch(self.stock)
 
     def __repr__(self) -> str:
         return (

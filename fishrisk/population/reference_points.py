@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq, minimize_scalar
 
 from fishrisk import limits
@@ -18,6 +19,7 @@ from fishrisk.population.dynamics import Values
 from fishrisk.population.fishing import FleetF, Rate, catch_at, f_in, ssb_at
 from fishrisk.population.projection import recruitment_of
 from fishrisk.population.stock import Stock
+from fishrisk.population.summaries import html_summary
 
 _HIGHEST_F = 50.0  # on the most selected age: where the search for an SPR target ends
 _HIGHEST_FMSY = 10.0
@@ -41,6 +43,9 @@ class MSY:
     recruits: float
     spr: float
     ssb_unit: str
+
+    def _repr_html_(self) -> str:
+        return html_summary(pd.DataFrame([vars(self)]))
 
 
 def numbers_per_recruit(stock: Stock, f: Rate) -> Floats:
@@ -86,6 +91,7 @@ def equilibrium(stock: Stock, f: Rate) -> Equilibrium:
 
 def unfished_ssb(stock: Stock) -> float:
     """Equilibrium spawning output with no fishing, in `stock.ssb_unit`."""
+    limits.instance("stock", stock, Stock)
     return float(equilibrium(stock, FleetF.none(stock)).ssb)
 
 
@@ -94,6 +100,7 @@ def spawning_biomass(stock: Stock, f: float | None = None) -> float:
 
     Where some F precedes spawning the answer depends on `f`, which defaults to `stock.current_f`.
     """
+    limits.instance("stock", stock, Stock)
     f = stock.current_f if f is None else limits.number("f", f, 0)
     return float(ssb_at(stock, stock.numbers, f))
 
@@ -101,7 +108,7 @@ def spawning_biomass(stock: Stock, f: float | None = None) -> float:
 def f_at_spr(stock: Stock, spr: float) -> float:
     """The `f` that leaves the fraction `spr` of the unfished spawning output per recruit."""
     spr = limits.number("spr", spr, 0, 1, strict=True)
-    unfished = _unfished_per_recruit(stock)
+    unfished = _unfished_per_recruit(limits.instance("stock", stock, Stock))
 
     def excess(f: float) -> float:
         return float(ssb_per_recruit(stock, f)) / unfished - spr
@@ -122,6 +129,7 @@ def overfishing_limit(stock: Stock, *, spr: float | None = None, f: Any = None) 
 
     With neither, the stock's own `spr_target` is used. An array of `f` gives an array.
     """
+    limits.instance("stock", stock, Stock)
     if spr is not None and f is not None:
         raise InputError("give spr or f, not both")
     if f is None:
@@ -134,6 +142,7 @@ def overfishing_limit(stock: Stock, *, spr: float | None = None, f: Any = None) 
 
 def msy(stock: Stock) -> MSY:
     """The highest equilibrium yield under mean recruitment, and the F and SSB that go with it."""
+    limits.instance("stock", stock, Stock)
     # A grid first: yield can have two peaks, or fall to zero where the stock collapses.
     grid = _highest_f(stock, _HIGHEST_FMSY) * np.concatenate([[0.0], np.geomspace(1e-5, 1, 500)])
     yields = equilibrium(stock, grid).catch

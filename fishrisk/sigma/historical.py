@@ -1,5 +1,6 @@
 """Sigma from the disagreement among past assessments of a stock (Ralston et al. 2011)."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -120,7 +121,8 @@ def historical_sigma(
     """
     limits.choice("divisor", divisor, DIVISORS)
     limits.choice("approach", approach, APPROACHES)
-    history = checked_history(history)
+    given, history = history, checked_history(history)
+    _doubt_mixed_labels(given)
     counts = history.groupby("stock", sort=False)["assessment"].nunique()
     if counts.max() < 2:
         raise InputError(
@@ -163,6 +165,16 @@ def historical_sigma(
     reasons = np.where(left_out > 1, "too little overlap in the window", "only one assessment")
     excluded = pd.DataFrame({"stock": left_out.index, "reason": reasons})
     return HistoricalSigma(by_stock, residuals, excluded, divisor, approach, window)
+
+
+def _doubt_mixed_labels(history: pd.DataFrame) -> None:
+    labels = history.filter(regex=r"(?i)^(\w+_)?(units?|kind|metric|quantity)$")
+    for name in labels.columns[labels.groupby(history["stock"].to_numpy()).nunique().max() > 1]:
+        warnings.warn(
+            f"The column {name!r} differs within a stock and is not used. read_biomass_history "
+            "converts a file's units and keeps one kind.",
+            stacklevel=3,
+        )
 
 
 def comparable_rows(
