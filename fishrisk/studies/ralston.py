@@ -6,10 +6,12 @@ from matplotlib.figure import Figure
 
 from fishrisk.advice.buffers import buffer, cv_from_sigma
 from fishrisk.plots import history as plots
+from fishrisk.runs.checks import ARITHMETIC, RECOMPUTED
 from fishrisk.runs.report import Report
 from fishrisk.sigma.groups import GroupVariance, group_variance
 from fishrisk.sigma.historical import DIVISORS, HistoricalSigma, historical_sigma
 from fishrisk.sigma.intervals import normal_interval
+from fishrisk.studies.shared import checker
 
 # The key in the authors' files: (name, group), in the order of Table 2.
 STOCKS = {
@@ -167,22 +169,14 @@ def compare(
     paper: dict[int, pd.DataFrame],
 ) -> None:
     """Check each published number to half of its last digit; `paper` holds the printed tables."""
-
-    def recomputed(item: str, value: float, ours: float, within: float, cause: str = "") -> None:
-        report.check(item, value, ours, within, cause, required=not cause, basis="recomputed")
-
-    def arithmetic(item: str, value: float, ours: float, within: float, cause: str = "") -> None:
-        found = None if np.isnan(ours) else ours
-        how: dict = {"required": not cause, "needs_inputs": False, "basis": "arithmetic"}
-        report.check(item, value, found, within, cause, **how)
-
+    recomputed, arithmetic = checker(report, RECOMPUTED), checker(report, ARITHMETIC)
     series = history.groupby("stock")["assessment"].nunique()
     stocks = archived.by_stock.set_index("stock")
     merged = {"canary rockfish": "Table 1 lists two assessments for 1999; the file has one series"}
     for row in paper[2].to_dict("records"):
         stock, item = row["stock"], f"Table 2, {row['stock']}"
         cause = merged.get(stock, "")
-        recomputed(f"{item}, assessments", row["assessments"], series[stock], 0, cause)
+        recomputed(f"{item}, assessments", row["assessments"], series[stock], 0, cause=cause)
         recomputed(f"{item}, n", row["n"], stocks["n"].get(stock, 0), 0)
         recomputed(f"{item}, sigma", row["sigma"], stocks["sigma"].get(stock, np.nan), ROUNDING)
 
@@ -197,13 +191,14 @@ def compare(
         for method in "method_1", "method_2":
             group, ours = row["group"], pooled[method].get(row["group"], np.nan)
             item = f"Table 3, {group}, {method.replace('_', ' ')}"
-            check(item, row[method], ours, within, causes.get((group, method), ""))
+            check(item, row[method], ours, within, cause=causes.get((group, method), ""))
 
     for row in tier_table(paper[4], ADOPTED_SIGMA).to_dict("records"):
         mixed = row["tier"] not in TIERS or row["stock"].startswith("minor")
         cause = "fits no single tier; the paper does not give the parts' tiers and OFLs" * mixed
         item = f"Table 4, {row['stock']}, ABC (%)"
-        arithmetic(item, row["abc_pct_published"], row["abc_pct"], 0.5, cause)
+        ours = None if np.isnan(row["abc_pct"]) else row["abc_pct"]
+        arithmetic(item, row["abc_pct_published"], ours, 0.5, cause=cause)
 
     means = sensitivity.set_index(["approach", "window"])["as_archived"]
     unknown = "computed as in the archived program; an earlier version of the data may be the cause"
@@ -211,7 +206,7 @@ def compare(
     published |= {(2, 15): 0.338, (2, 10): 0.371, (2, 5): 0.344}
     for case, value in published.items():
         item = "Mean sigma, approach {}, {} years".format(*case)
-        recomputed(item, value, means[case], ROUNDING, unknown * (case != (2, 20)))
+        recomputed(item, value, means[case], ROUNDING, cause=unknown * (case != (2, 20)))
 
     whiting = history[(history["stock"] == WHITING) & (history["year"] == 1985)]["biomass"]
     recomputed("Whiting in 1985, lowest (million t)", 1.2, whiting.min(), 0.05)

@@ -14,9 +14,9 @@ import fishrisk as fr
 from fishrisk.io import registry
 from fishrisk.runs import run_folder, summary
 from fishrisk.runs.checks import CheckFailed
-from fishrisk.studies import privitera_johnson
-from fishrisk.studies.privitera_johnson import archive
+from fishrisk.studies.privitera_johnson import archive, checks
 from fishrisk.studies.privitera_johnson import study as projections
+from fishrisk.studies.privitera_johnson.inputs import Inputs, load
 
 
 @pytest.fixture
@@ -28,10 +28,10 @@ ORIGINAL = "ss3/pop_2017/Report.sso"
 
 
 def run_privitera_johnson(report):
-    inputs = privitera_johnson.load(report)
-    own = privitera_johnson.Study(inputs.assessments)
+    inputs = load(report)
+    own = projections.Study(inputs.assessments)
     published = (inputs.published_by_stock.filter(like="mean"), inputs.published_pooled)
-    privitera_johnson.check_projections(report, own, *published, inputs.stand_ins)
+    checks.check_projections(report, own, *published, inputs.stand_ins)
     report.answer(*inputs.answer(report, ["Findings."]))
     report.finish()
     return inputs, " ".join(run_folder.read_provenance(report.out_dir)["answer"])
@@ -122,7 +122,7 @@ def test_privitera_johnson_fails_if_the_target_spr_is_two_percent_low(serve, rep
 
 def test_what_rests_on_a_stand_in_is_labelled():
     stand_ins, none = {"canary rockfish": "canary_2015"}, pd.DataFrame()
-    inputs = privitera_johnson.inputs.Inputs({}, stand_ins, {}, none, none, none)
+    inputs = Inputs({}, stand_ins, {}, none, none, none)
     assert "canary rockfish 2015" in inputs.stamp() == inputs.stamp("canary rockfish")
     assert inputs.stamp("bocaccio") == "Rests on no stand-in."
     assert set(inputs.marked.values()) == {"canary rockfish*", "all stocks*"}

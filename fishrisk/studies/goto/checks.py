@@ -132,12 +132,12 @@ def answer(
     return paragraphs
 
 
-def largest_errors(errors: pd.DataFrame, risk_below: float = 10.0) -> pd.DataFrame:
+def largest_errors(errors: pd.DataFrame) -> pd.DataFrame:
     """Each estimator's largest error, in the cells whose risk is anywhere near 5%, and in all."""
     errors = errors[errors["cell"] != "pilot"]  # there `update` has the refit's own parameters
-    near = errors["refit_long_risk_pct"] < risk_below
+    near = errors["refit_long_risk_pct"] < 10
     parts = {}
-    for cells, rows in ((f"risk under {risk_below:g}%", errors[near]), ("all", errors)):
+    for cells, rows in (("risk under 10%", errors[near]), ("all", errors)):
         by_estimator = rows.filter(like="_error").abs().groupby(rows["estimator"])
         parts[cells] = by_estimator.size().to_frame("count").join(by_estimator.max())
     table = pd.concat(parts, names=["cells"]).rename(columns=lambda c: c.removesuffix("_error"))

@@ -254,7 +254,7 @@ def with_margins(table_1: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def tuner_against_grid(grid: pd.DataFrame, risk_limit: float = 5.0) -> pd.DataFrame:
+def tuner_against_grid(grid: pd.DataFrame) -> pd.DataFrame:
     """What the tuner finds at each bias. A rule's result does not depend on which others are run,
     so its evaluations are read from the `grid` and not simulated again."""
     rows, rule = [], ["f_target", "b_trigger"]
@@ -264,7 +264,7 @@ def tuner_against_grid(grid: pd.DataFrame, risk_limit: float = 5.0) -> pd.DataFr
         def look_up(rules: list[tuple[float, float]], cells: pd.DataFrame = cells) -> tuple:
             return cells["long_catch"][rules], cells["long_risk_pct"][rules]
 
-        tuning = tune(look_up, *cells.index.levels, risk_limit=risk_limit)
+        tuning = tune(look_up, *cells.index.levels, risk_limit=5.0)
         row = {"bias": best["bias"], "evaluations": len(tuning.trail), "grid_size": len(cells)}
         row |= best[rule].add_prefix("grid_").to_dict()
         if (found := tuning.best) is not None:

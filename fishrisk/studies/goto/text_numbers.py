@@ -12,7 +12,7 @@ from fishrisk.arrays import Floats
 from fishrisk.mse.comparison import Objectives
 from fishrisk.mse.performance import catch_change, period_steps
 from fishrisk.mse.trajectories import Trajectories
-from fishrisk.streams import stream
+from fishrisk.studies.shared import bootstrap
 
 _RESAMPLES = 100
 # From the Results: period, measure, bias in percent, and the printed number.
@@ -47,10 +47,8 @@ def text_numbers(runs: Sequence[Trajectories], objectives: Objectives) -> pd.Dat
         found = _numbers({key: values[rows] for key, values in series.items()}, objectives.b_lim)
         return pd.DataFrame(found, columns=["item", "published", "rounding", "computed"])
 
-    count = len(runs[0].ssb)
-    picks = stream(1, "resampled replicates").integers(count, size=(_RESAMPLES, count))
-    se = np.std([numbers(rows)["computed"] for rows in picks], axis=0, ddof=1)
-    return numbers(slice(None)).assign(se=se)
+    draws = bootstrap(lambda rows: numbers(rows)["computed"], len(runs[0].ssb), _RESAMPLES, seed=1)
+    return numbers(slice(None)).assign(se=draws.std(axis=0, ddof=1))
 
 
 def _numbers(series: dict[tuple[str, str, int], Floats], b_lim: float) -> Iterator[tuple]:

@@ -64,7 +64,7 @@ class Model:
         self._sexes = np.array([female, ~female])
         self._lead = self._sexes.argmax(axis=1)  # each sex takes the biology of its first morph
         self._deviation_se = self.results.recruitment_deviations.se
-        # Readings that differ only in these start alike, and so share the work.
+        # These do not act on this report's start. Readings that differ only in them share the work.
         is_old = self.results.version.startswith("3.0")
         self._idle = {"class_draws", "rescaled_f", "past_selectivity" if is_old else "row_stride"}
         self._idle.add("all_in_tonnes" if source.converted else "timing")

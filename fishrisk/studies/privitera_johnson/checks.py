@@ -1,7 +1,6 @@
 """The published numbers of Privitera-Johnson & Punt (2020), against the form that is archived."""
 
 from collections.abc import Collection
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from fishrisk.runs.report import Report
 from fishrisk.sigma.historical import historical_sigma
 from fishrisk.sigma.projected import ProjectedSigma
 from fishrisk.studies.privitera_johnson.study import ADOPTED_CASE, STAND_INS, STOCKS, Study
+from fishrisk.studies.shared import checker
 
 ROUNDING = 0.0005  # the tables print three decimals
 STAND_IN = "rests on a stand-in"
@@ -52,6 +52,7 @@ def check_projections(
     stand_ins: Collection[str],
 ) -> None:
     """Table 4 and the projection rows of Table 5."""
+    recomputed, arithmetic = checker(report, RECOMPUTED), checker(report, ARITHMETIC)
 
     def check(item: str, published: float, case: str, stocks: list[str], note: str) -> None:
         ours, allowed = None, ROUNDING
@@ -64,7 +65,7 @@ def check_projections(
                 note = f"{STAND_IN} for {' and '.join(STAND_INS[s] for s in doubtful)}"
             elif set(stocks) & set(STAND_INS):
                 note = UNTRIED
-        report.check(item, published, ours, allowed, note, required=not note, basis=RECOMPUTED)
+        recomputed(item, published, ours, allowed, cause=note)
 
     for stock in table_4.index:
         for case in table_4.columns:
@@ -72,16 +73,15 @@ def check_projections(
             check(f"Table 4, {stock}, {case}", table_4[case][stock], case, [stock], note)
     for case in table_5.index:
         check(f"Table 5, {case}", table_5[case], case, list(STOCKS), "")
-    printed = partial(report.check, needs_inputs=False, basis=ARITHMETIC)
     for case, pooled in pooled_from_printed(table_4).items():
         note = "Table 4's widow rockfish is likely a misprint" * (case == "ofl_long_random")
         # Both tables are rounded.
         item, allowed = f"Table 5 from the printed Table 4, {case}", 2 * ROUNDING
-        printed(item, table_5[str(case)], pooled, allowed, note, required=not note)
+        arithmetic(item, table_5[str(case)], pooled, allowed, cause=note)
     factors = np.array([table_5[ADOPTED_CASE], 0.403, 1 / 0.349])
     # Each of the three factors is rounded, as is the product.
     allowed = ROUNDING * (1 + factors.prod() * (1 / factors[0] + 1 / factors[1] + factors[2]))
-    printed("The Council's scaled sigma", 0.521, factors.prod(), allowed)
+    arithmetic("The Council's scaled sigma", 0.521, factors.prod(), allowed)
 
 
 def check_historical(
@@ -91,7 +91,7 @@ def check_historical(
     update: pd.DataFrame | None,
 ) -> None:
     """The historical rows of Table 5, their intervals, and the range over stocks."""
-    check = partial(report.check, basis=RECOMPUTED)
+    check = checker(report, RECOMPUTED)
     absent = "needs the authors' biomass histories"
     for name in published.index:
         for column, value in published.loc[name].dropna().items():
@@ -99,7 +99,7 @@ def check_historical(
             ours = computed[column][name] if computed is not None and known else None
             note = _HISTORICAL_MISSES.get(name, {}).get(str(column), "") if known else absent
             allowed = 0 if column in ("stocks", "assessments") else ROUNDING
-            check(f"Historical, {name}: {column}", value, ours, allowed, note, required=not note)
+            check(f"Historical, {name}: {column}", value, ours, allowed, cause=note)
     by_stock = None if update is None else historical_sigma(update, "residuals").by_stock["sigma"]
     for end, value in (("min", 0.154), ("max", 0.994)):
         ours, note = (None, absent) if by_stock is None else (by_stock.agg(end), "")

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from fishrisk.arrays import Flags, Floats, Ints
 from fishrisk.errors import InputError
 from fishrisk.mse.trajectories import Trajectories
-from fishrisk.streams import stream
+from fishrisk.studies.shared import bootstrap
 
 SPREADS = ("central", "low_state", "sd")
 _RESAMPLES = 400
@@ -29,10 +29,7 @@ def resampled(
     statistic: Callable[[Floats], Floats | float], values: Floats, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     """A statistic of `values` (replicate, ...), and its 95% interval from resampling replicates."""
-    picks = stream(seed, "resampled replicates").integers(
-        len(values), size=(_RESAMPLES, len(values))
-    )
-    draws = np.array([statistic(values[rows]) for rows in picks])
+    draws = bootstrap(lambda rows: statistic(values[rows]), len(values), _RESAMPLES, seed)
     low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="nearest")  # may hold infinity
     return np.asarray(statistic(values)), low, high
 

@@ -30,6 +30,7 @@ from fishrisk.studies.pstar.overfishing import (
     resampled,
     spread,
 )
+from fishrisk.studies.shared import stacked
 
 Tables = dict[str, pd.DataFrame]
 
@@ -79,7 +80,7 @@ def run_study(
     for name, stock in (stocks or {}).items():
         found[name] = {"council_rule": council.on_stock(stock, design, **running)}
     return {
-        name: _stack("stock", {stock: own[name] for stock, own in found.items() if name in own})
+        name: stacked({stock: own[name] for stock, own in found.items() if name in own}, "stock")
         for name in (*TABLES, "council_rule", "assessed_control")
     }
 
@@ -87,7 +88,7 @@ def run_study(
 def quick_run(subjects: Iterable[Subject], design: Design, **running: Any) -> pd.DataFrame:
     """`realised_risk` alone, in a corner of the design."""
     corner = design.corner()
-    return _stack("stock", {s.name: realised_risk(Bench(s, corner, **running)) for s in subjects})
+    return stacked({s.name: realised_risk(Bench(s, corner, **running)) for s in subjects}, "stock")
 
 
 def about(bench: Bench) -> pd.DataFrame:
@@ -156,7 +157,7 @@ def error_by_age(bench: Bench) -> tuple[pd.DataFrame, pd.DataFrame]:
     rules = _aging_rules(bench)
     found = [error_growth(run, bench.design.seed) for run in bench.run(rules.values(), "refit")]
     by_age, rates = (dict(zip(rules, tables, strict=True)) for tables in zip(*found, strict=True))
-    return _stack("rule", by_age), _stack("rule", rates)
+    return stacked(by_age, "rule"), stacked(rates, "rule")
 
 
 def tuned_rules(bench: Bench) -> tuple[pd.DataFrame, dict[str, Procedure]]:
@@ -301,8 +302,3 @@ def _aging_rules(bench: Bench) -> dict[str, Procedure]:
 def _median_gain(catches: Floats) -> float:
     """Of the second rule over the first, in percent; axes (replicate, rule, year)."""
     return float(100 * (np.median(catches[:, 1]) / np.median(catches[:, 0]) - 1))
-
-
-def _stack(column: str, tables: Tables) -> pd.DataFrame:
-    """Named tables one below another, with the names in a first `column`."""
-    return pd.concat(tables, names=[column, None]).reset_index(0).reset_index(drop=True)

@@ -9,6 +9,7 @@ from fishrisk.advice.pascl import Pascl
 from fishrisk.io.bam import BamRun
 from fishrisk.runs.checks import ARITHMETIC, RECOMPUTED
 from fishrisk.runs.report import Report
+from fishrisk.studies.shared import checker
 from fishrisk.studies.shertzer.agepro import AGEPRO_CATCHES
 from fishrisk.studies.shertzer.study import Design, patterns
 
@@ -18,25 +19,20 @@ _SKEW = "as the CV rises, most catches fall further below their mean, offsetting
 
 def check_paper(report: Report, integrated: Design, proof: pd.DataFrame) -> None:
     """Its one number, its statements on Figure 3, and the probabilities that the figure states."""
-    item, ours = "Overfishing in any of 5 years at P* 0.2", probability_in_any_year(0.2, 5)
-    report.check(item, 0.672, ours, 0.0005, needs_inputs=False, basis=ARITHMETIC)
+    arithmetic, check = checker(report, ARITHMETIC), checker(report, RECOMPUTED)
+    ours = probability_in_any_year(0.2, 5)
+    arithmetic("Overfishing in any of 5 years at P* 0.2", 0.672, ours, 0.0005)
     for statement, holds, comparisons in patterns(integrated).itertuples():
         fragile = "CV" in statement
-        report.check(
-            f"Figure 3: {statement} (%)",
-            100,
-            100 * holds / comparisons if comparisons else None,
-            0,
-            f"{holds} of {comparisons}" + f"; {_SKEW}" * (fragile and holds < comparisons),
-            required=not fragile,
-            basis=RECOMPUTED,
-        )
+        share = 100 * holds / comparisons if comparisons else None
+        note = f"{holds} of {comparisons}" + f"; {_SKEW}" * (fragile and holds < comparisons)
+        check(f"Figure 3: {statement} (%)", 100, share, 0, note, cause=note if fragile else "")
     # Runs share their draws, so one is taken for each probability: the last year at the highest CV.
     rows = proof[proof["method"] == "integrated"].sort_values(["cv", "year"])
     for row in rows.groupby(["event", "stated"], as_index=False).last().to_dict("records"):
         item = f"Figure 3: probability that the {row['event']}, set at {row['stated']:g}"
         note = f"on fresh draws, in {row['year']} at a CV of {row['cv']:g}; three standard errors"
-        report.check(item, row["stated"], row["realised"], 3 * row["se"], note, basis=RECOMPUTED)
+        check(item, row["stated"], row["realised"], 3 * row["se"], note)
 
 
 def check_agepro(report: Report, catches: pd.DataFrame | None, replicates: int) -> None:

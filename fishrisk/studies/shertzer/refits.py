@@ -75,4 +75,4 @@ def refits_figure(assumed: Pascl, refitted: Pascl, refits: Ensemble) -> Figure:
     for key in levels.legend([abc, act], ["ABC", "ACT"], loc="lower right").get_lines():
         key.set_color(style.BLACK)
     style.whole_numbers(levels)
-    return parts.legend(fig)
+    return parts.finish(fig)

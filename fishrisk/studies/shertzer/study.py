@@ -14,6 +14,7 @@ from fishrisk.advice.pascl import Pascl, pascl
 from fishrisk.advice.pascl_draws import PasclUncertainty
 from fishrisk.errors import InputError
 from fishrisk.population import Stock
+from fishrisk.studies.shared import stacked
 
 Design = Mapping[tuple[float, float], Pascl]  # by (implementation CV, P*** or P**)
 
@@ -88,15 +89,15 @@ def patterns(design: Design) -> pd.DataFrame:
 def proof(design: Design, *, seed: int, replicates: int) -> pd.DataFrame:
     """`Pascl.verify` for each run, with the miss in standard errors as `z`."""
     tables = {key: run.verify(seed=seed, replicates=replicates) for key, run in design.items()}
-    table = pd.concat(tables, names=["cv", "p_act", None]).droplevel(-1).reset_index()
+    table = stacked(tables, "cv", "p_act")
     return table.assign(z=(table.realised - table.stated) / table.se)
 
 
 def proofs(*designs: Design, seed: int, replicates: int) -> pd.DataFrame:
     """`proof` of several designs, with the `method` of each."""
-    methods = [next(iter(design.values())).method for design in designs]
-    tables = [proof(design, seed=seed, replicates=replicates) for design in designs]
-    return pd.concat(tables, keys=methods, names=["method", None]).droplevel(-1).reset_index()
+    named = {next(iter(design.values())).method: design for design in designs}
+    tables = {name: proof(own, seed=seed, replicates=replicates) for name, own in named.items()}
+    return stacked(tables, "method")
 
 
 def sensitivity(run: Pascl) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """How often did a later assessment put biomass below the value that a P* buffer had allowed for?"""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,6 +9,7 @@ from fishrisk import limits
 from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.sigma.intervals import percentile_interval, resampled_interval, resampled_totals
+from fishrisk.studies.shared import stacked
 from fishrisk.studies.sigma_today.screen import Screened
 from fishrisk.studies.sigma_today.today import FEWEST_STOCKS, first_region, stock_sums
 
@@ -112,7 +111,7 @@ def hindcast_table(cases: pd.DataFrame, lenient: pd.DataFrame, **resampling: int
         name: realised_rates(*given, equal_stocks=name == "equal stocks", **resampling)
         for name, given in variants.items()
     }
-    return pd.concat(tables, names=["variant"]).reset_index("variant").reset_index(drop=True)
+    return stacked(tables, "variant")
 
 
 def revision_tests(cases: pd.DataFrame, **resampling: int) -> pd.DataFrame:
@@ -133,12 +132,10 @@ def revision_tests(cases: pd.DataFrame, **resampling: int) -> pd.DataFrame:
     return table
 
 
-def spread_by_years_back(
-    screened: Screened, years: Sequence[int] = (0, 5, 10, 15), **resampling: int
-) -> pd.DataFrame:
-    """The standard deviation of all `revisions`, with its interval, for each of `years` back."""
+def spread_by_years_back(screened: Screened, **resampling: int) -> pd.DataFrame:
+    """The standard deviation of all `revisions`, with its interval, by years back."""
     rows = []
-    for years_back in years:
+    for years_back in (0, 5, 10, 15):
         cases = revisions(screened, years_back)
         if cases["stock"].nunique() > 1:
             spread = revision_tests(cases, **resampling).loc["standard deviation"]

@@ -107,11 +107,11 @@ def lookup_table(
     return table.reset_index()
 
 
-def close_calls(screened: Screened, largest: float = 30) -> pd.DataFrame:
+def close_calls(screened: Screened) -> pd.DataFrame:
     """Steps, kept or not, that were judged on their size and could be either unit or revision."""
     decisions = screened.decisions
     by_size = decisions["rule"].isin(["large step", "scale", "label and scale", "sexes"])
-    close = decisions[by_size & decisions["step"].between(1 / largest, largest)]
+    close = decisions[by_size & decisions["step"].between(1 / 30, 30)]
     close = close.rename(columns={"against_assessed": "earlier", "assessed": "later"})
     columns = ["stock", "earlier", "later", "step", "action", "rule"]
     return close[columns].sort_values("action", kind="stable")

@@ -10,6 +10,7 @@ from fishrisk.population.projection import project
 from fishrisk.runs.checks import ARITHMETIC, RECOMPUTED, STORED
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import growth_rate
+from fishrisk.studies.shared import checker
 from fishrisk.studies.wetzel_hamel import study
 from fishrisk.studies.wetzel_hamel.pairs import summarise_pairs
 from fishrisk.studies.wetzel_hamel.study import REFITTED, SCALED, TRAITS, YEARS, Refits
@@ -29,8 +30,10 @@ STATED = {model: f"{ratio:.1f}" for model, (ratio, _) in RATIOS.items()} | {
 }
 # Half a unit of each trait's last printed digit.
 _HALF_UNIT = dict.fromkeys(TRAITS, 0.005) | {"length_50": 0.05, "length_max": 0.05}
-# Species' rows of Table 2 that the printed areas do not average to.
-_NOT_THE_MEAN = {("Cabezon", "growth_k"), ("Cabezon", "length_max")}
+_NOT_THE_MEAN = dict.fromkeys(
+    [("Cabezon", "growth_k"), ("Cabezon", "length_max")],
+    "the printed value is not the mean of the printed areas",
+)
 _R_SQUARED = {
     ("all", "natural_mortality"): 0.17,
     ("rockfish", "natural_mortality"): 0.33,
@@ -50,7 +53,7 @@ def table_4(sigma: float, rate: float, years: int) -> pd.DataFrame:
 
 def check_printed(report: Report, buffers: pd.DataFrame) -> None:
     """What follows from the printed tables alone. Tolerances are the printed rounding."""
-    check = partial(report.check, needs_inputs=False, basis=ARITHMETIC)
+    check = checker(report, ARITHMETIC)
     ours = buffers.set_index("projection_year")
     for year, row in study.published_table(report, 4).set_index("projection_year").iterrows():
         for column, value in row.items():
@@ -69,17 +72,11 @@ def check_printed(report: Report, buffers: pd.DataFrame) -> None:
     check("r at M = 0.15", 0.078, GROWTH_PER_M * 0.15, 0.0005)
     for name, areas in traits[traits["area"] != ""].groupby("species"):
         for trait in list(TRAITS)[:-1]:
-            odd = (name, trait) in _NOT_THE_MEAN
+            cause = _NOT_THE_MEAN.get((name, trait), "")
             # Both the areas and their mean are rounded; lingcod's 110 cm is printed whole.
             whole = 0.5 / len(areas) if (name, trait) == ("Lingcod", "length_max") else 0
-            check(
-                f"Table 2, {name}, mean {trait}",
-                species.at[name, trait],
-                areas[trait].mean(),
-                2 * _HALF_UNIT[trait] + whole,
-                "the printed value is not the mean of the printed areas" if odd else "",
-                required=not odd,
-            )
+            item, tolerance = f"Table 2, {name}, mean {trait}", 2 * _HALF_UNIT[trait] + whole
+            check(item, species.at[name, trait], areas[trait].mean(), tolerance, cause=cause)
     for row in traits.itertuples():
         ratio = row.length_max / row.length_50
         tolerance = 0.005 + ratio * (0.05 / row.length_max + 0.05 / row.length_50)
@@ -137,18 +134,14 @@ def check_projection(report: Report, models: study.Models, refits: Refits) -> No
 
 def check_patterns(report: Report, growth: pd.DataFrame, basis: str) -> None:
     """Each statement as the percentage of comparisons in which it holds."""
+    check = checker(report, basis)
+    # A median of fewer models than all may fall either way.
+    some_missing = basis == RECOMPUTED and growth["model"].nunique() != len(study.MODELS)
     for statement, holds, comparisons in study.patterns(growth).itertuples():
-        report.check(
-            f"Text: {statement} (%), {growth['state'].iloc[0]}",
-            100,
-            100 * holds / comparisons if comparisons else None,
-            0,
-            f"{holds} of {comparisons}" if comparisons else "needs more of the models",
-            # A median of fewer models than all may fall either way.
-            required=basis == STORED or growth["model"].nunique() == len(study.MODELS),
-            needs_inputs=basis == RECOMPUTED,
-            basis=basis,
-        )
+        item = f"Text: {statement} (%), {growth['state'].iloc[0]}"
+        share = 100 * holds / comparisons if comparisons else None
+        note = f"{holds} of {comparisons}" if comparisons else "needs more of the models"
+        check(item, 100, share, 0, note, cause=note if some_missing else "")
 
 
 def check_approximated(
@@ -174,17 +167,10 @@ def _approximate(
 ) -> None:
     """A number that rests on the authors' own low states, so that a match is partly chance."""
     stored = state == REFITTED
-    cause = "our own refits of 11 of the 21 models" if stored else "scaled, not refitted, states"
-    report.check(
-        f"{item}, {state}",
-        published,
-        ours,
-        rounding,
-        "too few species of this group" if ours is None else f"approximation: {cause}",
-        required=False,
-        needs_inputs=not stored,
-        basis=STORED if stored else RECOMPUTED,
-    )
+    check = checker(report, STORED if stored else RECOMPUTED)
+    how = "our own refits of 11 of the 21 models" if stored else "scaled, not refitted, states"
+    cause = "too few species of this group" if ours is None else f"approximation: {how}"
+    check(f"{item}, {state}", published, ours, rounding, cause=cause)
 
 
 def answer(

@@ -10,6 +10,7 @@ from fishrisk.io.state_pairs import read_state_pair
 from fishrisk.io.stocks import read_stock_file
 from fishrisk.runs.report import Report
 from fishrisk.sigma.growth import growth_by_stream
+from fishrisk.studies.shared import stacked
 from fishrisk.studies.wetzel_hamel.study import base_abcs, scaled_growth
 
 DECISION_TABLES = {
@@ -94,6 +95,4 @@ def summarise_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stacked(found: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    if not found:
-        return pd.DataFrame()
-    return pd.concat(found, names=["source"]).reset_index("source").reset_index(drop=True)
+    return stacked(found, "source") if found else pd.DataFrame()
