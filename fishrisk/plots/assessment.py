@@ -138,7 +138,7 @@ def residual_bubbles(table: pd.DataFrame) -> Figure:
     ax.set_xlabel("Year")
     for size in (-3, -1, 1, 3):
         ax.scatter([], [], label=f"{size:+d}", **_bubbles([size]))
-    return parts.legend(fig, loc="upper right", ncols=4, title="Observed less predicted (sd)")
+    return parts.finish(fig, loc="upper right", ncols=4, title="Observed less predicted (sd)")
 
 
 def _bubbles(sizes: Any) -> dict[str, Any]:

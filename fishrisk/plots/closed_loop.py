@@ -70,8 +70,7 @@ def trajectories(
         row[0].set(ylabel=textwrap.fill(f"{label} ({unit})", 26), ylim=(0, 1.08 * top / scale or 1))
     for ax, title in zip(axes[0], runs, strict=True):
         ax.set_title(_wrapped(title, 36 if single else 88 // len(runs)))
-    fig.supxlabel("Year")
-    return parts.legend(fig, columnspacing=1.2)
+    return parts.finish(fig, "Year", columnspacing=1.2)
 
 
 @style.themed
@@ -150,9 +149,7 @@ def kobe(
         ax.plot(*path[:, 0], "ko-", mfc="white", ms=4.5, label=f"Median, {run.years[0]}")
         ax.plot(*path[:, -1], "ks-", ms=4, label=f"Median, {run.years[-1]}")
         ax.set(title=_wrapped(title, width), xlim=(0, right), ylim=(0, top))
-    fig.supxlabel(f"SSB / {ssb_level[0]}")
-    fig.supylabel(f"F / {f_level[0]}")
-    return parts.legend(fig)
+    return parts.finish(fig, f"SSB / {ssb_level[0]}", f"F / {f_level[0]}")
 
 
 @style.themed
@@ -214,17 +211,16 @@ def retrospective(runs: Runs) -> Figure:
     for order, (name, run) in enumerate(_named(runs).items()):
         if run.rho_ssb is None and not right.texts:
             right.text(0.02, 0.02, "Only refitted runs have one", transform=right.transAxes)
-        look: dict[str, Any] = {"color": style.PALETTE[order % 8], "ls": style.LINES[order % 4]}
         for ax, values in ((left, run.estimated_ssb / run.ssb - 1), (right, run.rho_ssb)):
             by_year = pd.DataFrame(values, columns=run.years).dropna(axis=1, how="all").median()
-            ax.plot(by_year, label=_wrapped(name, 26), **look)
+            ax.plot(by_year, label=_wrapped(name, 26), **style.line(order))
     left.set(title="What is wrong: assessed / true SSB − 1", ylabel="Median over replicates")
     right.set(title="What is seen: Mohn's rho")
     for ax in (left, right):
         ax.axhline(0, color=style.LIGHT_GREY, zorder=0)
         ax.set_xlabel("Year")
         style.whole_numbers(ax)
-    return parts.legend(fig, loc="right center")
+    return parts.finish(fig, loc="right center")
 
 
 def _wrapped(title: str, width: int) -> str:

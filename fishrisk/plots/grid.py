@@ -59,12 +59,12 @@ def heat_map(
             axis.set_ticks(ticks, [f"{values[i]:.4g}" for i in ticks])
         ax.set_title(f"Bias {100 * bias:+.3g}%" if bias else "No bias")
         ax.set_xlabel(f"Btrigger ({b_unit})")
-    fig.supylabel("Ftarget (per year)")
     if safe_catch.notna().any():
         aspect = 22 * ax.get_gridspec().nrows
         fig.colorbar(mesh, ax=axes, label=f"Median catch ({unit})", aspect=aspect, pad=0.02)
     over = Patch(color=style.LIGHT_GREY, label="Over the risk limit")
-    return parts.legend(fig, over, Patch(label="Best rule under the limit", **_BOX))
+    best = Patch(label="Best rule under the limit", **_BOX)
+    return parts.finish(fig, "", "Ftarget (per year)", over, best)
 
 
 VIEWS: style.Views = {"grid of rules": {"heat_map": heat_map}}

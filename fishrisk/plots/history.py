@@ -15,6 +15,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from fishrisk import limits
 from fishrisk.advice.buffers import buffer, cv_from_sigma
 from fishrisk.plots import style
+from fishrisk.plots.parts import facets
 from fishrisk.sigma.historical import HistoricalSigma
 from fishrisk.sigma.history import list_assessments
 from fishrisk.sigma.projected import ProjectedSigma
@@ -143,8 +144,7 @@ def sigma_ladder(
         ax.hlines(rows, shown["low"], shown["high"], color=style.BLUE)
     ax.plot(shown["sigma"], rows, "o", color=style.BLUE)
     for i, (name, value) in enumerate((marks or {}).items(), start=1):
-        colour, line = style.PALETTE[i % 8], style.LINES[i % 4]
-        ax.axvline(value, color=colour, ls=line, lw=0.9, label=f"{name}, {value:.2f}")
+        ax.axvline(value, lw=0.9, label=f"{name}, {value:.2f}", **style.line(i))
     ax.set_yticks(rows, [_short(name, 48) for name in shown.index])
     ax.set(xlabel="Sigma (standard deviation on the log scale)", ylim=(len(shown) - 0.5, -0.5))
     ax.set_xlim(left=0)
@@ -180,14 +180,11 @@ def each_stock(result: HistoricalSigma) -> Figure:
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
     limits.whole("the number of stocks to draw", len(names), 1)
     shown = names[:MAX_PANELS]
-    columns = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}.get(len(shown), 4)
-    rows = math.ceil(len(shown) / columns)
-    width = {1: style.COLUMN, 2: style.WIDE}.get(columns, style.PAGE)
-    fig = style.figure(width, 0.5 + rows * (2.2 if columns == 1 else 1.5))
-    panels = {name: fig.add_subplot(rows, columns, i) for i, name in enumerate(shown, start=1)}
+    fig, axes = facets(len(shown), 4, 1.5 if len(shown) > 2 else 2.0)
+    panels, width = dict(zip(shown, axes, strict=True)), 23 if len(shown) > 2 else 48
     for name, ax in panels.items():
         # A fixed height spares matplotlib a slow search for each title's place.
-        ax.set_title(textwrap.fill(_short(name, 44), 48 if columns == 1 else 23), y=1)
+        ax.set_title(textwrap.fill(_short(name, 44), width), y=1)
     if len(shown) < len(names):
         style.stamp(fig, f"the first {len(shown)} of {len(names)} stocks")
     return fig, panels

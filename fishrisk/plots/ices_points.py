@@ -45,7 +45,7 @@ def equilibrium(points: IcesReferencePoints) -> Figure:
             if f <= shown:
                 ax.axvline(f, color=colour, ls=dashes, lw=0.9, label=f"{label} {f:.2f}")
         ax.set(xlabel="Target Fbar", xlim=(0, shown))
-    return parts.legend(fig, loc="lower center", ncols=4)
+    return parts.finish(fig, loc="lower center", ncols=4)
 
 
 @style.themed

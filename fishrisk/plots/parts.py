@@ -48,11 +48,15 @@ def fan(ax: Axes, years: Any, percentiles: Any) -> None:
     style.whole_numbers(ax, 4)
 
 
-def legend(fig: Figure, *more: Artist, loc: str = "upper center", **options: Any) -> Figure:
-    """One legend outside the panels, of each label in them once, and of `more`."""
+def finish(fig: Figure, x: str = "", y: str = "", *more: Artist, **options: Any) -> Figure:
+    """Name the axes that the panels share, and give one legend of their labels and of `more`."""
+    if x:
+        fig.supxlabel(x)
+    if y:
+        fig.supylabel(y)
     keys = [*(key for ax in fig.axes for key in ax.get_legend_handles_labels()[0]), *more]
     by_label = {str(key.get_label()): key for key in keys}
+    options["loc"] = loc = f"outside {options.get('loc', 'upper center')}"
     options.setdefault("ncols", 1 if "right" in loc else len(by_label))
-    options["loc"] = f"outside {loc}"
     fig.legend(by_label.values(), by_label.keys(), **options)
     return fig

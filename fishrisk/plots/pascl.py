@@ -95,11 +95,12 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
     )
     for (cv, p), run in design.items():
         (abc, act, stock), i = axes[:, cvs.index(cv)], risks.index(p)
-        abc.plot(run.table.abc, label=f"{P_ACT[run.method]} = {p:g}", **_look(i))
-        act.plot(run.table.act, **_look(i))
+        look = style.line(i, marked=True)
+        abc.plot(run.table.abc, label=f"{P_ACT[run.method]} = {p:g}", **look)
+        act.plot(run.table.act, **look)
         years = run.ssb.index + 0.12 * (i - (len(risks) - 1) / 2)
-        stock.plot(years, run.ssb["median"], **_look(i))
-        stock.vlines(years, run.ssb["lower"], run.ssb["upper"], color=style.PALETTE[i], lw=0.8)
+        stock.plot(years, run.ssb["median"], **look)
+        stock.vlines(years, run.ssb["lower"], run.ssb["upper"], color=look["color"], lw=0.8)
     for cv, (abc, _, stock) in zip(cvs, axes.T, strict=True):
         abc.set_title(f"Implementation CV = {cv:g}")
         stock.axhline(ssb_msy, color=style.BLACK, linewidth=2, label="Spawning stock at MSY")
@@ -108,7 +109,7 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
     labels = ("ABC (t)", "ACT (t)", f"Spawning stock ({run.stock.ssb_unit})")
     for ax, label in zip(axes[:, 0], labels, strict=True):
         ax.set_ylabel(textwrap.fill(label, 30, max_lines=2))
-    return parts.legend(fig, ncols=4)
+    return parts.finish(fig, ncols=4)
 
 
 @style.themed
@@ -117,7 +118,7 @@ def verification(table: pd.DataFrame) -> Figure:
     fig, ax = style.subplots(width=style.WIDE, height=2.8)
     for i, (event, rows) in enumerate(table.groupby("event")):
         x = rows.stated + 0.008 * (i - 1) + np.linspace(-0.003, 0.003, len(rows))
-        look = _look(i) | {"linestyle": "", "markersize": 2.5, "alpha": 0.7}
+        look = style.line(i, marked=True) | {"ls": "", "ms": 2.5, "alpha": 0.7}
         ax.plot(x, 100 * (rows.realised - rows.stated), label=str(event), **look)
     band = 200 * table.groupby("stated").se.max()
     ax.bar(band.index, 2 * band, 0.03, -band, color=style.LIGHT_GREY, label="±2 standard errors")
@@ -125,11 +126,7 @@ def verification(table: pd.DataFrame) -> Figure:
     reach = 1.1 * max(band.max(), 100 * (table.realised - table.stated).abs().max())
     ax.set(xlabel="Stated probability", xticks=band.index)
     ax.set(ylabel="Realised − stated (percentage points)", ylim=(-reach, reach))
-    return parts.legend(fig, ncols=2)
-
-
-def _look(i: int) -> dict:
-    return {"color": style.PALETTE[i], "marker": style.MARKERS[i], "linestyle": style.LINES[i % 4]}
+    return parts.finish(fig, ncols=2)
 
 
 VIEWS: style.Views = {"Pascl": {"levels": levels, "probabilities": probabilities}}

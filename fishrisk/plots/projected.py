@@ -20,26 +20,17 @@ ALL_STOCKS = "all stocks"
 _NAMES = {"ssb": "spawning biomass", "ofl": "OFL"}
 
 
-def _look(position: int) -> dict[str, Any]:
-    colours, lines = style.PALETTE, style.LINES
-    return {"color": colours[position % len(colours)], "linestyle": lines[position % len(lines)]}
-
-
 def _grid(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     options = {"sharex": True, "sharey": True, "squeeze": False} | options
     return style.subplots(rows, columns, width=style.PAGE, **options)
 
 
 def _finish(fig: Figure, x_label: str, y_label: str) -> Figure:
-    """Start the shared y axis at zero, label the outer panels, and give the figure one legend."""
-    top = 1.05 * max(ax.dataLim.y1 for ax in fig.axes)
+    """Start the shared y axis at zero, and give the figure its labels and one legend."""
+    fig.axes[0].set_ylim(0, 1.05 * max(ax.dataLim.y1 for ax in fig.axes))
     for ax in fig.axes:
-        place: Any = ax.get_subplotspec()
-        ax.set(xlabel=x_label * place.is_last_row(), ylabel=y_label * place.is_first_col())
-        ax.set_ylim(0, top)
-        style.whole_numbers(ax, 5)
-    labels = {label for ax in fig.axes for label in ax.get_legend_handles_labels()[1]}
-    return parts.legend(fig, ncols=min(len(labels), 5))
+        style.whole_numbers(ax)
+    return parts.finish(fig, x_label, y_label, ncols=5)
 
 
 def _spread(paths: Trajectories, quantity: str, start: int) -> Iterator[tuple[str, Ints, Floats]]:
@@ -57,8 +48,8 @@ def trajectories_by_start(rows: Mapping[str, Trajectories], quantity: str, label
     for line, (title, paths) in zip(axes, rows.items(), strict=True):
         for start, ax in enumerate(line):
             for at, (name, years, points) in enumerate(_spread(paths, quantity, start)):
-                parts.band(ax, years, points[0], points[2], _look(at)["color"], 0.15)
-                ax.plot(years, points[1], label=name, **_look(at))
+                parts.band(ax, years, points[0], points[2], style.line(at)["color"], 0.15)
+                ax.plot(years, points[1], label=name, **style.line(at))
             ax.set_title(f"{title}, from {starts[start]}", size=7.5)
     return _finish(fig, "Year", label)
 
@@ -77,14 +68,13 @@ def trajectories_together(
     for line, (label, rows) in zip(axes.T, columns.items(), strict=True):
         for ax, (title, paths) in zip(line, rows.items(), strict=True):
             for start, year in enumerate(paths.start_years):
-                colour = _look(start)["color"]
+                colour = style.line(start)["color"]
                 keys[f"From {year}"] = Patch(color=colour)
                 for at, (name, years, points) in enumerate(_spread(paths, quantity, start)):
-                    dashes = _look(at)["linestyle"]
-                    look = {"color": colour, "linestyle": dashes, "lw": 1}
+                    look = style.line(at) | {"color": colour, "lw": 1}
                     ax.plot(years, points[1], **look)
                     ax.plot([years[-1] + 0.6 * (at + 1)] * 2, points[[0, 2], -1], **look)
-                    keys[name] = Line2D([], [], color=style.BLACK, linestyle=dashes, lw=1)
+                    keys[name] = Line2D([], [], color=style.BLACK, ls=look["ls"], lw=1)
             ax.set(title=title, ylabel=label, yscale="log")
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             ax.yaxis.set_major_formatter("{x:,g}")
@@ -100,7 +90,7 @@ def trajectories_together(
 
 def _draw_by_start(ax: Axes, table: pd.DataFrame, bands: bool) -> None:
     for position, (year, part) in enumerate(table.groupby("start_year")):
-        look = _look(position)
+        look = style.line(position)
         if bands:
             parts.band(ax, part["step"], part["low"], part["high"], look["color"], 0.2)
         ax.plot(part["step"], part["sigma"], label=f"From {year}", linewidth=0.9, **look)

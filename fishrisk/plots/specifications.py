@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -91,7 +92,7 @@ def states_of_nature(decisions: pd.DataFrame, specs: Specifications | None = Non
         ax.set(title=f"{state.capitalize()} state", xlabel="Year")
         style.whole_numbers(ax, 4)
     panels[0].set(ylabel=_DEPLETION, ylim=(0, None))
-    return parts.legend(fig, loc="upper right", ncols=5)
+    return parts.finish(fig, loc="upper right", ncols=5)
 
 
 @style.themed
@@ -99,8 +100,6 @@ def states_together(
     decisions: pd.DataFrame, specs: Specifications | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """The same in one panel: a colour for each state and a line style for each catch stream."""
-    import seaborn as sns  # slow to import, and no other view here needs it
-
     fig, ax = style.panel(ax, style.WIDE, 3.0)
     named = decisions.rename(columns={f"{state}_depletion": state for state in STATES})
     long = named.melt(["stream", "year"], list(STATES), "state")

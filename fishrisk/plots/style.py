@@ -133,6 +133,12 @@ def subplots(
     return fig, fig.subplots(rows, columns, **options)
 
 
+def line(order: int, marked: bool = False) -> dict[str, Any]:
+    """The colour, dashes and perhaps marker of one line among several."""
+    look = {"color": PALETTE[order % len(PALETTE)], "ls": LINES[order % len(LINES)]}
+    return look | {"marker": MARKERS[order % len(MARKERS)]} if marked else look
+
+
 def whole_numbers(ax: Axes, most: int = 5) -> None:
     """Put up to `most` ticks on the x axis, at round years or ages."""
     ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -161,9 +167,9 @@ def stamp(fig: Figure, words: str) -> Figure:
     """Add a line below the figure, such as `SIMULATED` or the size of a reduced run."""
     drawn = " ".join(text.get_text() for text in _stamps(fig))
     if words not in drawn:
-        for line in textwrap.wrap(words, int(18 * fig.get_figwidth())):
+        for part in textwrap.wrap(words, int(18 * fig.get_figwidth())):
             drop = _STAMP_LINE * len(_stamps(fig)) / fig.get_figheight()
-            text = fig.text(0.99, -drop, line, ha="right", va="top", size=6.5)
+            text = fig.text(0.99, -drop, part, ha="right", va="top", size=6.5)
             text.set(color=GREY, gid=_STAMP)
     return fig
 

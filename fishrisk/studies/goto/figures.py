@@ -91,4 +91,4 @@ def _violins(ax: Axes, by_bias: Any, colour: str, shift: float = 0.0, label: str
 def _finish(fig: Figure, axes: np.ndarray) -> Figure:
     for ax in axes[-1]:
         ax.set(xlabel="Estimation bias (%)", ylim=(0, None))
-    return parts.legend(fig)
+    return parts.finish(fig)

@@ -101,8 +101,7 @@ def simulated_indices(model: OperatingModel, run: Trajectories) -> Figure:
         parts.fan(ax, run.years, np.nanpercentile(simulated, parts.PERCENTILES, axis=0))
         ax.plot(observed, ".", color=style.BLACK, label="Observed")
         ax.set(title=name.capitalize(), ylim=(0, None))
-    fig.supylabel("Index")
-    return parts.legend(fig)
+    return parts.finish(fig, y="Index")
 
 
 @style.themed
@@ -147,8 +146,7 @@ def wrong_m(ratios: pd.DataFrame) -> Figure:
             ax.axhline(1, color=style.BLACK, lw=0.6, ls=":")
             ax.set_title(f"True M {m}, assumed 0.2" * (name == "fbar"))
         row[0].set_ylabel(f"Assessed over true {words}")
-    fig.supxlabel("The assessment's last year")
-    return parts.legend(fig)
+    return parts.finish(fig, "The assessment's last year")
 
 
 def _indices(data: AssessmentData, columns: Floats) -> Iterator[tuple[str, pd.Series, Floats]]:

@@ -81,7 +81,7 @@ def realised_risk(table: pd.DataFrame, by: str) -> Figure:
 
 
 @style.themed
-def two_risks(table: pd.DataFrame, risk_limit: float = 5.0) -> Figure:
+def two_risks(table: pd.DataFrame) -> Figure:
     """Every scenario's Blim risk against its realised risk of overfishing."""
     stocks = _distinct(table).groupby("stock", sort=False)
     fig, axes = parts.facets(len(stocks), 4, 2.1, style.PAGE, sharey=True)
@@ -89,7 +89,7 @@ def two_risks(table: pd.DataFrame, risk_limit: float = 5.0) -> Figure:
         for part, look in _lines(own, "interval"):
             look |= {"ls": "none", "ms": 3, "mew": 0.7}
             ax.plot(part["realised"], part["blim_risk_pct"], **look)
-        ax.axhline(risk_limit, color=style.GREY, ls=":", label=f"ICES limit, {risk_limit:g}%")
+        ax.axhline(5, color=style.GREY, ls=":", label="ICES limit, 5%")
         ax.set(title=stock, xlim=(0, 1))
     return _finish(fig, "Share of years with catch over the true OFL", "Risk of SSB below Blim (%)")
 
@@ -173,11 +173,9 @@ def _lines(rows: pd.DataFrame, by: str) -> Iterator[tuple[pd.DataFrame, dict[str
 
 
 def _finish(fig: Figure, x_label: str, y_label: str) -> Figure:
-    fig.supxlabel(x_label)
-    fig.supylabel(y_label)
     labels = {label for ax in fig.axes for label in ax.get_legend_handles_labels()[1]}
     hollow = [line for line in fig.findobj(Line2D) if line.get_markerfacecolor() == "white"]
     look: dict[str, Any] = {"color": "k", "marker": "o", "mfc": "white", "label": "Growing buffer"}
     key = [Line2D([], [], ls=line.get_linestyle(), **look) for line in hollow[:1]]
     wide = fig.get_figwidth() > style.WIDE and sum(map(len, labels)) < 96
-    return parts.legend(fig, *key, ncols=6 if wide else 3)
+    return parts.finish(fig, x_label, y_label, *key, ncols=6 if wide else 3)

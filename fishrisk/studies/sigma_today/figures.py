@@ -24,8 +24,7 @@ def realised_against_nominal(table: pd.DataFrame, variants: dict[str, str]) -> F
     ax.plot([0, 0.5], [0, 0.5], color=style.GREY, linewidth=0.8, label="as promised")
     for i, (variant, label) in enumerate(variants.items()):
         rows = table[table["variant"] == variant]
-        look = {"color": style.PALETTE[i], "marker": style.MARKERS[i], "ls": style.LINES[i % 4]}
-        ax.plot(rows["p_star"], rows["realised"], label=label, **look)
+        ax.plot(rows["p_star"], rows["realised"], label=label, **style.line(i, marked=True))
         if i == 0:
             parts.band(ax, rows.p_star, rows.low, rows.high, style.BLUE, label="its 95% interval")
     ax.set(xlabel="Nominal P*", ylabel="Share revised to below the buffered biomass")

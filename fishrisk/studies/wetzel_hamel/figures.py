@@ -44,7 +44,7 @@ def trajectories(growth: pd.DataFrame, histories: pd.DataFrame | Mapping[str, pd
         ax.set_title(str(name))
         style.whole_numbers(ax, 4)
     panels[0].set_ylim(bottom=0)
-    return _labelled(fig, "Year", "Spawning output / base model's unfished")
+    return parts.finish(fig, "Year", "Spawning output / base model's unfished")
 
 
 @style.themed
@@ -71,7 +71,7 @@ def ratios_by_model(growth: pd.DataFrame, published: Mapping[str, str] | None = 
         ax.set(title=f"Low state: {state}", xlim=(1, last), ylim=(bottom, top))
         ax.set_xlabel("Projection year")
         style.whole_numbers(ax, 10)
-    return _labelled(fig, "", RATIO)
+    return parts.finish(fig, y=RATIO)
 
 
 @style.themed
@@ -87,7 +87,7 @@ def pooled_ratios(
     for ax, (name, rows) in zip(panels, groups.items(), strict=True):
         _draw_pooled(ax, rows, None if published is None else published.get(name))
         ax.set_title(f"{name[0].upper()}{name[1:]} ({rows['species'].nunique()} species)")
-    return _labelled(fig, "Projection year", RATIO)
+    return parts.finish(fig, "Projection year", RATIO)
 
 
 def _draw_pooled(ax: Axes, growth: pd.DataFrame, published: pd.Series | None) -> None:
@@ -116,7 +116,7 @@ def scaled_against_refits(
         ax.plot(errors[SCALED], errors.index, "o", color=style.VERMILION, label=SCALED)
         ax.plot(errors[REFITTED], errors.index, "D", color=style.BLUE, label=REFITTED)
         ax.set(title="Models with both", xlabel="σ in the last year relative to the first")
-    return _labelled(fig, "", RATIO)
+    return parts.finish(fig, y=RATIO, ncols=3)
 
 
 @style.themed
@@ -148,7 +148,7 @@ def trait_scatter(panels: Sequence[tuple[str, str, str, pd.DataFrame]], columns:
         ax.set(title=title, xlabel=textwrap.fill(label, 28), ylabel="", xmargin=0.1)
         ax.set_ylim(min([1, *ratios]) - 0.05, top)
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    return _labelled(fig, "", "σ in the last year relative to the first")
+    return parts.finish(fig, y="σ in the last year relative to the first")
 
 
 @style.themed
@@ -170,14 +170,6 @@ def pair_ratios(pairs: pd.DataFrame, rate: float = GROWTH_RATE) -> Figure:
     ax.set_ylim(top=high + 0.2 * (high - low))  # room for the legends
     fig.legend([adopted], [f"growth at r = {rate:g}"], loc="outside upper right")
     return fig
-
-
-def _labelled(fig: Figure, x: str, y: str) -> Figure:
-    """Give the panels one legend and one label for each axis."""
-    if x:
-        fig.supxlabel(x)
-    fig.supylabel(y)
-    return parts.legend(fig, ncols=3)
 
 
 def _top(ratios: pd.Series) -> float:
