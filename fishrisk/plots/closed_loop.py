@@ -53,7 +53,8 @@ def trajectories(
     marks = {"ssb": ("Blim", b_lim, "--"), "fbar": ("Limit F", f_limit, ":")}
     units = _UNITS | {"ssb": ssb_unit or next(iter(runs.values())).ssb_unit}
     for row, (name, label) in zip(axes, _LABELS.items(), strict=True):
-        top = max(np.quantile(getattr(run, name), 0.95, axis=0).max() for run in runs.values())
+        drawn = [getattr(run, name) for run in runs.values()]
+        top = max(np.max([np.quantile(values, 0.95, axis=0), values[0]]) for values in drawn)
         scale, unit = style.scaled_unit(top, units[name])
         for ax, run in zip(row, runs.values(), strict=True):
             values = getattr(run, name) / scale

@@ -106,6 +106,9 @@ def factorial(design: Mapping[tuple[float, float], Pascl], ssb_msy: float) -> Fi
         stock.axhline(ssb_msy, color=style.BLACK, linewidth=2, label="Spawning stock at MSY")
         stock.set_xlabel("Year")
         style.whole_numbers(stock)
+    ends = [end for ax in axes[:2, 0] for end in ax.get_ylim()]
+    for ax in axes[:2, 0]:  # on one scale, the ABC and ACT show the buffer between them
+        ax.set_ylim(min(ends), max(ends))
     labels = ("ABC (t)", "ACT (t)", f"Spawning stock ({run.stock.ssb_unit})")
     for ax, label in zip(axes[:, 0], labels, strict=True):
         ax.set_ylabel(textwrap.fill(label, 30, max_lines=2))

@@ -115,7 +115,7 @@ def sigma_by_step(
                 other = others[title].of(quantity).pooled("step")
                 ax.plot("step", "sigma", "o", data=other, color=style.GREY, ms=2, label=other_label)
             ax.set_title(f"{title}: {_NAMES[quantity]}")
-    return _finish(fig, "Years projected", "σ (log scale)")
+    return _finish(fig, "Years projected", "σ among assessments")
 
 
 @style.themed
@@ -129,7 +129,7 @@ def sigma_within(result: ProjectedSigma) -> Figure:
         for ax, (quantity, table) in zip(line, tables.items(), strict=True):
             _draw_by_start(ax, table[table["assessment"] == name], bands=True)
             ax.set_title(f"{name.replace('_', ' ')}: {_NAMES[quantity]}", wrap=True)
-    return _finish(fig, "Years projected", "σ within (log scale)")
+    return _finish(fig, "Years projected", "σ within the assessment")
 
 
 @style.themed
@@ -145,4 +145,4 @@ def sigma_by_start(results: Mapping[str, ProjectedSigma], titles: Mapping[str, s
             ax.plot("start_year", "sigma", marker, data=table, color=colour, ms=2.5, label=label)
             ax.axhline(part.sigma, color=colour, ls="--", lw=0.8, label=f"{label}, pooled")
         ax.set_title(titles.get(title, title), size=7.5)
-    return _finish(fig, "Start year", "σ of the OFL (log scale)")
+    return _finish(fig, "Start year", "σ of the OFL")

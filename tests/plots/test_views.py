@@ -84,6 +84,12 @@ def test_the_lines_are_the_results_numbers(get):
     assert max(curve.get_ydata()) == pytest.approx(best.get_ydata()[0], rel=1e-3)
 
 
+def test_the_replicate_that_is_drawn_stays_inside_its_panel(get):
+    fbar = get("run").fbar.copy()
+    fbar[0, 2] = 10 * fbar.max()
+    assert fr.plot(replace(get("run"), fbar=fbar)).axes[1].get_ylim()[1] > fbar[0, 2]
+
+
 def test_runs_of_one_rule_stay_apart(get):
     assert len(fr.plot(get("runs")).axes) == 3 * 2
 

@@ -40,7 +40,7 @@ def true_and_estimated(quantiles: pd.DataFrame, objectives: Objectives) -> Figur
     labels = {"ssb": ("SSB", "t"), "fbar": ("F", "per year")}
     for ax, name, values in _panels(axes, labels, quantiles, objectives):
         _violins(ax, values[name], style.BLUE, -0.21, "True stock (left)")
-        _violins(ax, values[f"estimated_{name}"], style.ORANGE, 0.21, "Assessed, with bias (right)")
+        _violins(ax, values[f"estimated_{name}"], style.ORANGE, 0.21, "As assessed (right)")
         ax.axhline(values[name][0].median(), label="True median with no bias", **_KEY_LINE)
     return _finish(fig, axes)
 

@@ -19,6 +19,11 @@ from fishrisk.plots import parts, style
 from fishrisk.plots.assessment import observed_and_fitted
 from fishrisk.population.recruitment import hockey_stick
 
+_FITTED = {
+    "catch": ("S1a", "Catch at age"),
+    "biomass": ("S1b", "Index of exploitable biomass"),
+    "survey": ("S2", "Survey index at age"),
+}
 _BOX = {"color": style.SKY, "whis": (2.5, 97.5), "showfliers": False, "linewidth": 0.7}
 
 
@@ -35,14 +40,13 @@ def input_tables(data: AssessmentData) -> dict[str, pd.DataFrame]:
 
 def fitted_series(fit: Fit) -> Iterator[tuple[str, Figure, str]]:
     """Figures S1 and S2, with their names and captions, for the first fleet of each kind."""
-    figures = {"catch": ("S1a", "catch at age"), "biomass": ("S1b", "index of exploitable biomass")}
-    figures["survey"] = ("S2", "survey at age")
     table = residuals(fit)
     kinds: list[str] = [fleet.kind for fleet in fit.data.fleets]
-    for kind, (label, words) in figures.items():
+    for kind, (label, title) in _FITTED.items():
         if kind in kinds:
-            figure = observed_and_fitted(table[table["fleet"] == kinds.index(kind) + 1])
-            yield f"figure_{label.lower()}", figure, f"Figure {label}. The fit to the {words}."
+            rows = table[table["fleet"] == kinds.index(kind) + 1].assign(name=title)
+            caption = f"Figure {label}. {title}, as observed (dots) and as fitted (line)."
+            yield f"figure_{label.lower()}", observed_and_fitted(rows), caption
 
 
 @style.themed
@@ -115,7 +119,7 @@ def index_errors(model: OperatingModel) -> Figure:
     looks = {"vmin": -1, "vmax": 1, "cmap": "vlag", "annot_kws": {"size": 6}, "cbar": False}
     sns.heatmap(frame.corr(), ax=together, annot=True, fmt="z.1f", **looks)
     together.set_title("(b) Their correlation")
-    together.tick_params("x", labelrotation=45)
+    together.set_xticklabels(frame.columns, rotation=45, ha="right", rotation_mode="anchor")
     return fig
 
 
@@ -124,13 +128,13 @@ def no_bias_search(grid: pd.DataFrame) -> Figure:
     """Figures S7 and S8: catch and risk over the grid, with no bias."""
     cells = grid[grid["bias"] == 0].set_index(["f_target", "b_trigger"])
     panels = {
-        "(a) Long-term catch (thousand t)": cells["long_catch"] / 1000,
-        "(b) Long-term risk (%)": cells["long_risk_pct"],
+        "(a) Long-term catch (thousand t)": (cells["long_catch"] / 1000, style.SEQUENTIAL),
+        "(b) Long-term risk (%)": (cells["long_risk_pct"], "rocket_r"),
     }
     fig, axes = style.subplots(1, 2, width=style.PAGE, height=3.3, sharey=True)
-    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+    for ax, (title, (values, colours)) in zip(axes, panels.items(), strict=True):
         table = values.unstack().rename(index="{:.2f}".format, columns=lambda t: f"{t / 1000:.0f}")
-        sns.heatmap(table[::-1], ax=ax, cmap=style.SEQUENTIAL)
+        sns.heatmap(table[::-1], ax=ax, cmap=colours)
         ax.set(title=title, xlabel="Btrigger (thousand t)", ylabel="Ftarget" * (ax is axes[0]))
     return fig
 
@@ -166,4 +170,5 @@ def _by_fleet(data: AssessmentData, columns: Floats) -> Iterator[tuple[str, Flee
     ends = np.cumsum([fleet.values.shape[1] for fleet in data.fleets])[:-1]
     for fleet, part in zip(data.fleets, np.split(columns, ends, axis=-1), strict=True):
         same = [other for other in data.fleets if other.kind == fleet.kind]
-        yield fleet.kind + f" #{same.index(fleet) + 1}" * (len(same) > 1), fleet, part
+        name = fleet.kind.replace("biomass", "biomass index")
+        yield name + f" #{same.index(fleet) + 1}" * (len(same) > 1), fleet, part
