@@ -146,8 +146,7 @@ def compare(
 ) -> pd.DataFrame:
     """A row per run and period: `rule`, `bias`, `period`, and all of `Objectives.measure`.
 
-    `runs` maps names to runs, or is (name, run) pairs, in which a name can recur at other biases.
-    Runs with no names are numbered.
+    `runs` are as `named_runs` takes them. In (name, run) pairs a name can recur at other biases.
     `failed_fits` and `capped_catches` count replicate-years of the whole run. `rough` marks the
     run of a quick estimator, on which no rule should be called precautionary.
     """
@@ -165,18 +164,20 @@ def compare(
 
 
 def named_runs(runs: Any) -> Runs:
-    """Pairs of name and run, from those, a mapping, a list of runs, or one run."""
+    """Pairs of name and run, from those, a mapping, a list of runs, or one run.
+
+    Runs without names are called by their rule, and numbered if two of one bias are alike.
+    """
     if isinstance(runs, Mapping):
         return list(runs.items())
-    listed = [runs] if isinstance(runs, Trajectories) else list(runs)
-    return [
-        (f"{number}: {_label(run.procedure.rule)}", run) if isinstance(run, Trajectories) else run
-        for number, run in enumerate(listed, 1)
-    ]
-
-
-def _label(rule: Any) -> str:
-    return getattr(rule, "__name__", None) or type(rule).__name__
+    listed: list[Any] = [runs] if isinstance(runs, Trajectories) else list(runs)
+    if not all(isinstance(run, Trajectories) for run in listed):
+        return listed
+    rules = [run.procedure.rule for run in listed]
+    names = [getattr(r, "name", None) or getattr(r, "__name__", None) or repr(r) for r in rules]
+    if len({*zip(names, (run.procedure.bias for run in listed), strict=True)}) < len(listed):
+        names = [f"{number}. {name}" for number, name in enumerate(names, start=1)]
+    return [(name.replace("(", " ("), run) for name, run in zip(names, listed, strict=True)]
 
 
 def counts(run: Trajectories) -> dict[str, int]:

@@ -25,7 +25,7 @@ from fishrisk.parallel.chunks import Progress, Store, run_chunks
 from fishrisk.population.plausible import doubt_size
 from fishrisk.population.reference_points import spawning_biomass, unfished_ssb
 
-METHOD = "closed loop 6"  # change it with any change to results, so that no old chunk is reused
+METHOD = "closed loop 7"  # change it with any change to results, so that no old chunk is reused
 ESTIMATORS = ("refit", "update", "shortcut")
 _REFIT_CHUNK, _CHEAP_CHUNK = 80, 1000  # replicates, which fill the vector lanes
 _CALIBRATION_REPLICATES = 40

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fishrisk.errors import InputError
-from fishrisk.mse.comparison import Objectives, Period
+from fishrisk.mse.comparison import Objectives, Period, named_runs
 from fishrisk.mse.performance import period_steps
 from fishrisk.mse.trajectories import Trajectories
 from fishrisk.plots import parts, style
@@ -92,18 +92,19 @@ def overlaid(runs: Runs, name: str, *, ax: Axes | None = None) -> Figure:
 
 
 def _named(runs: Runs) -> Mapping[str, Trajectories]:
-    """Runs without names are called by their rule and bias, and numbered if two are alike."""
+    """A mapping as it is, and other runs by their name and bias."""
     if isinstance(runs, Mapping):
         return runs
-    listed = [runs] if isinstance(runs, Trajectories) else list(runs)
-    names = []
-    for run in listed:
-        rule, bias = run.procedure.rule, run.procedure.bias
-        name = getattr(rule, "name", None) or getattr(rule, "__name__", None) or repr(rule)
-        names.append(name.replace("(", " (") + (f", bias {bias:+.0%}" if bias else ""))
-    if len(set(names)) < len(names):
-        names = [f"{number}. {name}" for number, name in enumerate(names, start=1)]
-    return dict(zip(names, listed, strict=True))
+    return {
+        f"{name}, bias {run.procedure.bias:+.0%}" if run.procedure.bias else name: run
+        for name, run in named_runs(runs)
+    }
+
+
+def _objectives(table: pd.DataFrame) -> Objectives:
+    if "objectives" not in table.attrs:
+        raise InputError("this table no longer says what it was judged by: give objectives=")
+    return Objectives(**table.attrs["objectives"])
 
 
 @style.themed
@@ -154,11 +155,12 @@ def kobe(
 
 
 @style.themed
-def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
+def trade_off(table: pd.DataFrame, objectives: Objectives | None = None) -> Figure:
     """Catch against risk and against its variability, from `compare`, with two standard errors.
 
     A rule's line joins its biases, and its filled mark is the lowest of them.
     """
+    objectives = objectives or _objectives(table)
     rules = table[table["period"] == objectives.judged].groupby("rule", sort=False)
     fig, (left, right) = style.subplots(1, 2, width=style.PAGE, height=3.1, sharey=True)
     first, last = objectives.periods[objectives.judged]
@@ -189,8 +191,11 @@ def trade_off(table: pd.DataFrame, objectives: Objectives) -> Figure:
 
 
 @style.themed
-def scenarios(table: pd.DataFrame, objectives: Objectives, *, ax: Axes | None = None) -> Figure:
+def scenarios(
+    table: pd.DataFrame, objectives: Objectives | None = None, *, ax: Axes | None = None
+) -> Figure:
     """Each rule's risk in each scenario, from `compare`. Red is over the limit."""
+    objectives = objectives or _objectives(table)
     rows = table[table["period"] == objectives.judged]
     order = rows["scenario"].unique(), rows["rule"].unique()
     risks = rows.pivot_table("risk_pct", "scenario", "rule", "max").loc[*order]

@@ -11,7 +11,8 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.plots import parts, style
 from fishrisk.population.agreement import TOLERANCE
-from fishrisk.population.fishing import f_at_age
+from fishrisk.population.fishing import FleetF, f_at_age, ssb_at
+from fishrisk.population.history import StockHistory
 from fishrisk.population.projection import Projection
 from fishrisk.population.reference_points import equilibrium, f_at_spr, msy, unfished_ssb
 from fishrisk.population.stock import Stock
@@ -125,6 +126,16 @@ def projected(path: Projection, name: str, *, ax: Axes | None = None) -> Figure:
     return fig
 
 
+@style.themed
+def past_ssb(history: StockHistory, *, ax: Axes | None = None) -> Figure:
+    """From each year's numbers, so not the report's own if growth or maturity has changed."""
+    fig, ax = style.panel(ax)
+    stock, f = history.stock, FleetF(history.fleet_f)
+    ax.plot(history.years, ssb_at(stock, history.numbers, f), color=style.BLUE)
+    by_year(ax, f"Spawning output ({stock.ssb_unit})", f"{stock.name}, at the forecast's biology")
+    return fig
+
+
 def by_year(ax: Axes, label: str, title: str = "", **legend: Any) -> None:
     """Finish a panel of a quantity by year, from zero, with a legend if any is asked for."""
     ax.set(title=title, xlabel="Year", ylabel=label, ylim=(0, 1.1 * ax.get_ylim()[1]))
@@ -139,12 +150,13 @@ def _relative(values: Floats) -> Floats:
     return values / (values.max() or 1)
 
 
-VIEWS: style.Views = {
+VIEWS: dict[str, dict[str, Any]] = {
     "Stock": {
         "at_age": summary,
         **{name: partial(at_age, name=name) for name in _AT_AGE},
         "yield": yield_curve,
         "agreement": agreement,
     },
+    "StockHistory": {"ssb": past_ssb},
     "Projection": {name: partial(projected, name=name) for name in ("ssb", "catch", "f")},
 }

@@ -37,6 +37,7 @@ def plot(result: Any, kind: str | None = None, *, ax: Axes | None = None, **opti
     if kind is not None:
         limits.choice(f"kind, for this {name},", kind, views)
     if ax is not None:
+        limits.instance("ax", ax, Axes)
         views = {key: view for key, view in views.items() if "ax" in _options(view)}
         if not views or (kind is not None and kind not in views):
             others = f", or choose from {', '.join(map(repr, views))}" if views else ""
@@ -56,7 +57,8 @@ def _views(result: Any) -> tuple[str, dict[str, Callable[..., Figure]]]:
     if isinstance(result, pd.DataFrame):
         names = [name for name, columns in _FRAMES.items() if columns <= set(result.columns)][:1]
     elif isinstance(result, Mapping | list | tuple):
-        members = result.values() if isinstance(result, Mapping) else result
+        members: Any = result.values() if isinstance(result, Mapping) else result
+        members = [m[-1] if isinstance(m, tuple) and m else m for m in members]  # a name and a run
         runs = {type(member).__name__ for member in members} == {"Trajectories"}
         names = ["Trajectories"] if runs else []
     else:

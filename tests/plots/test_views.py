@@ -13,6 +13,7 @@ from fishrisk.plots import style, views
 
 BUILDERS = {
     "stock": lambda get: fr.read_ss3(fr.example("ss3/rockfish_2023/Report.sso")),
+    "past": lambda get: fr.read_ss3_history(fr.example("ss3/rockfish_2023/Report.sso")),
     "history": lambda get: fr.read_biomass_history(fr.example("biomass_history.txt")),
     "sigma": lambda get: fr.historical_sigma(get("history")),
     "specifications": lambda get: fr.harvest_specifications(get("stock"), "pacific_40_10"),
@@ -67,7 +68,7 @@ def test_it_draws_into_the_users_axes(get, name):
     assert ax.xaxis.label.get_size() == mpl.rcParams["font.size"]
 
 
-@pytest.mark.parametrize("name", [name for name in BUILDERS if name != "runs"])
+@pytest.mark.parametrize("name", [name for name in BUILDERS if name not in ("runs", "past")])
 def test_a_result_displays_as_a_short_table(get, name):
     shown = get(name)._repr_html_()
     assert "<table" in shown and shown.count("<tr") < 70
@@ -92,6 +93,21 @@ def test_the_replicate_that_is_drawn_stays_inside_its_panel(get):
 
 def test_runs_of_one_rule_stay_apart(get):
     assert len(fr.plot(get("runs")).axes) == 3 * 2
+
+
+def test_a_comparison_and_runs_at_biases_draw_as_they_come(get):
+    loop, years = fr.ClosedLoop(get("model")), get("model").years
+    objectives = fr.Objectives(100_000, {"all": (years[1], years[-1])}, risk_limit=7)
+    pairs = fr.run_at_biases(loop, {"low": fr.Procedure(fr.ConstantF(0.2))}, [0, 0.2], "update")
+    assert [ax.get_title("left") for ax in fr.plot(pairs).axes[:2]] == ["low", "low, bias +20%"]
+    table = fr.compare(loop.run([fr.ConstantF(0.2), fr.ConstantF(0.3)], "update"), objectives)
+    assert list(table["rule"]) == ["ConstantF (f=0.2)", "ConstantF (f=0.3)"]
+    assert list(fr.plot(table).axes[0].lines[-1].get_xdata()) == [7, 7]
+
+
+def test_a_past_ends_at_the_stocks_spawning_output(get):
+    line = fr.plot(get("past")).axes[0].lines[0]
+    assert line.get_ydata()[-1] == pytest.approx(fr.spawning_biomass(get("stock")), rel=1e-4)
 
 
 def test_a_users_name_is_not_mathematics_in_their_axes(get):

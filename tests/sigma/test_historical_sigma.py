@@ -275,3 +275,9 @@ def test_the_examples_are_what_their_script_makes(tmp_path):
     assert len(made) == 3
     for path in made:
         assert read_text(path) == read_text(EXAMPLES / path.name)
+
+
+def test_a_frames_column_of_units_is_not_passed_over_in_silence():
+    history = fr.read_biomass_history(fr.example("biomass_history.txt"))
+    with pytest.warns(UserWarning, match="'units' differs within a stock"):
+        fr.historical_sigma(history.assign(units=np.where(history["year"] % 2, "t", "kt")))
