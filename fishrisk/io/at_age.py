@@ -100,7 +100,8 @@ def _check_sizes(
     size = f"the heaviest age weighs {heaviest:,.4g} kg and the stock {biomass:,.0f} t"
     is_assumed, is_counted = "weight" in columns.assumed, "numbers" not in columns.assumed
     too_heavy = any(heaviest > kg and biomass > tonnes for kg, tonnes in _TOO_HEAVY)
-    too_light = heaviest < 2e-4 or (heaviest < 0.015 and mortality < 0.35)
+    is_light = heaviest < 0.015 and mortality < 0.5  # few fish so small live so long; sprat do
+    too_light = heaviest < 2e-4 or (is_light and biomass < 5000)
     too_many = biomass > _LARGEST_STOCK_T
     is_unlike, stated = not 0.05 < ratio < 20, columns.stated["weight"]
     if "catch_weight" in columns.assumed and stated:  # they may share the stock weights' unit
@@ -116,7 +117,7 @@ def _check_sizes(
     ):
         if is_absurd and (name in columns.assumed or columns.found[name] not in columns.table.said):
             written = columns.written(name)
-            advice = f"State the true unit, as in {setting(written, f'{name} ({unit})')}."
+            advice = f"Correct or confirm the unit, as in {setting(written, f'{name} ({unit})')}."
             raise columns.table.error(f"column {written!r}: as read, {problem}. {advice}")
 
     doubts = []
@@ -126,6 +127,8 @@ def _check_sizes(
             f"With weights taken as kg, {size}, and M is {mortality:.2g}. If they are grams, give "
             f"{setting(columns.written('weight'), 'weight (g)')}."
         )
+    if is_light and columns.found["weight"] not in columns.table.said:
+        doubts.append(f"As read, {size}, and M is only {mortality:.2g}. Is the unit too small?")
     if not is_counted and biomass > _LARGEST_STOCK_T / 10:
         doubts.append(
             f"With numbers taken as thousands, the stock weighs {biomass:,.0f} t. If they are "
@@ -151,6 +154,8 @@ def _notes(columns: AgeColumns, stock: Stock, usual: float, doubts: list[str]) -
             f"{ASSUMED} {', '.join(columns.assumed)}: counts are taken as thousands of fish, and "
             "weights as kg."
         )
+    if columns.loose_units:
+        doubts.append(f"Taken for the units of numbers or weights: {quoted(columns.loose_units)}.")
     if names := [columns.table.name(i) for i in columns.unused]:
         advice = f"To use one, say what it holds, as in {setting(names[0], 'catch_weight')}."
         doubts.append(f"Columns not used: {quoted(names)}. {advice}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
-from fishrisk.io.headings import meaning, plainest, role, split_unit, words
+from fishrisk.io.headings import SIZE, meaning, plainest, role, split_unit, words
 from fishrisk.io.numerals import is_missing, parse_number
 from fishrisk.io.table_choices import with_units_row
 from fishrisk.io.tables import IGNORE, Table, quoted, setting
@@ -73,6 +73,7 @@ class AgeColumns:
         self.unit_columns = self._unit_columns()
         used = {*self.found.values(), *self.unit_columns.values()}
         self.unused = [i for i, h in enumerate(self.headings) if i not in used and h != IGNORE]
+        self.loose_units: list[str] = []  # words taken for units, though they name no column
         for name, scale in self._scales_in_words().items():
             if name in self.found and name not in self.unit_columns:
                 self.stated[name] = self.stated[name] or scale
@@ -134,16 +135,22 @@ class AgeColumns:
         return 1.0 if name in COUNTS and re.search(f"(?<!of ){_FISH}", words(heading)) else None
 
     def _scales_in_words(self) -> dict[str, float]:
-        """From the title or a note, such as "Weights are in pounds"."""
+        """From the title or a note, such as "Weights are in pounds" or "Units: lb, millions"."""
         notes = (text for i in self.unused for text in dict.fromkeys(self.table.text(i)))
         scales: dict[str, float] = {}
         for phrase in re.split(r"[;:,]|\. | and ", "; ".join([self.table.title, *notes])):
-            name, (_, tonnes, multiple) = name_of(phrase), split_unit(phrase)
-            family = WEIGHTS if tonnes else COUNTS
-            if name in family and (tonnes or multiple):
-                scale = (tonnes or 1.0) * (multiple or 1.0)
+            name, said = name_of(phrase), meaning(phrase)
+            if not (said.tonnes or said.multiple):
+                continue
+            family, scale = WEIGHTS if said.tonnes else COUNTS, said.scale or 1.0
+            # Tonnes with no subject are the stock's, not a fish's.
+            is_bare = not (said.unknown or said.run or (said.tonnes and scale > 0.01))
+            if name in family:
                 scales = dict.fromkeys(family if name == family[0] else (), scale) | scales
                 scales[name] = scale
+            elif is_bare and said.kind in ("", SIZE) and not self.stated.get(family[0]):
+                scales = dict.fromkeys(family, scale) | scales
+                self.loose_units.append(phrase.strip())
         return scales
 
     def _unit_columns(self) -> dict[str, int]:
@@ -157,7 +164,8 @@ class AgeColumns:
             units, said = [meaning(text) for text in texts], words(heading)
             are_units = all(unit.scale and not unit.unknown for unit in units)
             subject = name_of(re.sub(r"units?|uom|scale|multiplier", "", said))
-            if role(heading)[0] != "unit" and (self.table.has_numbers(i) or not are_units):
+            is_remark = not are_units or any(unit.kind for unit in units)  # "survey in millions"
+            if role(heading)[0] != "unit" and (self.table.has_numbers(i) or is_remark):
                 continue
             if subject not in ("", *COUNTS, *WEIGHTS) or re.search(r"\b(length|len|size)\b", said):
                 continue

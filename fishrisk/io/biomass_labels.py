@@ -18,6 +18,7 @@ from fishrisk.io.headings import (
     SIZE,
     SPAWNING,
     TOTAL,
+    Meaning,
     meaning,
     units_in,
     words,
@@ -53,7 +54,7 @@ def describe(cells: Cells, settled: list[str]) -> list[str]:
         _combined(cells, dict(zip(order, row, strict=True)), settled)
         for row in texts.loc[groups.drop_duplicates().index, order].to_numpy()
     )
-    if len(units_in(cells.table.title)) > 1:
+    if len(units_in(cells.table.title)) > 1 and (found["unit"] == "").any():
         cells.doubt("The title names several units, and is not used. Put each in its heading.")
     cells.frame = cells.frame.join(found.iloc[groups].set_index(groups.index))
     if cells.layout == "wide":  # the user's "biomass" marks an assessment, and names no other kind
@@ -66,6 +67,10 @@ def describe(cells: Cells, settled: list[str]) -> list[str]:
 def _subject(name: str) -> str:
     """The kind that a label is about, as in 'total_unit'."""
     return "" if name == HEADING else meaning(name).kind
+
+
+def _names_quantity(said: Meaning) -> bool:
+    return bool(said.scale or said.sex or said.kind in (SPAWNING, *_OTHER_BIOMASS))
 
 
 def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
@@ -83,12 +88,14 @@ def _spoken(cells: Cells, name: str, settled: bool) -> pd.Series | None:
     if purpose == "assessment":  # such as "2019" above "2019 lower"
         years = [YEAR_IN_LABEL.findall(text) for text in distinct]
         plain = [t for t, y in zip(distinct, years, strict=True) if y and not meaning(t).unknown]
-        rivals = len(set(map(tuple, years))) < len(years)
-        return texts.where(texts.isin([t for t in plain if rivals or meaning(t).scale]), "")
+        if len(set(map(tuple, years))) == len(years):  # with no rival, "2019 low" is only a name
+            plain = [t for t in plain if _names_quantity(meaning(t))]
+        return texts.where(texts.isin(plain), "")
     texts = texts.where(texts.isin(distinct), "")
     is_flag, flagged = {*map(words, distinct)} <= _YES | _NO, meaning(name)
     if is_flag and (flagged.era or flagged.purpose):
-        return texts.map({text: name * (words(text) in _YES) for text in [*distinct, ""]})
+        no = "not used" * (flagged.purpose == "main")
+        return texts.map({"": ""} | {t: name if words(t) in _YES else no for t in distinct})
     if is_flag and flagged.kind in KINDS and len(distinct) > 1 and not settled:  # such as 'is_ssb'
         chosen = setting(name, max(distinct, key=lambda text: words(text) in _YES), "keep")
         advice = f"Choose with {chosen}, or give {setting(name)}."
@@ -118,7 +125,10 @@ def _understood(
 ) -> pd.Series | None:
     """As `_spoken`, for labels that differ within a stock, under a heading that tells little."""
     said, is_note = {text: meaning(text) for text in distinct}, cells.roles[name] == "note"
-    is_aside = is_note and any(one.kind in _NO_BIOMASS for one in said.values())
+    # Beside a column of SSB, "catch" or "MSY" is said of the assessment, not of the number.
+    is_firm = all(_names_quantity(meaning(text)) for text in cells.labels[HEADING].unique())
+    asides = _NO_BIOMASS if is_note else (OTHER,) if is_firm else ()
+    is_aside = any(one.kind in asides for one in said.values())
     if not (is_aside or any(one.unknown for one in said.values())):
         return texts
     clear = {text: one for text, one in said.items() if not one.unknown}
@@ -131,15 +141,20 @@ def _understood(
     if settled:
         return None
     differs = f"{name!r} differs within a stock ({quoted(distinct)})"
-    if any(one.kind in _OTHER_BIOMASS or (one.tonnes and one.scale != 1) for one in said.values()):
+    labels = [one for text, one in said.items() if not is_note and len(text.split()) < 4]
+    if any(one.kind in _OTHER_BIOMASS or (one.tonnes and one.scale != 1) for one in labels):
         raise cells.table.error(
             f"{differs}, in words on units or kinds that are only partly understood. Give "
             f"{setting(name)} if they make no difference, or choose rows with keep."
         )
-    if not is_note or any(one.tonnes or one.era or one.kind in KINDS[:-1] for one in said.values()):
+    may_matter = (
+        one.tonnes or one.era or one.purpose == "side" or one.kind in KINDS[:-1]
+        for one in said.values()
+    )
+    if not is_note or any(may_matter):
         cells.doubt(
             f"{differs} and is not used. If it tells stocks, units or kinds apart, give "
-            f'{setting(name, "stock")}, "unit" or "kind".'
+            f'{setting(name, "stock")}, "unit" or "kind"; or choose rows with keep.'
         )
     return None
 
@@ -181,6 +196,7 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
     elif unit.count and found["kind"] not in (*_NO_BIOMASS, OUTPUT):
         kind = OUTPUT if found["kind"] == SPAWNING else SIZE
         found |= {"kind": kind, "kind_by": found["unit_by"], "kind_as": found["unit_as"]}
+    found["measure"] = "weight" if unit.tonnes else "count" if unit.count else ""
     return {**found, "scale": replace(unit, multiple=multiplier or unit.multiple).scale or np.nan}
 
 

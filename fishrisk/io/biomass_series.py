@@ -139,7 +139,9 @@ def choose_runs(cells: Cells) -> None:
     for stock, rows in _varying(frame, "purpose_as"):
         if (rows["purpose"] == UNKNOWN).any():
             raise _undecided(cells, rows, "purpose", f"purposes for {stock!r}")
-        if 0 < len(side := rows[rows["purpose"] == "side"]) < len(rows):
+        # A last year marked "provisional" does not make its assessment so.
+        is_side = (rows["purpose"] == "side").groupby(rows["assessment"]).transform("all")
+        if 0 < len(side := rows[is_side]) < len(rows):
             cells.doubt(
                 f"{_quote(side, 'purpose')} is counted as an assessment of {stock!r}. If it is "
                 "not one, name the others in keep."
@@ -149,9 +151,10 @@ def choose_runs(cells: Cells) -> None:
 def convert_units(cells: Cells) -> None:
     """Put a stock that has several units in one, if the numbers bear the labels out."""
     frame = cells.frame
-    frame["units"] = frame["unit"] + frame["scale"].map("{:.6g}".format)
+    frame["units"] = frame["unit"] + frame["measure"] + frame["scale"].map("{:.6g}".format)
     for stock, rows in _varying(frame, "units"):
-        if rows["unit"].str.startswith(UNKNOWN).any() or rows["scale"].isna().all():
+        is_unknown = rows["unit"].str.startswith(UNKNOWN).any() or rows["scale"].isna().all()
+        if is_unknown or {"weight", "count"} <= {*rows["measure"]}:
             raise _undecided(cells, rows, "unit", f"units for {stock!r}")
         groups = [group for _, group in rows.groupby("units", sort=False)]
         # Tonnes are the label most likely to be right; then whichever is used most.

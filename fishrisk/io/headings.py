@@ -65,6 +65,8 @@ _PHRASES = (
     ("purpose", "side", r"init(ial)? ?advice|sens|sensitivity|exploratory|rejected|draft|alt"),
     ("purpose", "side", r"prelim\w*|provisional|superseded|replaced|alternative|unofficial|trial"),
     ("purpose", "side", r"retro|retrospective|withdrawn|not (accepted|adopted|used|final)"),
+    ("purpose", "side", r"peels?|bridg\w+"),
+    ("purpose", "main", r"^ref(erence)?( case| run| model)?$|(used )?for (advice|management)"),
     ("era", "initial", r"initial|init"),
     ("purpose", "main", r"advice|final|accepted|adopted|approved|official|preferred|base ?(case)?"),
     ("kind", OTHER, r"catch\w*|landings?|discards?|yield|removals|harvest|effort|tac|ofl|abc|acl"),
@@ -93,6 +95,7 @@ _PHRASES = (
     ("filler", "", r"from|by|all|only|units?|weight|wt|ww|whole|wet|time|series|historical|s|wg"),
     ("filler", "", r"hindcast|observed|fitted|reported|published|regular|standard"),
 )
+_MEDIAN = ("50", "0.5", "50%")
 _YEAR = r"(years?|yrs?|anos?|annees?|jahr|ar)"
 _NAME = r"( ?(id|key|name|label|code|no|number|long))*"
 # What a column is for. Where several could be the stock, assessment or year, the first is.
@@ -111,13 +114,17 @@ _ROLES = (
     ("year", _YEAR),
     ("year", rf"(ts|fishing|calendar|model|data|estimate|biomass|ssb|time series) ?{_YEAR}"),
     ("year", rf"{_YEAR} of (the )?(estimate|data|biomass)|time"),
+    ("other", r"plus ?group|(file|source|doc\w*|report) (type|kind)|advice basis|entered by"),
     ("note", r"(assess\w*|model|run|review) (type|kind|category|description|method|level)"),
     ("unit", r"(.* )?(\w*units?|uom|unidad(es)?|unites?|einheit|scale|multiplier)( .*)?"),
     ("kind", r"(.* )?(kind|type|metric|measure|variable|quantity|parameter|indicator)( name)?"),
     ("kind", r"ts ?id|(stock size|biomass|ssb) (description|definition|basis)|stat(istic)?|sex"),
     ("purpose", r"(.* )?(purpose|scenario)"),
-    ("note", r"(.* )?(notes?|comments?|remarks?|sources?|authors?|assessors?|references?|url)"),
-    ("note", r"(.* )?(date|citation|link|file|doi)"),
+    (
+        "note",
+        r"(.* )?(notes?|comments?|remarks?|sources?|authors?|assessors?|analysts?|references?)",
+    ),
+    ("note", r"(.* )?(date|citation|link|url|file|doi)"),
     ("row", r"|x( 1)?|v? ?1|unnamed 0|index|idx"),
     ("row", r"(row|obs|record|line)? ?(id|no|n|nr|number|names?)?"),
 )
@@ -176,7 +183,8 @@ def split_unit(text: str) -> tuple[str, float | None, float | None]:
 def plainest(labels: Iterable[str]) -> str:
     """The first that marks the central or accepted value, as "median" does; or else the first."""
     said = {text: meaning(text) for text in labels}
-    return max(said, key=lambda text: bool(said[text].value or said[text].purpose == "main"))
+    central = [t for t, one in said.items() if one.value or one.purpose == "main" or t in _MEDIAN]
+    return [*central, *said][0]
 
 
 def unit_in(text: str) -> str:
@@ -200,7 +208,7 @@ def is_transformed(text: str) -> bool:
 def meaning(text: str) -> Meaning:
     """All that `text` says, apart from any year in it."""
     text = re.sub(rf"{YEAR_IN_LABEL.pattern}-(\d\d)(?:-(\d\d))?\b(?![.%])", r" run \1\2 ", text)
-    text = re.sub(rf"{YEAR_IN_LABEL.pattern}(/\d\d\b)?", " year ", text)
+    text = re.sub(rf"{YEAR_IN_LABEL.pattern}(/\d{{2,3}}\b)?", " year ", text)
     rest, tonnes, multiple = split_unit(text)
     found = defaultdict(list)
     for field, value, pattern in _PHRASES:

@@ -276,6 +276,29 @@ def test_a_unit_in_the_title_is_read(saved, title):
     assert_is_the_clean_stock(fr.read_at_age(saved(f"{title}\n{text}")))
 
 
+@pytest.mark.parametrize("title", ["# Units: lb", "Pounds and thousands of fish"])
+def test_a_unit_in_the_title_that_names_no_column_is_read_and_announced(saved, title):
+    text = reworded(saved, "weight (kg)", "weight", 1 / 0.45359237).read_text()
+    with pytest.warns(UserWarning, match="Taken for the units.*(lb|Pounds)"):
+        assert_is_the_clean_stock(fr.read_at_age(saved(f"{title}\n{text}")))
+
+
+@pytest.mark.parametrize("note", ["survey numbers in millions", "catch in pounds", "in tonnes"])
+def test_a_note_on_something_else_gives_no_unit(saved, note):
+    table = pd.read_csv(saved(CLEAN.replace(" (thousands)", "").replace(" (kg)", "")))
+    text = table.assign(notes=[note, "", "see the report" * (note == "in tonnes")])
+    with pytest.warns(UserWarning, match="Columns not used: 'notes'"):
+        assert_is_the_clean_stock(fr.read_at_age(saved(text.to_csv(index=False))))
+
+
+def test_a_large_stock_of_sprat_is_real_but_doubted(saved):
+    table = pd.read_csv(reworded(saved, "weight (kg)", "weight (g)", 5))  # up to 12.5 g
+    table[["numbers (thousands)", "mean recruits (thousands)"]] *= 1e5
+    with pytest.warns(UserWarning, match="unit too small"):
+        stock = fr.read_at_age(saved(table.to_csv(index=False)))
+    assert fr.spawning_biomass(stock) == pytest.approx(1450 * 0.005 * 1e5)
+
+
 def test_a_title_on_the_catch_gives_weights_no_unit(saved):
     text = reworded(saved, "weight (kg)", "weight", 1).read_text()
     assert_is_the_clean_stock(fr.read_at_age(saved(f"Inputs for a catch in pounds\n{text}")))

@@ -254,8 +254,8 @@ def test_a_title_that_names_two_units_is_pointed_out(read):
         ("metric", "Biomass 1+", "Biomass 4+"),
         ("metric", "Male + female SSB", "Female SSB"),
         ("is_ssb", "TRUE", "FALSE"),
-        ("remarks", "", "zorp of the total biomass"),
-        ("remarks", "", "zorp gave klb"),
+        ("zorp", "", "zorp total biomass"),
+        ("zorp", "", "zorp klb"),
     ],
 )
 def test_labels_that_show_another_kind_or_unit_are_refused(read, heading, usual, other):
@@ -470,3 +470,35 @@ def test_one_assessment_cannot_be_compared(real_data):
     history = fr.read_biomass_history(real_data / "awkward/real/ram_tsid_layout.csv")
     with pytest.raises(fr.InputError, match="one assessment cannot be compared"):
         fr.historical_sigma(history)
+
+
+@pytest.mark.parametrize(
+    "heading, usual, other, warned",
+    [
+        ("notes", "", "converted from kt", "'notes' differs"),
+        ("notes", "", "plus group changed to 12+", "'notes' differs"),
+        ("summary", "As before", "A benchmark with ages 1 to 10+", "'summary' differs"),
+        ("new data", "survey", "catch", "'new data' differs"),
+        ("run type", "final", "retrospective peel", "is counted as an assessment"),
+        ("notes", "", "rejected by the panel", "'notes' differs"),
+        ("used for advice", "yes", "no", "is counted as an assessment"),
+        ("plus group", "10+", "12+", ""),
+        ("advice basis", "MP", "MSY", ""),
+        ("file type", "pdf", "xlsx", ""),
+        ("scenario", "base", "reference", ""),
+    ],
+)
+def test_what_is_said_of_an_assessment_loses_none_of_its_ssb(read, heading, usual, other, warned):
+    assert_clean(read(LONG.assign(**{heading: np.where(MIDDLE, other, usual)})), warned)
+
+
+def test_a_kind_in_an_assessments_name_counts(read):
+    names = LONG["assessment"].astype(str) + np.where(MIDDLE, " TSB", " SSB")
+    table = LONG.assign(assessment=names).rename(columns={"ssb": "value"})
+    assert_clean(read(table), "Left out: '2019 TSB'", rows=~MIDDLE)
+
+
+def test_eggs_are_not_converted_to_tonnes(read):
+    table = LONG.rename(columns={"ssb": "value"})
+    with pytest.raises(fr.InputError, match=r"several units.*billion eggs"):
+        read(table.assign(units=np.where(MIDDLE, "billion eggs", "mt")))
