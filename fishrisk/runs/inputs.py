@@ -1,6 +1,7 @@
 """What a run reads: each file with its kind and checksum, and those that could not be had."""
 
 import hashlib
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -109,6 +110,9 @@ class Inputs:
                 if file.stat().st_size <= _MAX_RECORDED_BYTES:
                     with file.open("rb") as content:
                         sha256 = hashlib.file_digest(content, "sha256").hexdigest()
+                    if self._inputs.get(label, {}).get("sha256", sha256) != sha256:
+                        mixed = "so results may rest on both versions. Run all cells."
+                        warnings.warn(f"{label} changed during this run, {mixed}", stacklevel=3)
                     self._inputs[label] = {"kind": kind, "sha256": sha256}
         except OSError as error:
             raise InputError(f"{name}: cannot be read ({error.strerror})") from None

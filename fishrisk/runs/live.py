@@ -16,6 +16,7 @@ from fishrisk.runs import catalogue, parameters
 from fishrisk.runs.catalogue import COMPUTED, Notebook, Parameter
 
 INJECTED = "# Parameters\n"  # how papermill begins the cell of the values that it was given
+_REPORT = "the report"
 
 _Settings = dict[tuple[str, str], str]  # for each parameter, its "code" and its "value" as text
 
@@ -62,7 +63,8 @@ class LiveNotebook:
 
         The history is replayed, noting for each variable the settings that it was made under. Any
         code may alter a result in place, or add to the report through another object, so all that
-        runs counts, short of looking at a variable.
+        runs counts, short of looking at a variable. What came from an earlier run of the report's
+        own cell is stale too, since that report took its tables and inputs with it.
         """
         if not self.cells:
             return []
@@ -73,6 +75,7 @@ class LiveNotebook:
         made: dict[str, set[Any]] = {}
         free: dict[str, set[str]] = {}  # what each of the notebook's functions reads when called
         used: set[Any] = set()
+        begun: _Settings = {}  # the statement that last began a report, and its cell
         for number, cell in enumerate(self.cells):
             sets_parameters = _parameters_in(cell, self.values)
             settings |= {(k, "value"): repr(v) for k, v in self._beginnings.get(number, {}).items()}
@@ -91,8 +94,12 @@ class LiveNotebook:
                     continue
                 reads = reads.union(*(free.get(one, ()) for one in reads))
                 under = set(settings.items()).union(*(made.get(one, ()) for one in reads - handles))
+                if writes & handles:
+                    begun = {(_REPORT, ast.dump(statement)): str(number)}
+                elif reads & handles:
+                    under |= begun.items()
                 if number == self._began and (writes & handles or not recorded):
-                    recorded, used = dict(settings), set()
+                    recorded, used = settings | begun, set()
                 used |= under
                 # What was made before any parameter, as data often are, stays clean until altered.
                 for one in {one for one in made if made[one]} | (_altered(statement) & made.keys()):
@@ -100,7 +107,8 @@ class LiveNotebook:
                 for one in writes - self.values.keys():
                     # What a failed cell was to assign may still hold its earlier value.
                     made[one] = under | made.get(one, set()) if number in failed else under
-        return sorted({key[0] for key, text in used if recorded.get(key, text) != text})
+        stale = {key[0] for key, text in used if recorded.get(key, text) != text}
+        return sorted(stale - {_REPORT} or stale)
 
 
 def _declared(cells: list[str], known: Collection[str]) -> tuple[dict[str, Parameter], list[str]]:

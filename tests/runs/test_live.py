@@ -112,6 +112,24 @@ def test_a_parameter_that_code_changes_is_named(cells, change, name):
     assert f"changed {name} after" in cells(*ALL, change, COMPUTE, KEEP, FINISH)["warnings"][0]
 
 
+def test_a_report_begun_again_is_not_finished_with_what_the_first_one_read(cells, tmp_path):
+    (tmp_path / "in.txt").write_text("7")
+    load = 'total = report.user_file("in.txt").read_text()'
+    cells(PARAMETERS, BEGIN, load, KEEP, FINISH)
+    with pytest.raises(InputError, match="old and new values of the report,"):
+        cells(BEGIN, KEEP, FINISH)
+    assert cells(BEGIN, load, KEEP, FINISH)["inputs"][0]["name"] == "in.txt"
+    assert cells(BEGIN.replace("mine", "a second"), KEEP, FINISH)["notebook"] == "a second"
+
+
+def test_an_input_that_changes_under_a_report_is_pointed_out(cells, tmp_path):
+    (tmp_path / "in.txt").write_text("7")
+    load = 'total = report.user_file("in.txt").read_text()'
+    change = 'open("in.txt", "w").close()'
+    assert not cells(PARAMETERS, BEGIN, load, load, KEEP, FINISH)["warnings"]
+    assert "in.txt changed during" in cells(BEGIN, load, change, load, KEEP, FINISH)["warnings"][0]
+
+
 def test_a_list_changed_in_place_needs_its_results_made_again(cells, tmp_path):
     with pytest.raises(InputError, match="old and new values of ages,"):
         cells(*ALL, "ages.append(3)", BEGIN, KEEP, FINISH)

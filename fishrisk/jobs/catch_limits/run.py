@@ -281,6 +281,8 @@ class CatchLimits:
     def answer(self) -> list[str]:
         """The limits, the rule and its sigma, what follows from them, and any reasons for care."""
         specs, rule, later = self.specs, self.rule, " ".join(self._later.values())
+        if self.stock and specs is None:
+            raise InputError("the stock's limits have not been computed. Run all cells.")
         sigma = self.about_sigma[0] * (rule.p_star is not None)
         paragraphs = [[words] for words in self._lead]
         if self.ensemble and specs:
