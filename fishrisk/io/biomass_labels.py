@@ -141,7 +141,8 @@ def _understood(
     if settled:
         return None
     differs = f"{name!r} differs within a stock ({quoted(distinct)})"
-    labels = [one for text, one in said.items() if not is_note and len(text.split()) < 4]
+    is_prose = is_note or any(len(text.split()) > 3 for text in distinct)
+    labels = () if is_prose else said.values()
     if any(one.kind in _OTHER_BIOMASS or (one.tonnes and one.scale != 1) for one in labels):
         raise cells.table.error(
             f"{differs}, in words on units or kinds that are only partly understood. Give "
@@ -202,6 +203,7 @@ def _combined(cells: Cells, texts: dict[str, str], settled: list[str]) -> dict[s
 
 def check_series(cells: Cells) -> None:
     """Refuse a wide table's column that would pass for an assessment on no more than a guess."""
+    _refuse_lost_years(cells)
     series = cells.frame.drop_duplicates(["stock", "column"])
     series = series[~series["column"].isin(cells.table.said)]
     if cells.frame["assessment"].nunique() == 1 and len(series):
@@ -245,4 +247,19 @@ def check_series(cells: Cells) -> None:
             cells.doubt(
                 f"Taken as assessments of one stock: {quoted(names)}. Check that no unit or kind "
                 f"hides in the words that are not understood: {quoted(unknown[is_odd])}."
+            )
+
+
+def _refuse_lost_years(cells: Cells) -> None:
+    """Beside "2015" and "2018", a lone "2021 revised catch" or "2021 low M" may name a run."""
+    headings = cells.labels[HEADING]
+    if cells.roles[HEADING] != "series" or (cells.frame["kind"] != "").any():
+        return
+    kept = set(YEAR_IN_LABEL.findall(" ".join(headings[cells.frame.index].unique())))
+    for name in headings.unique():
+        said, years = meaning(name), set(YEAR_IN_LABEL.findall(name))
+        if years and not years & kept and (said.run or said.unknown):
+            raise cells.table.error(
+                f"column {name!r} may be that year's assessment, or something else. Give "
+                f'{setting(name, "biomass")} if it is one, or "ignore".'
             )

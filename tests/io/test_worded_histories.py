@@ -502,3 +502,10 @@ def test_eggs_are_not_converted_to_tonnes(read):
     table = LONG.rename(columns={"ssb": "value"})
     with pytest.raises(fr.InputError, match=r"several units.*billion eggs"):
         read(table.assign(units=np.where(MIDDLE, "billion eggs", "mt")))
+
+
+@pytest.mark.parametrize("name", ["2023 revised catch", "2023 low M", "2023 new index"])
+def test_a_years_only_column_is_not_lost_to_a_word_in_its_name(read, name):
+    table = WIDE.set_axis(["year", "2015", "2019", name], axis=1)
+    assert_clean(obey(read, table, name))
+    assert_clean(read(table.assign(**{"2023": table[name]})), name)
