@@ -11,7 +11,7 @@ from fishrisk.arrays import Floats
 from fishrisk.errors import InputError
 from fishrisk.plots import parts, style
 from fishrisk.population.agreement import TOLERANCE
-from fishrisk.population.fishing import FleetF, f_at_age, ssb_at
+from fishrisk.population.fishing import f_at_age
 from fishrisk.population.history import StockHistory
 from fishrisk.population.projection import Projection
 from fishrisk.population.reference_points import equilibrium, f_at_spr, msy, unfished_ssb
@@ -128,10 +128,9 @@ def projected(path: Projection, name: str, *, ax: Axes | None = None) -> Figure:
 
 @style.themed
 def past_ssb(history: StockHistory, *, ax: Axes | None = None) -> Figure:
-    """From each year's numbers, so not the report's own if growth or maturity has changed."""
     fig, ax = style.panel(ax)
-    stock, f = history.stock, FleetF(history.fleet_f)
-    ax.plot(history.years, ssb_at(stock, history.numbers, f), color=style.BLUE)
+    stock = history.stock
+    ax.plot(history.years, history.ssb, color=style.BLUE)
     by_year(ax, f"Spawning output ({stock.ssb_unit})", f"{stock.name}, at the forecast's biology")
     return fig
 

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from fishrisk import limits
 from fishrisk.arrays import Floats, Ints
 from fishrisk.errors import InputError
-from fishrisk.population.fishing import ssb_at
+from fishrisk.population.fishing import FleetF, ssb_at
 from fishrisk.population.stock import Stock
+from fishrisk.population.summaries import html_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +54,16 @@ class StockHistory:
             fixed_catches={},
             notes=(),
         )
+
+    @property
+    def ssb(self) -> Floats:
+        """(year,), at the forecast's biology: not the report's own if that has changed."""
+        return ssb_at(self.stock, self.numbers, FleetF(self.fleet_f))
+
+    def _repr_html_(self) -> str:
+        recent = pd.DataFrame({"year": self.years, "ssb": self.ssb}).tail(10)
+        about = f"{self!r}. Spawning output is in {self.stock.ssb_unit}, at the forecast's biology."
+        return html_summary(about, recent)
 
     def __repr__(self) -> str:
         return f"History of {self.stock.name!r}, {self.years[0]}-{self.years[-1]}"

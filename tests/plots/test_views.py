@@ -68,7 +68,7 @@ def test_it_draws_into_the_users_axes(get, name):
     assert ax.xaxis.label.get_size() == mpl.rcParams["font.size"]
 
 
-@pytest.mark.parametrize("name", [name for name in BUILDERS if name not in ("runs", "past")])
+@pytest.mark.parametrize("name", [name for name in BUILDERS if name != "runs"])
 def test_a_result_displays_as_a_short_table(get, name):
     shown = get(name)._repr_html_()
     assert "<table" in shown and shown.count("<tr") < 70
