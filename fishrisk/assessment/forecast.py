@@ -202,9 +202,8 @@ class _Future:
 
     def outcome(self, year: int, numbers: Floats, f: Floats) -> dict[str, Floats]:
         known = self.biology(year)
-        catch = (
-            dynamics.catch_at_age(numbers, f, known["natural_mortality"]) * known["catch_weight"]
-        )
+        caught = dynamics.catch_at_age(numbers, f, known["natural_mortality"])
+        catch = caught * known["catch_weight"]
         # The three weights seldom agree exactly, so the two parts only share out the catch.
         landed = known["landed_fraction"] * known["landing_weight"]
         both = landed + (1 - known["landed_fraction"]) * known["discard_weight"]

@@ -115,7 +115,7 @@ def _check_sizes(
         ("numbers", "thousands" if is_counted else "fish", too_many, many),
         ("catch_weight", "g" if ratio > 20 else "lb" if ratio > 1 else "kg", is_unlike, unlike),
     ):
-        if is_absurd and (name in columns.assumed or columns.found[name] not in columns.table.said):
+        if is_absurd and not columns.is_confirmed(name):
             written = columns.written(name)
             advice = f"Correct or confirm the unit, as in {setting(written, f'{name} ({unit})')}."
             raise columns.table.error(f"column {written!r}: as read, {problem}. {advice}")
@@ -127,7 +127,7 @@ def _check_sizes(
             f"With weights taken as kg, {size}, and M is {mortality:.2g}. If they are grams, give "
             f"{setting(columns.written('weight'), 'weight (g)')}."
         )
-    if is_light and columns.found["weight"] not in columns.table.said:
+    if is_light and not columns.is_confirmed("weight"):
         doubts.append(f"As read, {size}, and M is only {mortality:.2g}. Is the unit too small?")
     if not is_counted and biomass > _LARGEST_STOCK_T / 10:
         doubts.append(

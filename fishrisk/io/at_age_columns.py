@@ -114,6 +114,10 @@ class AgeColumns:
             raise self.table.error(f"expected one stock; found {len(names)}")
         return next(iter(names), "")
 
+    def is_confirmed(self, name: str) -> bool:
+        """Whether the user's `columns` gave the column a heading with a unit."""
+        return name not in self.assumed and self.found[name] in self.table.said
+
     def written(self, name: str) -> str:
         """The column as the user would name it."""
         return self.table.name(self.found[name])

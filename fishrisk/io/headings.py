@@ -120,11 +120,8 @@ _ROLES = (
     ("kind", r"(.* )?(kind|type|metric|measure|variable|quantity|parameter|indicator)( name)?"),
     ("kind", r"ts ?id|(stock size|biomass|ssb) (description|definition|basis)|stat(istic)?|sex"),
     ("purpose", r"(.* )?(purpose|scenario)"),
-    (
-        "note",
-        r"(.* )?(notes?|comments?|remarks?|sources?|authors?|assessors?|analysts?|references?)",
-    ),
-    ("note", r"(.* )?(date|citation|link|url|file|doi)"),
+    ("note", r"(.* )?(notes?|comments?|remarks?|sources?|authors?|assessors?|analysts?)"),
+    ("note", r"(.* )?(references?|date|citation|link|url|file|doi)"),
     ("row", r"|x( 1)?|v? ?1|unnamed 0|index|idx"),
     ("row", r"(row|obs|record|line)? ?(id|no|n|nr|number|names?)?"),
 )

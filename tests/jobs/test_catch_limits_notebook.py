@@ -13,6 +13,7 @@ from fishrisk.io import ensembles
 from fishrisk.io.locations import NOTEBOOKS
 from fishrisk.io.stocks import read_stock_file
 from fishrisk.jobs.catch_limits import source
+from fishrisk.jobs.catch_limits.run import CatchLimits
 from fishrisk.runs import display
 
 CELLS = [
@@ -56,6 +57,11 @@ def run(stock="", **changes):
         for cell in CELLS[1:]:
             exec(cell, names)
     return report
+
+
+def test_there_is_no_answer_if_the_cell_of_the_limits_was_left_out():
+    with pytest.raises(fr.InputError, match="limits have not been computed"):
+        CatchLimits(run()).answer()
 
 
 def wild(real_data, name, **changes):

@@ -147,28 +147,30 @@ def test_what_is_made_above_the_parameters_serves_again_unless_it_is_altered(cel
         cells("total = rows", KEEP, FINISH)
 
 
-@pytest.mark.parametrize("name", catalogue.bundled())
+REPORTING = [n for n, one in catalogue.bundled().items() if b"fr.Report(" in one.path.read_bytes()]
+
+
+@pytest.mark.parametrize("name", REPORTING)
 def test_a_bundled_notebook_can_be_edited_and_run_again_but_not_with_a_cell_left_out(name):
     """The cells' text is all that counts, so they need not be run."""
     notebook = catalogue.bundled()[name]
     cells = json.loads(notebook.path.read_bytes())["cells"]
     code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    if not (begin := [i for i, cell in enumerate(code) if "fr.Report(" in cell]):
-        return
+    begin = next(i for i, cell in enumerate(code) if "fr.Report(" in cell)
     report, edited = object(), next(iter(notebook.parameters))
     again = [f"{code[0]}\n{edited} = 'another'", *code[1:]]
 
     def found(rerun):
-        history = [*code, *rerun[: begin[0] + 1]]
+        history = [*code, *rerun[: begin + 1]]
         namespace = {key: one.default for key, one in notebook.parameters.items()}
         shell = SimpleNamespace(history_manager=None)
         namespace |= {"_ih": history, "report": report, "get_ipython": lambda: shell}
         live = LiveNotebook(name, namespace)
-        history += rerun[begin[0] + 1 :]
+        history += rerun[begin + 1 :]
         return live.edited(report)
 
     assert found(again) == []
-    assert found(again[: begin[0] + 1] + again[begin[0] + 2 :]) == [edited]
+    assert found(again[: begin + 1] + again[begin + 2 :]) == [edited]
 
 
 def test_a_parameter_may_be_worked_on_before_the_report_begins(cells):
